@@ -1,0 +1,1 @@
+"""The four interfaces, the state of a run and the iteration engine."""
