@@ -1,0 +1,149 @@
+"""Name -> strategy, for built-ins and entry points alike.
+
+Nothing is imported until it is asked for, so a broken plugin costs only the runs that use it.
+"""
+
+import dataclasses
+import inspect
+import pkgutil
+from importlib import metadata
+from typing import Any, Literal
+
+from adjfree.core.errors import InputError
+
+Kind = Literal["solver", "sampler", "step", "stop", "problem"]
+
+_INTERFACES: dict[Kind, str] = {
+    "solver": "adjfree.core.solver:Solver",
+    "sampler": "adjfree.core.sampler:Sampler",
+    "step": "adjfree.core.step:StepRule",
+    "stop": "adjfree.core.stop:StopCriterion",
+    "problem": "adjfree.problems.base:Problem",
+}
+KINDS = tuple(_INTERFACES)
+
+_BUILT_IN: dict[Kind, dict[str, str]] = {
+    "solver": {
+        "auto": "solvers.auto:Auto",
+        "rd": "solvers.paper:RandomDescent",
+        "sgdas": "solvers.paper:SGDAS",
+        "landweber": "solvers.paper:Landweber",
+        "tfqmr": "solvers.krylov:TFQMR",
+        "cgs": "solvers.krylov:CGS",
+        "probe": "solvers.probe:Probe",
+        "capture": "solvers.capture:Capture",
+        "guided": "solvers.guided:Guided",
+    },
+    "sampler": {
+        "normal": "samplers.dense:Normal",
+        "spherical": "samplers.dense:Spherical",
+        "rademacher": "samplers.dense:Rademacher",
+        "coordinate": "samplers.coordinates:Coordinate",
+        "weighted": "samplers.coordinates:Weighted",
+        "gradient": "samplers.gradient:Gradient",
+        "guided": "samplers.guided:GuidedDirections",
+        "probed": "samplers.probed:ProbedDirections",
+    },
+    "step": {
+        "exact": "steps.exact:ExactLineSearch",
+        "constant": "steps.constant:ConstantStep",
+        "subspace": "steps.subspace:SubspaceStep",
+        "optimal": "steps.optimal:OptimalStep",
+        "paper": "steps.published:PublishedStep",
+    },
+    "stop": {
+        "residual": "stops.accuracy:Residual",
+        "stationarity": "stops.accuracy:Stationarity",
+        "discrepancy": "stops.accuracy:Discrepancy",
+        "iterations": "stops.budgets:MaxIterations",
+        "evaluations": "stops.budgets:MaxEvaluations",
+        "seconds": "stops.budgets:MaxSeconds",
+    },
+    "problem": {
+        "invint": "problems.invint:InverseIntegration",
+        "random": "problems.random_sparse:RandomSparse",
+        "file": "problems.file:FileProblem",
+        "suitesparse": "problems.suitesparse:SuiteSparse",
+        "function": "problems.function:FunctionProblem",
+        "deblur": "problems.deblur:Deblur",
+        "ct": "problems.ct:Tomography",
+    },
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """Where a strategy comes from. `version` is None for a built-in."""
+
+    kind: Kind
+    name: str
+    target: str
+    package: str = "adjfree"
+    version: str | None = None
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.version is not None
+
+    def load(self) -> type[Any]:
+        """Import the class, and check that it implements its interface."""
+        origin = f"the {self.kind} {self.name!r} of the package {self.package}"
+        try:
+            loaded = pkgutil.resolve_name(self.target)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"{origin} cannot be loaded from {self.target}: {type(error).__name__}: {error}"
+            ) from error
+        interface = pkgutil.resolve_name(_INTERFACES[self.kind])
+        if not (isinstance(loaded, type) and issubclass(loaded, interface)):
+            raise InputError(f"{origin} is not a subclass of {interface.__name__}: {self.target}")
+        if inspect.isabstract(loaded):
+            missing = ", ".join(sorted(loaded.__abstractmethods__))  # type: ignore[attr-defined]
+            raise InputError(f"{origin} does not implement {missing}")
+        return loaded
+
+
+def entries(kind: Kind) -> list[Entry]:
+    """The built-ins of a kind, then its plugins. Names may clash; `find` decides."""
+    return [*_built_ins(kind).values(), *_plugins(kind)]
+
+
+def find(kind: Kind, name: str) -> Entry:
+    """The entry of that name. A built-in wins, so no plugin can change what a program means."""
+    if built_in := _built_ins(kind).get(name):
+        return built_in
+    matches = [entry for entry in _plugins(kind) if entry.name == name]
+    if not matches:
+        names = ", ".join(dict.fromkeys(entry.name for entry in entries(kind)))
+        raise InputError(f"unknown {kind} {name!r}; choose one of: {names}")
+    if len(matches) > 1:
+        packages = " and ".join(entry.package for entry in matches)
+        raise InputError(
+            f"the packages {packages} each provide a {kind} named {name!r}; "
+            "uninstall one or rename its entry point"
+        )
+    return matches[0]
+
+
+def create(kind: Kind, name: str, **settings: object) -> Any:
+    """An instance of the named strategy."""
+    strategy = find(kind, name).load()
+    try:
+        inspect.signature(strategy).bind(**settings)
+    except TypeError as error:
+        raise InputError(f"the {kind} {name!r} cannot be built: {error}") from None
+    return strategy(**settings)
+
+
+def _built_ins(kind: Kind) -> dict[str, Entry]:
+    return {
+        name: Entry(kind, name, f"adjfree.{target}") for name, target in _BUILT_IN[kind].items()
+    }
+
+
+def _plugins(kind: Kind) -> list[Entry]:
+    return [
+        Entry(kind, point.name, point.value, point.dist.name, point.dist.version)
+        for point in metadata.entry_points(group=f"adjfree.{kind}s")
+        if point.dist is not None
+    ]
