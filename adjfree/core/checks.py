@@ -1,0 +1,63 @@
+"""Checks of single arguments, shared by `solve` and the strategies."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from adjfree.core.arrays import Array
+from adjfree.core.errors import InputError
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """`value` as a finite float that is at least zero, or above it."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real = float(value)
+        if math.isfinite(real) and (real > 0 if positive else real >= 0):
+            return real
+    bound = "above 0" if positive else "of at least 0"
+    raise InputError(f"{name} must be a finite number {bound}, not {value!r}")
+
+
+def count(name: str, value: object, *, least: int = 0) -> int:
+    """`value` as an integer; 1e6 counts as one."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real = float(value)
+        if real.is_integer() and real >= least:
+            return int(real)
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def shape(name: str, value: Any) -> tuple[int, ...]:
+    sizes = value if np.iterable(value) and not isinstance(value, str) else [value]
+    return tuple(count(f"each size in {name}", size, least=1) for size in sizes)
+
+
+def finite_array(name: str, value: object) -> Array:
+    """`value` as a non-empty array of finite numbers. It may share memory with `value`."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill or drop them")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, but it is a {type(value).__name__} "
+                         f"of type {array.dtype}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}")
+    # The sum needs no temporary array; only if it is not finite is each entry looked at.
+    with np.errstate(all="ignore"):
+        if not np.isfinite(array.sum()) and not (finite := np.isfinite(array)).all():
+            where = [int(index) for index in np.unravel_index(finite.argmin(), array.shape)]
+            raise InputError(f"{name} holds NaN or inf, first at index {where}")
+    return array
+
+
+def same_layout(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether two shapes order the same entries alike: (6,) and (2, 3) do, (3, 2) does not."""
+    one, other = ([size for size in sizes if size != 1] for sizes in (first, second))
+    return math.prod(one) == math.prod(other) and (one == other or min(len(one), len(other)) <= 1)

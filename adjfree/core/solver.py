@@ -1,0 +1,50 @@
+"""The interface for solvers."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from adjfree.core.engine import Engine
+from adjfree.core.sampler import Sampler
+from adjfree.core.state import BASE_PAIRS
+from adjfree.core.step import StepRule
+from adjfree.core.system import System
+
+
+class Solver(ABC):
+    """A way to drive the engine. Plugins subclass `Method`.
+
+    Attributes
+    ----------
+    name
+        What `Result.stages` calls it; by default the name of the class.
+    takes_sampler, takes_step
+        Whether `sampler=` has an effect, and whether `step=` is allowed.
+    """
+
+    name: ClassVar[str] = ""
+    takes_sampler: ClassVar[bool] = False
+    takes_step: ClassVar[bool] = False
+
+    @abstractmethod
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
+        """Advance `engine.state`, also a resumed one, until the engine raises `Finished`."""
+
+    def least_memory(self, system: System) -> int:
+        """The bytes without which it cannot run."""
+        return (BASE_PAIRS + 2) * system.pair_bytes
+
+
+class Method(Solver):
+    """A solver that is a pair of a sampler and a step rule."""
+
+    takes_sampler: ClassVar[bool] = True
+    takes_step: ClassVar[bool] = True
+
+    @abstractmethod
+    def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
+        """The sampler and the step rule to run, given the sampler that the user chose."""
+
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
+        sampler, own_step = self.parts(sampler)
+        engine.state.begin(self.name or type(self).__name__)
+        engine.iterate(sampler, step or own_step)

@@ -1,0 +1,1 @@
+"""Operators from matrices, functions and executors, and checks of them."""

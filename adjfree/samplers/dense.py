@@ -1,0 +1,50 @@
+"""Isotropic random directions with no zero entries: E[x xᵀ] = I."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adjfree.core.arrays import Array
+from adjfree.core.sampler import RandomSampler
+
+
+@dataclass(frozen=True)
+class Normal(RandomSampler):
+    """Standard normal entries."""
+
+    def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
+        return rng.standard_normal((count, dim))
+
+    def constant(self, dim: int) -> float:
+        return dim + 2
+
+
+@dataclass(frozen=True)
+class Spherical(RandomSampler):
+    """Uniform on the sphere of radius √d."""
+
+    def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
+        rows = rng.standard_normal((count, dim))
+        rows *= (math.sqrt(dim) / np.sqrt(np.vecdot(rows, rows)))[:, None]
+        return rows
+
+    def constant(self, dim: int) -> float:
+        return dim
+
+
+@dataclass(frozen=True)
+class Rademacher(RandomSampler):
+    """Entries ±1 with equal chance; the cheapest to draw."""
+
+    def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
+        # Whole words for each row, so that the rows do not depend on how they are batched.
+        words = rng.integers(1 << 64, size=(count, math.ceil(dim / 64)), dtype=np.uint64)
+        octets = words.astype("<u8", copy=False).view(np.uint8)
+        signs = np.unpackbits(octets, axis=1, count=dim).view(np.int8)
+        signs += signs
+        signs -= 1
+        return signs.astype(float)
+
+    def constant(self, dim: int) -> float:
+        return dim

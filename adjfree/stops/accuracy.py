@@ -1,0 +1,66 @@
+"""The criteria that mean convergence."""
+
+from dataclasses import dataclass
+
+from adjfree.core import checks
+from adjfree.core.result import Status
+from adjfree.core.stop import Limits, Progress, StopCriterion
+
+
+@dataclass(frozen=True)
+class Residual(StopCriterion):
+    """Stop at ‖r‖ ≤ max(rtol ‖b‖, atol)."""
+
+    rtol: float = 1e-6
+    atol: float = 0.0
+    _status = Status.RESIDUAL
+
+    def __post_init__(self) -> None:
+        checks.number("rtol", self.rtol)
+        checks.number("atol", self.atol)
+
+    def fires(self, state: Progress) -> bool:
+        return state.residual_norm <= self._level(state.b_norm)
+
+    def _level(self, b_norm: float) -> float:
+        return max(float(self.rtol) * b_norm, float(self.atol))
+
+    def _limits(self, b_norm: float) -> Limits:
+        return Limits(level=self._level(b_norm))
+
+
+@dataclass(frozen=True)
+class Stationarity(StopCriterion):
+    """Stop at a least-squares solution, ‖Aᴴr‖ ≤ gtol ‖A‖_F ‖r‖; 0 switches it off."""
+
+    gtol: float = 1e-6
+    _status = Status.STATIONARY
+
+    def __post_init__(self) -> None:
+        checks.number("gtol", self.gtol)
+
+    def fires(self, state: Progress) -> bool:
+        return self.gtol > 0 and state.stationarity <= self.gtol
+
+    def _limits(self, b_norm: float) -> Limits:
+        return Limits(gtol=float(self.gtol))
+
+
+@dataclass(frozen=True)
+class Discrepancy(StopCriterion):
+    """Stop at ‖r‖ ≤ factor · noise_level, the norm of the noise in b (Morozov's principle)."""
+
+    noise_level: float
+    factor: float = 1.001
+    _status = Status.DISCREPANCY
+
+    def __post_init__(self) -> None:
+        checks.number("noise_level", self.noise_level)
+        checks.number("factor", self.factor, positive=True)
+
+    def fires(self, state: Progress) -> bool:
+        return state.residual_norm <= self._limits(state.b_norm).level
+
+    def _limits(self, b_norm: float) -> Limits:
+        level = float(self.factor) * float(self.noise_level)
+        return Limits(level=level, noise=level)
