@@ -1,0 +1,36 @@
+defaults:
+  - _self_
+  - problem: invint
+  - solver: auto
+  - sampler: normal
+  - step: default
+  - stop: default
+  - executor: serial
+  # Hydra would else log every job's overrides and leave an empty log file behind.
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+stop:  # the budgets, which apply beside any criterion
+  maxiter: null
+  max_evals: null
+  max_seconds: null
+
+seed: 0  # drives the solver; problem.seed drives the data
+damp: 0.0
+memory: null  # such as 2GB; null is 256MB, or the least that a huge problem needs
+black_box: false  # hand a matrix to the solver as a forward-only operator
+theory: false  # draw the predicted rate on convergence.png
+output: null  # .npy, .csv, .mtx or .mat
+checkpoint: null
+runs_dir: runs
+sweep: null  # the name of a sweep; null names it by its time
+
+hydra:
+  job:
+    name: adjfree
+    chdir: false
+  run:
+    dir: ${runs_dir}/hydra/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: ${runs_dir}/hydra/${now:%Y-%m-%d_%H-%M-%S_%f}
+    subdir: ${hydra.job.num}

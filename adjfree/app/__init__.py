@@ -1,0 +1,1 @@
+"""The command line: config, tracking, plots and reports."""

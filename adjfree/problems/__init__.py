@@ -1,0 +1,1 @@
+"""Least-squares problems that the command line can name."""

@@ -1,0 +1,45 @@
+"""The interface for problems."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from adjfree.core.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A problem that is ready to solve.
+
+    Attributes
+    ----------
+    operator
+        Anything that `adjfree.solve` takes as A. A function needs `x_shape`.
+    description
+        One line for the summary: what A is and where b came from.
+    truth
+        The x that made the data, if it is known.
+    noise_level
+        The norm of the noise in b, if it is known.
+    batched
+        True if `operator` is a function that takes a whole batch at once.
+    """
+
+    operator: Any
+    b: Array
+    description: str = ""
+    x_shape: tuple[int, ...] | None = None
+    x0: Array | None = None
+    truth: Array | None = None
+    noise_level: float | None = None
+    guide: Callable[[Array], Any] | None = None
+    batched: bool = False
+
+
+class Problem(ABC):
+    """A recipe for a problem: a frozen dataclass whose fields become `problem.field=...`."""
+
+    @abstractmethod
+    def build(self) -> Instance:
+        """Generate or read the data. The same fields give the same instance."""

@@ -1,0 +1,45 @@
+"""A matrix from a file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from adjfree.core import checks
+from adjfree.core.errors import InputError
+from adjfree.problems.base import Instance, Problem
+from adjfree.problems.synthetic import generator
+
+
+@dataclass(frozen=True)
+class FileProblem(Problem):
+    """A matrix from a file; b from `rhs`, else the file's own, else from a planted solution."""
+
+    matrix: str
+    rhs: str | None = None
+    variable: str | None = None
+    rhs_variable: str | None = None
+    planted: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checks.count("seed", self.seed)
+        if self.planted and (self.rhs or self.rhs_variable):
+            raise InputError("planted=true makes its own right-hand side; drop it or the rhs")
+
+    def build(self) -> Instance:
+        # The readers are slow to import, and checking a config does not need them.
+        from adjfree.io.reading import read_system, read_vector
+
+        path = Path(self.matrix).expanduser()
+        stored = read_system(path, self.variable)
+        rows, columns = stored.matrix.shape
+        if self.rhs or self.rhs_variable:
+            source = Path(self.rhs).expanduser() if self.rhs else path
+            b, truth = read_vector(source, self.rhs_variable, rows), None
+            origin = f"b from {source.name}"
+        elif stored.rhs is not None and not self.planted:
+            b, truth, origin = stored.rhs, stored.solution, "the file's own b"
+        else:
+            truth = generator(self.seed).standard_normal(columns)
+            b, origin = stored.matrix @ truth, "b from a planted normal solution"
+        description = ", ".join(filter(None, [path.name, origin, stored.note]))
+        return Instance(stored.matrix, b, description, truth=truth)

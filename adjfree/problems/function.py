@@ -1,0 +1,54 @@
+"""A user's own operator."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from adjfree.core import checks
+from adjfree.core.arrays import Array
+from adjfree.core.errors import InputError
+from adjfree.problems.base import Instance, Problem
+from adjfree.problems.named_function import NamedFunction
+
+
+@dataclass(frozen=True)
+class FunctionProblem(Problem):
+    """Your function, as model.py:forward or package.module:forward, and b from a file."""
+
+    function: str
+    rhs: str
+    x_shape: tuple[int, ...] | int | None = None
+    x0: str | None = None
+    guide: str | None = None
+    rhs_variable: str | None = None
+    batched: bool = False
+
+    def __post_init__(self) -> None:
+        for name in filter(None, (self.function, self.guide)):
+            NamedFunction(name)
+        if self.x_shape is not None:
+            checks.shape("x_shape", self.x_shape)
+        elif self.x0 is None:
+            raise InputError("give x_shape, the shape that the function takes, such as [64,64]")
+
+    def build(self) -> Instance:
+        b = _read(self.rhs, self.rhs_variable)
+        x0 = _read(self.x0) if self.x0 else None
+        shape = x0.shape if x0 is not None and self.x_shape is None else self.x_shape
+        forward = NamedFunction(self.function)
+        _ = forward.function  # a wrong name fails here, not in the solver or on a worker
+        return Instance(
+            forward,
+            b,
+            f"{self.function}, b from {Path(self.rhs).name}",
+            checks.shape("x_shape", shape),
+            x0,
+            guide=NamedFunction(self.guide).function if self.guide else None,
+            batched=self.batched,
+        )
+
+
+def _read(path: str, variable: str | None = None) -> Array:
+    from adjfree.io.reading import read_array
+
+    array = read_array(Path(path).expanduser(), variable)
+    return array.reshape(-1) if array.ndim == 2 and 1 in array.shape else array

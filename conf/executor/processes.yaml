@@ -1,0 +1,2 @@
+_name_: processes
+workers: null  # null is one per core

@@ -1,0 +1,2 @@
+_name_: threads
+workers: null  # null is one per core

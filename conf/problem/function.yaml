@@ -1,0 +1,8 @@
+_name_: function
+function: ???  # model.py:forward or package.module:forward
+rhs: ???
+x_shape: null  # such as [64,64]; x0 can stand in for it
+x0: null  # a file with the first iterate
+guide: null  # a function like the transpose or the inverse, named the same way
+rhs_variable: null
+batched: false  # the function takes a stack of inputs

@@ -1,0 +1,2 @@
+_name_: guided
+window: null  # directions to minimise over; null takes what memory allows

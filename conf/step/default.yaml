@@ -1,0 +1,2 @@
+# The solver's own step rule.
+_name_: default

@@ -1,0 +1,2 @@
+_name_: iterations
+maxiter: ???

@@ -1,0 +1,3 @@
+_name_: residual
+rtol: 1.0e-6
+atol: 0.0

@@ -1,0 +1,2 @@
+_name_: seconds
+max_seconds: ???

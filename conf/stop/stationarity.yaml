@@ -1,0 +1,2 @@
+_name_: stationarity
+gtol: 1.0e-6
