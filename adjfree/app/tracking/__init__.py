@@ -1,0 +1,1 @@
+"""Runs in MLflow. Only a call imports MLflow itself, which takes seconds."""

@@ -1,0 +1,41 @@
+"""What a stored run looks like, for those who write one and those who read it."""
+
+import csv
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from adjfree.core.arrays import Array
+
+VERSION_TAG = "adjfree.layout"
+VERSION = "1"
+SINGLE_RUNS = "adjfree"  # the experiment of the runs that belong to no sweep
+SOLUTION = "solution.npy"
+HISTORY = "history.csv"
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """The columns of history.csv. The error is NaN where the truth is unknown."""
+
+    iteration: Array
+    evaluations: Array
+    seconds: Array
+    relative_residual: Array
+    relative_error: Array
+
+    @property
+    def has_error(self) -> bool:
+        return bool(np.isfinite(self.relative_error).any())
+
+    def write(self, path: Path) -> None:
+        names = [column.name for column in fields(self)]
+        with path.open("w", newline="") as stream:
+            rows = zip(*(getattr(self, name).tolist() for name in names), strict=True)
+            csv.writer(stream).writerows([names, *rows])
+
+    @classmethod
+    def read(cls, path: Path) -> "Curves":
+        iteration, evaluations, *rest = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T
+        return cls(iteration.astype(int), evaluations.astype(int), *rest)
