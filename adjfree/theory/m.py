@@ -12,7 +12,7 @@ from adjfree.core.sampler import Sampler, draw
 from adjfree.samplers.coordinates import Coordinate, Weighted
 from adjfree.samplers.dense import Normal, Spherical
 from adjfree.theory.assumptions import NotCovered, as_sampler, constant_of
-from adjfree.theory.bench import fresh_state
+from adjfree.theory.idle import fresh_state
 from adjfree.theory.spectrum import Spectrum, check_size, on_real_vectors
 
 # Compared by exact type: a subclass may draw something else.
