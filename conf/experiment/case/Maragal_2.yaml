@@ -1,0 +1,5 @@
+# @package _global_
+problem:
+  name: NYPA/Maragal_2
+stop:
+  maxiter: 5550

@@ -1,0 +1,5 @@
+# @package _global_
+problem:
+  name: NYPA/Maragal_4
+stop:
+  maxiter: 19640

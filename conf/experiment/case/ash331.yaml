@@ -1,0 +1,5 @@
+# @package _global_
+problem:
+  name: HB/ash331
+stop:
+  maxiter: 3310

@@ -1,0 +1,5 @@
+# @package _global_
+problem:
+  name: HB/illc1033
+stop:
+  maxiter: 10330

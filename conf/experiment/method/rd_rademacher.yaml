@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /solver: rd
+  - override /sampler: rademacher

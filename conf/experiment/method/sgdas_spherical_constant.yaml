@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /solver: sgdas
+  - override /sampler: spherical
+  - override /step: constant
