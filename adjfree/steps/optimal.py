@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.arrays import Array
-from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.steps.constant import FixedStep, sampler_constant
+from adjfree.steps.constant import DerivedStep, FixedStep, sampler_constant
 from adjfree.theory.errors import optimal_scale
 from adjfree.theory.spectrum import dense, numerical_rank, on_real_vectors
 
@@ -19,15 +17,12 @@ _COPIES = 3  # the dense matrix, its double-precision or real form, and LAPACK's
 
 
 @dataclass(frozen=True)
-class OptimalStep(StepRule):
+class OptimalStep(DerivedStep):
     """The constant step with the best proven rate, 2/(c(σ_max² + σ_min²)); small matrices only."""
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
         constant = sampler_constant(sampler, state.dim)
         return FixedStep(optimal_scale(*_extreme_singular_values(state), constant) or 1.0)
-
-    def lengths(self, state: State, batch: Batch) -> Array:
-        raise TypeError("OptimalStep has no length yet; use the rule that prepare() returns")
 
 
 def _extreme_singular_values(state: State) -> tuple[float, float]:
