@@ -93,4 +93,6 @@ def _knock(uri: str) -> None:
     """Fail at once on a database that MLflow would retry for minutes."""
     import sqlalchemy
 
-    sqlalchemy.inspect(sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)).has_table("runs")
+    sqlalchemy.inspect(sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)).has_table(
+        "runs"
+    )

@@ -1,0 +1,79 @@
+"""The flags of the main command, its help, and the quoting that Hydra's grammar needs."""
+
+import argparse
+import os
+import re
+from collections.abc import Sequence
+from importlib import metadata
+
+from adjfree.app.options import GROUPS, option_names
+from adjfree.core.errors import InputError
+
+_USAGE = """\
+adjfree [-m] [key=value ...]
+       adjfree list | ui | report [--help]"""
+_DESCRIPTION = """\
+Least squares when the linear map can only be called. Every run is recorded in MLflow.
+
+  adjfree solver=rd sampler=normal problem=invint
+  adjfree problem=file problem.matrix=A.mtx problem.rhs=b.csv output=x.npy
+  adjfree problem=function problem.function=model.py:forward problem.rhs=b.npy problem.x_shape=100
+  adjfree -m solver=rd,sgdas sampler=normal,rademacher problem=random 'seed=range(5)'
+
+commands:
+  list    every strategy with its origin, its fields and a line about it
+  ui      the MLflow UI on 127.0.0.1
+  report  a sweep as an HTML page, tables and figures"""
+_KEYS = """
+keys:
+  stop.rtol, stop.atol, stop.gtol, stop.noise_level    tolerances
+  stop.maxiter, stop.max_evals, stop.max_seconds       budgets
+  seed, damp, memory                                   as in adjfree.solve
+  output, checkpoint                                   files for x and for resuming
+  black_box                                            hide a matrix's entries and transpose
+  theory                                               draw the predicted rate
+  runs_dir, sweep                                      where runs go; a sweep's name"""
+
+_TEXT_KEYS = re.compile(
+    r"\+{0,2}(output|checkpoint|runs_dir|sweep|executor\.address|problem\."
+    r"(matrix|rhs|x0|function|guide|folder|name|base_url|variable|rhs_variable))"
+)
+_LEFT_TO_HYDRA = re.compile(r"""null|['"].*['"]|(choice|sort|shuffle)\(.*\)""")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "adjfree", _USAGE, _DESCRIPTION, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("overrides", nargs="*", help=argparse.SUPPRESS)
+    add = parser.add_argument
+    add("-m", "--multirun", action="store_true", help="sweep over key=a,b or 'key=range(5)'")
+    add("--cfg", choices=["job", "hydra", "all"], help="print the config and run nothing")
+    add("--config-dir", metavar="DIR", help="a folder of your own options and experiments")
+    add("--version", action="version", version=f"adjfree {metadata.version('adjfree')}")
+    choices = (f"  {group:<11} {' '.join(option_names(group))}" for group in GROUPS)
+    parser.epilog = "\n".join(["groups (group=option, then group.field=value):", *choices, _KEYS])
+    flags = parser.parse_intermixed_args(argv)
+    flags.overrides = [_as_override(word, flags.multirun) for word in flags.overrides]
+    return flags
+
+
+def quoted(text: str) -> str:
+    """`text` as a string in Hydra's grammar, where only a quote makes backslashes special."""
+    escaped = re.sub(r"(\\*)('|\Z)", lambda m: 2 * m[1] + (m[2] and "\\'"), text)
+    return f"'{escaped}'"
+
+
+def _as_override(word: str, multirun: bool) -> str:
+    """Quote paths and names, which Hydra would refuse or read as numbers and lists."""
+    key, equals, value = word.partition("=")
+    if not equals and not word.startswith("~"):
+        raise InputError(
+            f"{word!r} is neither key=value nor one of the commands list, ui, report; see --help"
+        )
+    if not _TEXT_KEYS.fullmatch(key) or _LEFT_TO_HYDRA.fullmatch(value):
+        return word
+    home = os.path.expanduser  # unlike Path's, it leaves a URL and an unknown user alone
+    is_sweep = multirun and key not in ("runs_dir", "sweep") and not os.path.lexists(home(value))
+    parts = value.split(",") if is_sweep else [value]
+    return f"{key}=" + ",".join(part if part == "null" else quoted(home(part)) for part in parts)

@@ -1,0 +1,53 @@
+"""The files of a run."""
+
+import os
+import sys
+import tempfile
+import traceback
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from adjfree.app.config import Config, flattened
+from adjfree.app.prediction import predicted_residuals
+from adjfree.app.solving import Outcome, curves
+from adjfree.app.terminal import cause, warn
+from adjfree.app.tracking.layout import HISTORY, SOLUTION
+
+
+def write_artifacts(outcome: Outcome, config: Config, parent: Path | None) -> Path | None:
+    """Write them into a new folder in `parent`, the solution first."""
+    if parent is None:
+        return None
+    folder = Path(tempfile.mkdtemp(prefix="result-", dir=parent))
+    if outcome.instance is not None and outcome.result is not None:
+        np.save(folder / SOLUTION, outcome.result.x)
+        curves(outcome.instance, outcome.result).write(folder / HISTORY)
+    text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+    (folder / "config.yaml").write_text(text, "utf-8")
+    if outcome.error is not None and outcome.status == "failed":
+        text = "".join(traceback.format_exception(outcome.error))
+        (folder / "traceback.txt").write_text(text, "utf-8", "backslashreplace")
+    try:
+        _draw(outcome, flattened(config), folder)
+    except Exception as error:  # a picture is not worth a run
+        warn(f"the run's pictures cannot be drawn: {cause(error)}")
+    return folder
+
+
+def _draw(outcome: Outcome, params: dict[str, str], folder: Path) -> None:
+    job, instance, result = outcome.job, outcome.instance, outcome.result
+    if job is None or instance is None or result is None:
+        return
+    if "matplotlib" not in sys.modules:  # it would keep its font cache in the home folder
+        cache = Path(job.settings.runs_dir).expanduser().resolve() / ".matplotlib"
+        os.environ.setdefault("MPLCONFIGDIR", str(cache))
+    from adjfree.app import plots
+
+    course = curves(instance, result)
+    predicted = predicted_residuals(job, params["solver"], instance, course)
+    title = f"{params['solver']} on {params['problem']}: {outcome.status}"
+    plots.convergence(course, predicted, title).savefig(folder / "convergence.png")
+    if result.x.ndim == 2 and min(result.x.shape) > 1:
+        plots.reconstruction(instance, result.x).savefig(folder / "reconstruction.png")

@@ -1,0 +1,148 @@
+"""From a composed config to the objects of one job, checked before any work."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adjfree import registry
+from adjfree.app import executors
+from adjfree.app.options import GROUPS, NAME, fields_of
+from adjfree.app.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
+from adjfree.core.errors import InputError
+from adjfree.core.memory import parse_memory
+from adjfree.core.sampler import Sampler
+from adjfree.core.solver import Solver
+from adjfree.core.step import StepRule
+from adjfree.core.stop import StopCriterion
+from adjfree.problems.base import Problem
+
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The group `stop`: budgets, and either the tolerances or a criterion in their place."""
+
+    budgets: Budgets
+    rule: Tolerances | StopCriterion
+    own_noise: bool
+
+    def keywords(self, noise_level: float | None) -> dict[str, Any]:
+        """For `solve`, given the noise level that the problem knows."""
+        auto = {"noise_level": noise_level} if self.own_noise else {}
+        if isinstance(self.rule, Tolerances):
+            return dict(self.budgets) | dict(self.rule) | auto
+        if auto and noise_level is None:
+            raise InputError("this problem knows no noise level; give stop.noise_level=...")
+        rule: Any = self.rule
+        return dict(self.budgets) | {"stop": dataclasses.replace(rule, **auto) if auto else rule}
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    problem: Problem
+    solver: Solver
+    sampler: Sampler
+    step: StepRule | None
+    stopping: Stopping
+    executor: str
+    execution: Execution
+
+
+def build_job(config: Config) -> Job:
+    """Raises InputError for whatever can be known to be wrong without reading the data."""
+    settings = validated(Settings, {key: config[key] for key in config if key not in GROUPS})
+    if settings.memory is not None:
+        parse_memory(settings.memory)
+    if settings.sweep == "Default":
+        raise InputError("sweep=Default is MLflow's own experiment; choose another name")
+    solver = _strategy("solver", *_choice(config, "solver"))
+    name, fields = _choice(config, "step")
+    if name == "default":
+        validated(model_of(object), fields, "step.")
+    elif not solver.takes_step:
+        raise InputError(f"solver={config['solver'][NAME]} takes no step rule; drop step={name}")
+    step = None if name == "default" else _strategy("step", name, fields)
+    executor, fields = _choice(config, "executor")
+    executors.check_available(executor)
+    job = Job(
+        settings,
+        _strategy("problem", *_choice(config, "problem")),
+        solver,
+        _strategy("sampler", *_choice(config, "sampler")),
+        step,
+        _stopping(*_choice(config, "stop")),
+        executor,
+        validated(Execution, fields, "executor."),
+    )
+    _check_targets(settings, config["problem"])
+    return job
+
+
+def flattened(config: Config) -> dict[str, str]:
+    """`solver` for the option's name and `solver.width` for a field, as on the command line."""
+    flat = {}
+    for key, value in config.items():
+        fields = value if isinstance(value, dict) else {NAME: value}
+        for name, item in fields.items():
+            is_word = item is None or isinstance(item, bool)
+            text = str(item).lower().replace("none", "null") if is_word else str(item)
+            flat[key if name == NAME else f"{key}.{name}"] = text
+    return flat
+
+
+def _choice(config: Config, group: str) -> tuple[str, Config]:
+    section = config.get(group)
+    if not isinstance(section, dict) or not isinstance(section.get(NAME), str):
+        raise InputError(f"no {group} is selected; write {group}=<name>")
+    return section[NAME], {key: value for key, value in section.items() if key != NAME}
+
+
+def _strategy(kind: registry.Kind, name: str, fields: Config) -> Any:
+    strategy = registry.find(kind, name).load()
+    if missing := [f"{kind}.{key}=..." for key, value in fields.items() if value == "???"]:
+        raise InputError(f"{kind}={name} needs {' and '.join(missing)}")
+    model = validated(model_of(strategy), fields, f"{kind}.")
+    values = {
+        str(field.alias): getattr(model, key)
+        for key, field in type(model).model_fields.items()
+        if key in model.model_fields_set
+    }
+    try:
+        return strategy(**values)
+    except Exception as error:  # a plugin may refuse its fields with any exception
+        raise InputError(f"{kind}={name}: {error}") from None
+
+
+def _stopping(name: str, fields: Config) -> Stopping:
+    own_noise = fields.get("noise_level") == "auto"
+    budgets = {key: value for key, value in fields.items() if key in Budgets.model_fields}
+    rest = {key: value for key, value in fields.items() if key not in budgets}
+    if name == "default":
+        rule = validated(Tolerances, rest, "stop.")
+    else:
+        shared = {field.name for field in fields_of(registry.find("stop", name).load())}
+        rest |= {key: value for key, value in budgets.items() if key in shared}
+        rule = _strategy("stop", name, rest | ({"noise_level": 1.0} if own_noise else {}))
+    return Stopping(validated(Budgets, budgets, "stop."), rule, own_noise)
+
+
+def _check_targets(settings: Settings, problem: Config) -> None:
+    """The files that the job writes must not be its data, nor each other."""
+    inputs = {key: problem.get(key) for key in ("matrix", "rhs")}
+    taken = {
+        _place(path): f"problem.{key}" for key, path in inputs.items() if isinstance(path, str)
+    }
+    for key, path in (("output", settings.output), ("checkpoint", settings.checkpoint)):
+        if path and (owner := taken.setdefault(_place(path), key)) != key:
+            raise InputError(f"{key}={path} would overwrite {owner}")
+    if settings.output:
+        from adjfree.io.writing import check_output
+
+        check_output(Path(settings.output).expanduser())
+
+
+def _place(path: str) -> Path:
+    return Path(path).expanduser().resolve()

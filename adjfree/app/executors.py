@@ -1,0 +1,83 @@
+"""The group `executor`: where the operator is evaluated."""
+
+import importlib.util
+import logging
+import multiprocessing
+import os
+import signal
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from adjfree.app.schema import Execution
+from adjfree.core.errors import InputError
+
+_NAMES = ("serial", "threads", "processes", "dask")
+_CONNECT_SECONDS = 10
+
+
+def check_available(name: str) -> None:
+    if name not in _NAMES:
+        raise InputError(f"unknown executor {name!r}; the choices are: {', '.join(_NAMES)}")
+    if name == "dask" and importlib.util.find_spec("distributed") is None:
+        raise InputError("executor=dask needs Dask: install adjfree[dask]")
+
+
+@contextmanager
+def started(name: str, execution: Execution, scratch: Path | None) -> Iterator[Any]:
+    """A running executor, or None for `serial`. Dask's workers keep their files in `scratch`."""
+    workers = execution.workers or _cores()
+    if name == "serial":
+        yield None
+    elif name == "dask":
+        with _dask_client(execution.address, workers, scratch) as client:
+            yield client
+    else:
+        pool = ThreadPoolExecutor(workers) if name == "threads" else _process_pool(workers)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # x is saved without delay
+
+
+def _cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _process_pool(workers: int) -> ProcessPoolExecutor:
+    # A fork would inherit MLflow's connections. Ctrl-C is for the driver to handle.
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+
+
+@contextmanager
+def _dask_client(address: str | None, workers: int, scratch: Path | None) -> Iterator[Any]:
+    distributed = importlib.import_module("distributed")
+    with ExitStack() as stack:
+        cluster: Any = address
+        if address is None:
+            folder = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="dask-", dir=scratch, ignore_cleanup_errors=True)
+            )
+            stack.enter_context(
+                importlib.import_module("dask").config.set(temporary_directory=folder)
+            )
+            cluster = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                # The scheduler serves its health routes even without a dashboard.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.ERROR,
+            )
+            stack.enter_context(cluster)
+        try:
+            client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        yield stack.enter_context(client)

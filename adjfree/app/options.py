@@ -1,0 +1,91 @@
+"""The options of each config group: the files in conf/, and the plugins."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from adjfree import registry
+from adjfree.core.errors import InputError
+
+GROUPS = ("problem", "solver", "sampler", "step", "stop", "executor", "+experiment")
+NAME = "_name_"
+
+
+def conf_dir() -> Path:
+    """The checkout's conf/, or the copy that a wheel keeps inside the package."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def built_in_names(group: str) -> list[str]:
+    return sorted(path.stem for path in (conf_dir() / group.lstrip("+")).glob("*.yaml"))
+
+
+def option_names(group: str) -> list[str]:
+    plugins = [
+        entry.name for kind in registry.KINDS if kind == group for entry in registry.entries(kind)
+    ]
+    return list(dict.fromkeys([*built_in_names(group), *plugins]))
+
+
+def is_shadowed(entry: registry.Entry) -> bool:
+    """Whether a plugin has the name of a built-in option, which wins."""
+    return entry.is_plugin and entry.name in built_in_names(entry.kind)
+
+
+def fields_of(strategy: type[Any]) -> list[dataclasses.Field[Any]]:
+    if not dataclasses.is_dataclass(strategy):
+        return []
+    return [field for field in dataclasses.fields(strategy) if field.init]
+
+
+def register_plugins(arguments: Sequence[str]) -> list[str]:
+    """Make every plugin an option, and return what is wrong with those that are named.
+
+    A plugin's fields need its import, which only a command that may select it pays for.
+    """
+    from hydra.core.config_store import ConfigStore
+
+    text = " ".join(arguments)
+    selects_unseen = re.search(r"experiment=|glob\(|hydra\.searchpath", text)
+    faults = []
+    for kind in registry.KINDS:
+        for entry in registry.entries(kind):
+            if not entry.is_plugin or is_shadowed(entry):
+                continue
+            node: dict[str, Any] = {NAME: entry.name}
+            is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(entry.name)}(?![\w-])", text)
+            try:
+                if is_named or selects_unseen:
+                    node |= _defaults(registry.find(kind, entry.name).load())
+            except InputError as error:
+                faults += [str(error)] if is_named else []
+            ConfigStore.instance().store(entry.name, node, group=kind, provider=entry.package)
+    return faults
+
+
+def _defaults(strategy: type[Any]) -> dict[str, Any]:
+    """A default that YAML cannot hold is left out, so the class keeps it."""
+    defaults = {}
+    for field in fields_of(strategy):
+        value = field.default
+        if field.default_factory is not dataclasses.MISSING:
+            try:
+                value = field.default_factory()
+            except Exception as error:
+                raise InputError(f"{strategy.__name__}.{field.name} fails: {error}") from error
+        if value is dataclasses.MISSING:
+            defaults[field.name] = "???"
+        elif _is_plain(value):
+            defaults[field.name] = value
+    return defaults
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
+    return value is None or type(value) in (bool, int, float, str)

@@ -1,0 +1,128 @@
+"""What the config may hold, as pydantic models."""
+
+import dataclasses
+import difflib
+import typing
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+    ValidationInfo,
+    create_model,
+    field_validator,
+)
+
+from adjfree.app.options import fields_of
+from adjfree.core.errors import InputError
+
+Level = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Text = Annotated[str, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        coerce_numbers_to_str=True,
+        arbitrary_types_allowed=True,
+        protected_namespaces=(),
+    )
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, convert: Any, info: ValidationInfo) -> Any:
+        converted = convert(value)
+        if isinstance(value, bool) and not isinstance(converted, bool):
+            raise ValueError("input should not be true or false")
+        return converted
+
+
+class Settings(Section):
+    """The keys outside the groups."""
+
+    seed: NonNegativeInt
+    damp: Level
+    memory: PositiveInt | Text | None
+    black_box: bool
+    theory: bool
+    output: Text | None
+    checkpoint: Text | None
+    runs_dir: Text
+    sweep: Annotated[Text, Field(max_length=200)] | None
+
+
+class Budgets(Section):
+    maxiter: NonNegativeInt | None = None
+    max_evals: NonNegativeInt | None = None
+    max_seconds: Level | None = None
+
+
+class Tolerances(Section):
+    rtol: Level
+    atol: Level
+    gtol: Level
+    noise_level: Level | Literal["auto"] | None
+
+
+class Execution(Section):
+    workers: PositiveInt | None = None
+    address: Text | None = None
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validated(model: type[Model], values: Mapping[str, Any], prefix: str = "") -> Model:
+    """The model, or an InputError with one line for each key that is wrong."""
+    known = [field.alias or name for name, field in model.model_fields.items()]
+    try:
+        return model.model_validate(values)
+    except ValidationError as invalid:
+        faults: dict[str, list[str]] = {}
+        for error in invalid.errors():
+            key = str(error["loc"][0])
+            if key not in known:
+                raise InputError(unknown_key(prefix + key, known)) from None
+            reason = error["msg"].removeprefix("Value error, ")
+            faults.setdefault(key, []).append(reason[0].lower() + reason[1:])
+        lines = (
+            f"{prefix}{key}={values.get(key, '???')}: {', or '.join(dict.fromkeys(reasons))}"
+            for key, reasons in faults.items()
+        )
+        raise InputError("\n".join(lines)) from None
+
+
+def unknown_key(key: str, known: Iterable[str]) -> str:
+    group, _, field = key.rpartition(".")
+    names = [name for name in known if not name.startswith("_")]
+    if not names:
+        return f"unknown key {key}: this {group} has no fields"
+    return f"unknown key {key}; {suggestion(field, names)}"
+
+
+def suggestion(wrong: str, names: list[str]) -> str:
+    guess = "".join(f"did you mean {name}? " for name in difflib.get_close_matches(wrong, names, 1))
+    return f"{guess}{'The' if guess else 'the'} choices are: {', '.join(names)}"
+
+
+@cache
+def model_of(strategy: type[Any]) -> type[Section]:
+    """A model with the fields of a strategy's dataclass, under their names as aliases."""
+    try:
+        hints = typing.get_type_hints(strategy, include_extras=True)
+    except (NameError, TypeError):  # annotations that only a type checker can resolve
+        hints = {}
+    fields: dict[str, Any] = {}
+    for index, field in enumerate(fields_of(strategy)):
+        is_required = field.default is field.default_factory is dataclasses.MISSING
+        # Aliases, so that a field may be called "copy" or "schema" like a method of the model.
+        info = Field(alias=field.name) if is_required else Field(None, alias=field.name)
+        fields[f"field_{index}"] = (hints.get(field.name, Any), info)
+    return create_model(strategy.__name__, __base__=Section, **fields)

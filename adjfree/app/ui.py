@@ -1,0 +1,97 @@
+"""`adjfree ui`: the MLflow UI on loopback."""
+
+import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException
+
+from adjfree.app.solving import sigterm_interrupts
+from adjfree.app.terminal import say, warn
+from adjfree.app.tracking.store import Store, open_store, without_password
+from adjfree.core.errors import InputError
+
+_HOST = "127.0.0.1"
+_USUAL_PORT = 5000
+
+
+def main(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser("adjfree ui", description=f"Show the runs, on {_HOST}.")
+    parser.add_argument("--runs-dir", default="runs", metavar="DIR", help="default: runs")
+    parser.add_argument("--port", type=int, help=f"default: {_USUAL_PORT}, or else a free one")
+    flags = parser.parse_args(argv)
+    port = _free_port(flags.port)
+    store = open_store(flags.runs_dir)
+    if store.uri.startswith(("http://", "https://")):
+        say(f"The runs are on the tracking server: {without_password(store.uri)}")
+        return 0
+    say("Starting the MLflow UI ...")
+    return _serve(store, port, f"http://{_HOST}:{port}/{_page(store)}")
+
+
+def _page(store: Store) -> str:
+    """The runs of the experiment last added to. MLflow's start page would show no runs."""
+    ids = [found.experiment_id for found in store.client.search_experiments()]
+    newest = store.client.search_runs(ids, max_results=1, order_by=["start_time DESC"])
+    experiment = newest[0].info.experiment_id if newest else "0"
+    return f"#/experiments/{experiment}/runs?workflowType=machine_learning"
+
+
+def _serve(store: Store, port: int, link: str) -> int:
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri]
+    command += ["--host", _HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    if store.artifacts:
+        command += ["--default-artifact-root", store.artifacts.as_uri()]
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    with tempfile.TemporaryFile() as log, sigterm_interrupts():
+        # Its own group of processes, so that the web server under it ends with it.
+        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log, process_group=0)
+        try:
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.2)
+            if server.poll() is None:
+                say(f"{link}\nCtrl-C stops it.")
+            server.wait()
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            _stop(server)
+        log.seek(0)
+        warn("the MLflow UI ended:\n" + log.read()[-2000:].decode(errors="replace"))
+    return 1
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    with suppress(ProcessLookupError):
+        if sys.platform == "win32":
+            server.terminate()
+        else:
+            os.killpg(server.pid, signal.SIGTERM)
+    server.wait()
+
+
+def _answers(port: int) -> bool:
+    connection = HTTPConnection(_HOST, port, timeout=2)
+    try:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
+
+
+def _free_port(wanted: int | None) -> int:
+    try:
+        with socket.create_server((_HOST, _USUAL_PORT if wanted is None else wanted)) as trial:
+            return int(trial.getsockname()[1])
+    except (OSError, OverflowError) as error:
+        if wanted is None:
+            return _free_port(0)
+        raise InputError(f"--port {wanted} cannot be used: {error}") from None
