@@ -20,6 +20,7 @@ damp: 0.0
 memory: null  # such as 2GB; null is 256MB, or the least that a huge problem needs
 black_box: false  # hand a matrix to the solver as a forward-only operator
 theory: false  # draw the predicted rate on convergence.png
+semiconvergence: false  # find the best and Morozov's iterate exactly; slower
 output: null  # .npy, .csv, .mtx or .mat
 checkpoint: null
 runs_dir: runs

@@ -32,6 +32,7 @@ keys:
   output, checkpoint                                   files for x and for resuming
   black_box                                            hide a matrix's entries and transpose
   theory                                               draw the predicted rate
+  semiconvergence                                      find the best iterate exactly
   runs_dir, sweep                                      where runs go; a sweep's name"""
 
 _TEXT_KEYS = re.compile(

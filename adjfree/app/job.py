@@ -82,6 +82,8 @@ def _record(outcome: Outcome, config: Config, place: Place, recording: Recording
     if outcome.instance is not None and outcome.result is not None:
         metrics = final_metrics(outcome.instance, outcome.result)
         course = curves(outcome.instance, outcome.result)
+    if outcome.semiconvergence is not None:
+        metrics |= outcome.semiconvergence.metrics()
     recording.finish(tags, metrics, course, files)
     if files is None:
         return []

@@ -52,6 +52,7 @@ class Settings(Section):
     memory: PositiveInt | Text | None
     black_box: bool
     theory: bool
+    semiconvergence: bool
     output: Text | None
     checkpoint: Text | None
     runs_dir: Text

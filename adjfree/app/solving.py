@@ -16,6 +16,7 @@ import numpy as np
 import adjfree
 from adjfree.app import executors
 from adjfree.app.config import Job
+from adjfree.app.paper.semiconvergence import Semiconvergence
 from adjfree.app.tracking.layout import Curves
 from adjfree.core import checks
 from adjfree.core.arrays import Array, norm
@@ -33,6 +34,7 @@ class Outcome:
     instance: Instance | None = None
     result: Result | None = None
     error: BaseException | None = None
+    semiconvergence: Semiconvergence | None = None
 
     @property
     def status(self) -> str:
@@ -53,6 +55,10 @@ def solve_job(outcome: Outcome, job: Job, scratch: Path | None, progress: bool) 
         from adjfree.io.writing import check_output
 
         check_output(Path(settings.output).expanduser(), _x_shape(instance))
+    if settings.semiconvergence:
+        if instance.truth is None or instance.noise_level is None:
+            raise InputError("semiconvergence=true needs a problem with a truth and known noise")
+        outcome.semiconvergence = Semiconvergence(instance.truth, instance.noise_level)
     stop = job.stopping.keywords(instance.noise_level)
     with executors.started(job.executor, job.execution, scratch) as executor:
         outcome.result = adjfree.solve(
@@ -67,6 +73,7 @@ def solve_job(outcome: Outcome, job: Job, scratch: Path | None, progress: bool) 
             memory=settings.memory,
             guide=instance.guide,
             rng=settings.seed,
+            callback=outcome.semiconvergence,
             progress=progress,
             checkpoint=settings.checkpoint and Path(settings.checkpoint).expanduser(),
             truth=instance.truth,
@@ -90,12 +97,13 @@ def final_metrics(instance: Instance, result: Result) -> dict[str, float]:
         "iterations": result.iterations,
         "evaluations": result.evaluations,
         "seconds": result.seconds,
+        "solution_norm": norm(result.x.reshape(-1)),
         "relative_residual": course.relative_residual[-1] if math.isnan(residual) else residual,
     }
     if course.has_error:
         best = np.nanargmin(course.relative_error)
         metrics["relative_error"] = course.relative_error[-1]
-        metrics["best_relative_error"] = course.relative_error[best]
+        metrics["best_error"] = course.relative_error[best]
         metrics["best_iteration"] = course.iteration[best]
     if instance.noise_level is not None:
         metrics["relative_noise"] = instance.noise_level / scale(instance.b)

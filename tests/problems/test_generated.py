@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from adjfree.problems.ct import Tomography
+from adjfree.problems.deblur import Deblur
+from adjfree.problems.invint import InverseIntegration
+from adjfree.problems.random_sparse import RandomSparse
+
+PROBLEMS = {
+    "invint": lambda **fields: InverseIntegration(d=30, **fields),
+    "random": lambda **fields: RandomSparse(m=40, d=30, **fields),
+    "deblur": lambda **fields: Deblur(size=16, **fields),
+    "ct": lambda **fields: Tomography(size=16, angles=9, **fields),
+}
+
+
+def image(instance, x):
+    operator = instance.operator
+    return operator @ x if hasattr(operator, "shape") else operator(x)
+
+
+@pytest.mark.parametrize("make", PROBLEMS.values(), ids=PROBLEMS)
+class TestEveryProblem:
+    def test_the_noise_has_the_stated_norm(self, make):
+        instance = make(noise=0.02).build()
+        exact = image(instance, instance.truth)
+        assert np.linalg.norm(instance.b - exact) == pytest.approx(instance.noise_level)
+        assert instance.noise_level == pytest.approx(0.02 * np.linalg.norm(exact))
+
+    def test_exact_data_have_no_noise_level(self, make):
+        instance = make(noise=0).build()
+        assert instance.noise_level is None
+        assert_allclose(instance.b, image(instance, instance.truth), atol=1e-13)
+
+    def test_the_seed_decides_the_data(self, make):
+        first, again, other = (make(noise=0.1, seed=seed).build().b for seed in (1, 1, 2))
+        assert_array_equal(first, again)
+        assert not np.allclose(first, other)
+
+    def test_the_operator_is_linear(self, make):
+        instance = make().build()
+        x, y = np.random.default_rng(0).standard_normal((2, *instance.truth.shape))
+        expected = 3 * image(instance, x) - image(instance, y)
+        assert_allclose(image(instance, 3 * x - y), expected, atol=1e-11)
+
+
+def test_the_solver_does_not_draw_the_solution_as_its_first_direction():
+    truth = InverseIntegration(seed=0).build().truth
+    direction = np.random.default_rng(0).standard_normal(len(truth))
+    assert abs(np.corrcoef(truth, direction)[0, 1]) < 0.5
+
+
+def test_a_long_integration_has_no_matrix_but_the_right_transpose():
+    operator = InverseIntegration(d=1500).build().operator
+    block = np.random.default_rng(0).standard_normal((1500, 2))
+    assert not isinstance(operator, np.ndarray)
+    assert_allclose(operator @ block, np.tri(1500) @ block, atol=1e-10)
+    assert_allclose(operator.H @ block[:, 0], np.tri(1500).T @ block[:, 0], atol=1e-10)
+
+
+def test_a_random_matrix_has_its_density_and_normal_entries():
+    matrix = RandomSparse(m=300, d=200, density=0.2).build().operator
+    assert (matrix.shape, matrix.nnz) == ((300, 200), 12_000)
+    assert (matrix.data.mean(), matrix.data.std()) == pytest.approx((0, 1), abs=0.03)
+
+
+def test_the_guide_of_tomography_is_nearly_its_inverse():
+    instance = Tomography(size=64, noise=0).build()
+    error = np.linalg.norm(instance.guide(instance.b) - instance.truth)
+    assert error < 0.4 * np.linalg.norm(instance.truth)
