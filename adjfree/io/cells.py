@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Literal
 
 from adjfree.io.faults import Fault, quoted
-from adjfree.io.numerals import SPREADSHEET_ERROR, is_number
+from adjfree.io.numerals import GROUPED, SPREADSHEET_ERROR, is_number
 
 SPACE = " "  # as a separator: any run of white space
 
@@ -34,6 +34,11 @@ def content_lines(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]
     for number, line in lines:
         if not _COMMENT_LINE.match(line):
             yield number, _TRAILING_COMMENT.sub("", line) if "#" in line or "%" in line else line
+
+
+def is_blank(line: str, separator: str) -> bool:
+    """Between tabs that separate there are cells, though empty ones."""
+    return not line.strip() and (separator != "\t" or "\t" not in line)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -69,7 +74,7 @@ def find_separator(sample: Sequence[tuple[int, str]], wanted: Wanted) -> str:
                 sum(map(str.isdigit, cell))
                 for row in rows[_first_numeric(lines) :]
                 for cell in row
-                if not is_number(cell)
+                if not is_number(cell) and not (separator in ";\t" and GROUPED.fullmatch(cell))
             )
     best = min(strays, key=strays.__getitem__)
     if best in (",", SPACE) and "," in strays:

@@ -17,7 +17,7 @@ class DecimalMark:
         self.mark = ""
         self.is_settled = False
         self._first = ("", 0)
-        self._has_integers = False
+        self.has_integers = False
 
     def see(self, numbers: Sequence[str], line: int) -> None:
         for cell in numbers:
@@ -25,7 +25,7 @@ class DecimalMark:
                 if mark in cell and (mark != self.mark or not self.is_settled):
                     self._see_mark(mark, cell, line)
             if not self.is_settled and cell.lstrip("+-").isdigit():
-                self._has_integers = True
+                self.has_integers = True
 
     def _see_mark(self, mark: str, cell: str, line: int) -> None:
         if not self.mark:
@@ -41,7 +41,7 @@ class DecimalMark:
 
     def check_settled(self) -> None:
         # Points with three decimals in every single cell are a format like %.3f.
-        if self.is_settled or not self.mark or (self.mark == "." and not self._has_integers):
+        if self.is_settled or not self.mark or (self.mark == "." and not self.has_integers):
             return
         cell, line = self._first
         raise Fault(

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from adjfree.io.cells import SPACE, Wanted, content_lines, find_separator, split
+from adjfree.io.cells import SPACE, Wanted, content_lines, find_separator, is_blank, split
 from adjfree.io.faults import Fault, listed, quoted
 from adjfree.io.numerals import is_number
-from adjfree.io.preamble import Row, first_data_row, is_label
+from adjfree.io.preamble import Row, first_data_row, is_label, is_row_label
 from adjfree.io.text import Text
 
 _SAMPLE_LINES = 200
@@ -36,11 +36,14 @@ def find_layout(text: Text, wanted: Wanted) -> Layout:
     else:
         separator = find_separator(sample, wanted)
     rows = [Row(number, line, split(line, separator)) for number, line in sample]
+    rows = [row for row in rows if not is_blank(row.text, separator)]
     start = first_data_row(rows, separator)
     start += _is_numbered_header(rows[start], rows[start + 1 :])
     above, body = rows[:start], rows[start:]
     names = _column_names(above, body)
-    layout = Layout(separator, body[0].line, len(names) or len(body[0].cells) or 1)
+    widest = max(1, *(len(row.cells) for row in body))
+    width = len(names) or (widest if _is_padded(body[0], widest) else len(body[0].cells) or widest)
+    layout = Layout(separator, body[0].line, width)
     body = [row for row in body if row.cells]
     if above:
         layout.notes.append(f"The numbers start on line {layout.start}.")
@@ -57,10 +60,10 @@ def find_layout(text: Text, wanted: Wanted) -> Layout:
     else:
         _skip_columns(layout, names, above, body, wanted)
     last = above[-1] if above and above[-1].line == layout.start - 1 else None
-    if last and layout.width == 1 and last.cells and not is_label(" ".join(last.cells)):
+    if last and layout.width == 1 and last.text.strip(",; ") and not is_label(" ".join(last.cells)):
         layout.doubt = Fault(
-            f"{quoted(last.text)} is ambiguous: a title, or a spoiled first number? "
-            "Correct the number, or start the line with #.",
+            f"{quoted(last.text)} is ambiguous: a heading, or a missing or spoiled first number? "
+            "Write the number, or start the line with #.",
             last.line,
         )
         layout.doubted_rows = 0
@@ -103,6 +106,8 @@ def _are_all_fractions(body: Sequence[Row], first_column: int = 0) -> bool:
 def _is_numbered_header(row: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is like pandas' ",0,1,2", and not a row whose first cell is missing."""
     index = [each.cell(0) for each in below if each.cells]
+    if _counts(row.cells, 0) and _counts(index, 0) and len(below[0].cells) == len(row.cells) + 1:
+        return row.text.startswith(" ")  # the empty first cell, where spaces separate
     if not index or not all(index) or (row.cell(0) and not _INDEX_NAME.fullmatch(row.cell(0))):
         return False
     if _counts(row.cells[1:], 0):
@@ -115,7 +120,7 @@ def _column_names(above: Sequence[Row], body: Sequence[Row]) -> list[str]:
     """The fullest line above the data that has a cell for every column, if there is one."""
     width = max(len(row.cells) for row in body)
     headers = [row.cells for row in above[-3:] if len(row.cells) == width and all(row.cells[1:])]
-    if above and len(above[-1].cells) > width > 1 and _is_padded(body[0], len(above[-1].cells)):
+    if above and len(above[-1].cells) > width and _is_padded(body[0], len(above[-1].cells)):
         headers = [above[-1].cells]  # it names a column of empty cells
     elif above and not above[-1].cell(1) and len(above[-1].cells) == width > 2:
         unnamed = above[-1].cells.count("")
@@ -154,7 +159,7 @@ def _skip_columns(
     in_margin = True
     for column in range(layout.width):
         name = names[column] if names else None
-        if column and name != "" and is_number(body[0].cell(column)):
+        if column and name != "" and is_number(body[0].cell(column)) and not _is_index_name(name):
             in_margin = False
             continue
         cells = [row.cell(column) for row in body]
@@ -165,7 +170,7 @@ def _skip_columns(
         elif in_margin and (name == "" or (_is_index_name(name) and _counts(cells, 0, 1))):
             layout.skipped.add(column)
             layout.notes.append(f"Column {column + 1} is an index and was left out.")
-        elif several and filled and (name or in_margin) and all(map(is_label, filled)):
+        elif several and filled and (name or in_margin) and all(map(is_row_label, filled)):
             layout.skipped.add(column)
             layout.notes.append(f"Column {column + 1} holds text and was left out.")
         elif not column and layout.width > 1 and _is_bare_index(layout, names, above, body, wanted):
@@ -196,6 +201,8 @@ def _is_bare_index(
     if one_name_short and body[0].text.startswith('"') and not body[0].text.endswith('"'):
         return True  # R's write.table
     short_header = one_name_short and layout.separator == SPACE
+    if short_header and above[-1].text.startswith(" ") and body[0].text.startswith("0"):
+        return True  # pandas, with spaces
     if short_header or (cells[0] == "0" and len(body) > 2 and _are_all_fractions(body, 1)):
         raise Fault(
             "the first column is ambiguous: data, or an index that counts the rows? Add a "

@@ -77,7 +77,7 @@ def has_banner(text: Text) -> bool:
 def _opening(text: Text) -> tuple[int, str]:
     """The banner, or else the first line that is no comment."""
     for number, line in text.lines():
-        if _BANNER.match(line) or not line.lstrip().startswith(("%", "#")):
+        if _BANNER.match(line) or line.lstrip()[:1] not in ("%", "#", ""):
             return number, line
     return 1, ""
 
@@ -179,7 +179,7 @@ def _read_entries(text: Text, header: _Header) -> tuple[Array, Array]:
 def _parse_block(first: int, block: str, width: int) -> Array:
     rows = parse_plain(block, width)
     if rows is None:
-        lines = numbered_lines(first, block)
+        lines = _entry_lines(first, block)
         rows = np.array([_parse_line(*line, width) for line in lines]).reshape(-1, width)
     return rows
 
@@ -234,7 +234,11 @@ def _check_one_triangle(rows: Array, columns: Array, text: Text, header: _Header
 
 def _data_lines(text: Text, start: int) -> Iterator[tuple[int, str]]:
     for first, block in text.blocks(start):
-        yield from numbered_lines(first, _COMMENT.sub("", block))
+        yield from _entry_lines(first, _COMMENT.sub("", block))
+
+
+def _entry_lines(first: int, block: str) -> Iterator[tuple[int, str]]:
+    return ((number, line) for number, line in numbered_lines(first, block) if line.strip())
 
 
 def _line_of(entry: int, text: Text, header: _Header) -> int:

@@ -15,7 +15,7 @@ _REAL = re.compile(rf"[-+]?{_UNSIGNED}")
 _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)")
 _COMPLEX = re.compile(rf"(?:([-+]?{_UNSIGNED})\s*(?=[-+]))?(\+?-|\+|)\s*({_UNSIGNED})(?:[ijIJ]|im)")
 _PYTHON_SPELLING = str.maketrans("dD,", "ee.")
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’_\s]\d{3})+(?:[.,]\d+)?")
+GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’_\s]\d{3})+(?:[.,]\d+)?")
 
 SPREADSHEET_ERROR = r"#(?:[^\sa-z,;]+[!?]|\w/\w\b|NV\b)"
 _NOT_FINITE = re.compile(r"\(?[-+]?(?:nan|inf|infinity|∞)(?:[-+].*[ij])?\)?", re.IGNORECASE)
@@ -54,7 +54,7 @@ def finite_number(cell: str, line: int, column: int, advice: str = "") -> float 
         raise Fault(f"the cell in column {column} is empty. Write 0 if it means zero.", line)
     if value is not None or _NOT_FINITE.fullmatch(cell):
         cause = "is NaN or infinite; every entry must be a finite number."
-    elif _GROUPED.fullmatch(cell):
+    elif GROUPED.fullmatch(cell):
         cause = "has thousands separators. Save the numbers without them."
     else:
         cause = f"is not a number.{advice}"

@@ -33,6 +33,11 @@ def is_label(cell: str) -> bool:
     return not _SPOILED_NUMBER.fullmatch(cell)
 
 
+def is_row_label(cell: str) -> bool:
+    """A whole column of cells like "sensor 1" is text, where a single one might be a slip."""
+    return is_label(cell) or is_label(cell.capitalize())
+
+
 def first_data_row(rows: Sequence[Row], separator: str) -> int:
     """The position of the first row that is data, or was meant to be."""
     numeric = [row for row in rows if any(map(is_number, row.cells))]
@@ -74,8 +79,8 @@ def _lacks_its_numbers(row: Row, above: Sequence[Row], below: Row, width: int) -
     cells = [row.cell(column) for column, cell in enumerate(below.cells) if is_number(cell)]
     if len(row.cells) > width or not all(is_placeholder(cell) for cell in cells if cell):
         return False
-    if any(cells) or (width == 1 and row.text.strip() == '""'):
-        return True
+    if any(cells):
+        return row.cells != ["-"] or width > 1  # a lone dash may be a unit, and is doubted later
     # An empty row belongs to the data below a header, but not below a title.
     header = next((each for each in reversed(above) if len(each.cells) > 1), None)
     return header is not None and len(header.cells) == width > 1

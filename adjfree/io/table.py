@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from adjfree.core.arrays import Array
-from adjfree.io.cells import SPACE, Wanted, content_lines, split
+from adjfree.io.cells import SPACE, Wanted, content_lines, is_blank, split
 from adjfree.io.decimal_mark import DecimalMark
 from adjfree.io.faults import Fault, quoted
 from adjfree.io.layout import Layout, find_layout
@@ -14,6 +14,7 @@ from adjfree.io.numerals import finite_number, is_number, parse_plain
 from adjfree.io.text import Text, numbered_lines
 
 _SUMMARY = re.compile(r"(\w+ )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+_ONLY_TABS = re.compile(r"\n *\t[ \t]*\n")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _NO_DATA_ADVICE = " If this line is not data, start it with #."
 
@@ -57,6 +58,7 @@ class _Rows:
             self._glance(first, block)
         rows = self._read_plain(block)
         if rows is not None:
+            self._decimal.has_integers |= bool(rows.size) and not self._decimal.mark
             return rows
         lines = content_lines(numbered_lines(first, block))
         values = [value for number, line in lines for value in self._read_line(number, line)]
@@ -79,6 +81,8 @@ class _Rows:
             return None
         if layout.skipped and ("#" in block or "%" in block):  # a comment could pass for a label
             return None
+        if layout.separator == "\t" and _ONLY_TABS.search(f"\n{block}\n"):
+            return None
         if decimal.mark == ",":
             if layout.separator == ",":
                 return None
@@ -96,12 +100,16 @@ class _Rows:
 
     def _read_line(self, number: int, line: str) -> list[float | complex]:
         layout = self._layout
+        if is_blank(line, layout.separator):
+            return []
         cells = split(line, layout.separator)
         if not cells and line.strip() != '""':  # that is how pandas writes NaN in a lone column
             self._empty_line = self._empty_line or number
             return []
         if self._empty_line:
             raise Fault("its cells are empty. Delete the line, or fill them.", self._empty_line)
+        if line.count('"') % 2 and any(cell.startswith('"') for cell in cells):
+            raise Fault("a quote is not closed. A cell cannot hold a line break.", number)
         if 0 in layout.skipped and cells and _SUMMARY.fullmatch(cells[0]):
             raise Fault(
                 f"the row {quoted(cells[0])} looks like a summary.{_NO_DATA_ADVICE}", number

@@ -50,14 +50,14 @@ class Text:
             number += count
 
     def lines(self, start: int = 1) -> Iterator[tuple[int, str]]:
-        """The numbered lines that are not blank."""
+        """The numbered lines that are not blank; tabs count, since they may separate cells."""
         for first, block in self.blocks(start):
             yield from numbered_lines(first, block)
 
 
 def numbered_lines(first: int, block: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(block.split("\n"), first):
-        if line.strip():
+        if line.strip() or "\t" in line:
             yield number, line
 
 

@@ -1,0 +1,275 @@
+import gzip
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from numpy.testing import assert_array_equal
+
+from adjfree.core.errors import InputError
+from adjfree.io.reading import read_array, read_system, read_vector
+
+MATRIX = [[1.5, -2, 300], [4, 0.25, 6]]
+VECTOR = [1.5, -2, 300]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,-2,300\n4,0.25,6\n",
+        "1.5, -2, 300\r\n4, .25, 6.",
+        "1.5,-2,300\r\r4,0.25,6\r",
+        "1.5\t-2\t300\n4\t0.25\t6\n\t\t\n",
+        "  1.5   -2 \t 300\n\t\n  4  0.25  +6\n\x1a",
+        "1.5|-2|300\n4|0.25|6\n",
+        "1,5;-2;300\n4;0,25;6\n",
+        "1.5;-2;300\n4;0.25;6\n",
+        "1,5\t-2\t300\n4\t0,25\t6\n",
+        "1,5 -2 300\n4 0,25 6\n",
+        '"1,5",-2,300\n4,"0,25",6\n',
+        '"1.5","-2","300"\n"4","0.25","6"\n',
+        "0.15D+01 -2d0 3.0D2\n4 2.5E-1 6\n",
+        "1.5,−2,300\n4,0.25,6\n",
+        "1.5,-2,300,\n4,0.25,6,\n,,,\n",
+        "1.5,-2,300,\n4,0.25,6\n",
+        ",1.5,-2,300\n,4,0.25,6\n",
+        "a,b,c\n1.5,-2,300\n4,0.25,6\n",
+        'Run 3,,\n,,\n"Force, N",x 1,x2\nm,-,kg\n1.5,-2,300\n4,0.25,6\n',
+        "Results of 2024\n\n1.5 -2 300\n4 0.25 6\n",
+        "Matrix 2 x 3, from 2024-01-05\n1.5,-2,300\n4,0.25,6\n",
+        "Rate,100,\nGain,2,3\na,b,c\n1.5,-2,300\n4,0.25,6\n",
+        "# 1,2,3\n% 4\n1.5,-2,300 # first\n#7,8,9\n4,0.25,6\n",
+        "sep=;\n1,5;-2;300\n4;0,25;6\n",
+        ",0,1,2\n0,1.5,-2,300\n1,4,0.25,6\n",
+        ",400,500,600\n0,1.5,-2,300\n1,4,0.25,6\n",
+        ";a;b;c\n7;1,5;-2;300\n3;4;0,25;6\n",
+        ",Unnamed: 0,a,b,c\n0,0,1.5,-2,300\n1,1,4,0.25,6\n",
+        ",,a,b,c\nu,1,1.5,-2,300\nu,2,4,0.25,6\n",
+        "index,a,b,c\n1,1.5,-2,300\n2,4,0.25,6\n",
+        '"","V1","V2","V3"\n"1",1.5,-2,300\n"2",4,0.25,6\n',
+        '"V1" "V2" "V3"\n"1" 1.5 -2 300\n"2" 4 0.25 6\n',
+        "day,a,b,c\n2024-01-05 12:00:00,1.5,-2,300\n2024-01-06 12:00:00,4,0.25,6\n",
+        "Tag;a;b;c\n05.01.2024;1,5;-2;300\n06.01.2024;4;0,25;6\n",
+        "name,a,b,c\nsensor 1,1.5,-2,300\nsensor 2,4,0.25,6\n",
+        'a,b,c,remark\n1.5,-2,300,"fine, checked"\n4,0.25,6,\n',
+        "```csv\n1.5,-2,300\n4,0.25,6\n```\n",
+    ],
+)
+def test_a_matrix_as_people_save_it(save, text):
+    assert_array_equal(read_system(save(text)).matrix, MATRIX)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\n-2\n300\n",
+        "1.5,-2,300",
+        "1.5 -2 300\n",
+        "1,5;-2;300\n",
+        "a,b,c\n1.5,-2,300\n",
+        "1,5\n-2\n300\n",
+        "1,5\n-2,0\n300,0\n",
+        "Wert\n1,5\n-2,0\n300,0\n",
+        "Kraft, gemessen\n1,5\n-2,0\n300,0\n",
+        '"1,5"\n-2\n300\n',
+        "Experiment 3\n1.5\n-2\n300\n",
+        "2D heat problem\n1.5\n-2\n300\n",
+        "measured data at 20 degrees\n1.5\n-2\n300\n",
+        "b (1/s)\n\n1.5\n \n-2\n300\n\n",
+        ",0\n0,1.5\n1,-2\n2,300\n",
+        "0,1.5\n1,-2\n2,300\n",
+        "t,b\n1,1.5\n2,-2\n3,300\n",
+        "     b\n0  1.5\n1  -2\n2  300\n",
+        "b,remark\n1.5,ok\n-2,ok\n300,ok\n",
+    ],
+)
+@pytest.mark.parametrize("length", [None, 3])
+def test_a_vector_as_people_save_it(save, text, length):
+    assert_array_equal(read_vector(save(text), length=length), VECTOR)
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        *[("Größe", f"utf-{form}") for form in ("8", "8-sig", "16", "16-le", "16-be", "32")],
+        ("Größe in µm…", "cp1252"),
+        ("Сила", "cp1251"),
+        ("表ポ", "cp932"),
+        ("数据", "gbk"),
+    ],
+)
+def test_encodings(save, title, encoding):
+    content = f"{title};b;c\r\n1,5;-2;300\r\n4;0,25;6\r\n".encode(encoding)
+    assert_array_equal(read_system(save(content, "A.CSV")).matrix, MATRIX)
+    assert_array_equal(read_system(save(gzip.compress(content), "A.csv.gz")).matrix, MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1,0\n0,1\n1,1\n", [[1, 0], [0, 1], [1, 1]]),
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("1,234\n5,678\n", [[1, 234], [5, 678]]),
+        ("0,1\n1,1\n2,1\n", [[0, 1], [1, 1], [2, 1]]),
+        ("t,u\n0,1.5\n1,2.5\n2,3.5\n", [[0, 1.5], [1, 2.5], [2, 3.5]]),
+        ("0.0,1,2\n3,4,5\n", [[0, 1, 2], [3, 4, 5]]),
+        ("1,234;5\n6;7,125\n", [[1.234, 5], [6, 7.125]]),
+        ("1.234;5.000\n6.000;7.125\n", [[1.234, 5], [6, 7.125]]),
+        ("0.15-100 1\n2 -0.1+101\n", [[0.15e-100, 1], [2, -0.1e101]]),
+        ("1+2i, 3 - 4i\n (5.0e+00+-6.0e-01j),-2j\n", [[1 + 2j, 3 - 4j], [5 - 0.6j, -2j]]),
+    ],
+)
+def test_numbers_that_resemble_something_else(save, text, expected):
+    assert_array_equal(read_system(save(text)).matrix, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("1,2,3\n4,,6\n", 2, "column 2 is empty"),
+        ("1,2,3\n4,5,\n", 2, "column 3 is empty"),
+        (",2,3\n4,5,6\n", 1, "column 1 is empty"),
+        ("1,2,\n4,5,6\n", 1, "column 3 is empty"),
+        ("a,b,c\n1,2,\n4,5,\n", 2, "column 3 is empty"),
+        (",b\n0,\n1,\n", 2, "column 2 is empty"),
+        (",a,b\nu,,\nv,1,2\nw,3,4\n", 2, "column 2 is empty"),
+        ("1,2,3\n,,\n4,5,6\n", 2, "empty"),
+        ("1\t2\n\t\n4\t5\n", 2, "empty"),
+        ("a\tb\n\t\n4\t5\n", 2, "empty"),
+        ("1,2,3\n4,5\n", 2, "2 cell(s)"),
+        ("1,0\n0,1\n1\n", 3, "1 cell(s)"),
+        ("2 3\n1 2 3\n4 5 6\n", 2, "3 cell(s)"),
+        ("nan,nan\n1,2\n", 1, "NaN"),
+        ("1,2\n3,1e999\n", 2, "infinite"),
+        ("#N/A,2\n3,4\n", 1, "'#N/A'"),
+        ("1,2\n#DIV/0!,4\n", 2, "'#DIV/0!'"),
+        ("x,2,3\n4,5,6\n7,8,9\n", 1, "'x'"),
+        ("about 1 2 3\n4 5 6\n7 8 9\n", 1, "'about'"),
+        ("a,b\n1,5%\n2,6%\n", 2, "'5%'"),
+        ("a,b\n1.5,5 kg\n2.5,6 kg\n", 2, "'5 kg'"),
+        ("a,b\n1,True\n2,False\n", 2, "'True'"),
+        ("1,2\n3,(4)\n", 2, "'(4)'"),
+        ("1,2\n3,4\nTotal,6\n", 3, "'Total'"),
+        ("name,a,b\nu,1,2\nv,3,4\nTotal,4,6\n", 4, "summary"),
+        ('name,a,b\nu,1,2\nv,3,4\n"w,5,6\nx",7,8\n', 4, "quote"),
+        ("1.234,5;2\n3;4\n", 1, "thousands"),
+        ("1\xa0234,5\n2\xa0345,5\n", 1, "column"),
+        ("1,5;2\n1.234;4\n", 2, "one decimal mark"),
+        ("1.234;2\n3;4\n", 1, "ambiguous"),
+        ("1,234\t2\n3\t4\n", 1, "ambiguous"),
+        ("1,5\n-0,25\n", 1, "ambiguous"),
+        ("0,1,2\n1.5,2.5,3.0\n", 1, "pandas"),
+        ("0,1.5,2.5\n1,3.5,4.0\n2,5.5,6.5\n", 1, "index"),
+        ("row,col,value\n1,1,5\n2,3,4\n", 1, "Matrix Market"),
+        ("a,b\n", 1, "no row"),
+        ("# only a comment\n", None, "no numbers"),
+        ("", None, "empty"),
+    ],
+)
+def test_a_faulty_matrix_is_refused_with_its_line(save, refusal, text, line, cause):
+    refusal(read_system, save(text), cause, line)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ('b\n1\n""\n3\n', 3, "empty"),
+        ('b\n1\n2\n""\n', 4, "empty"),
+        ('b\n""\n2\n3\n', 2, "missing"),
+        ("b\nn/a\n2\n3\n", 2, "'n/a'"),
+        ("1.5x\n2\n3\n", 1, "spoiled"),
+        ("1,5\n2,5\n3,5\n", 1, "sep=;"),
+        ("1,0\n0,1\n1,1\n", 1, "sep=;"),
+        ("1,234\n999\n5,000\n", 1, "thousands"),
+        ("1,5\n2.5\n", 2, "one decimal mark"),
+        ("0\n1.5\n2.5\n", 1, "pandas"),
+        ("t,b\n0.1,5\n0.2,6\n", 2, "'t', 'b'"),
+    ],
+)
+def test_a_faulty_vector_is_refused_with_its_line(save, refusal, text, line, cause):
+    refusal(read_vector, save(text), cause, line)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0\n1.5\n2.5\n", [0, 1.5, 2.5]),
+        ("0\n1.5\n2.5\n", [1.5, 2.5]),
+        ('Report\n""\n1.5\n2.5\n', [1.5, 2.5]),
+        ("b\n-\n1.5\n2.5\n", [1.5, 2.5]),
+        ("1,5\n", [1.5]),
+        ("1,5\n", [1, 5]),
+        ("sep=;\n1,5\n2,5\n", [1.5, 2.5]),
+    ],
+)
+def test_the_expected_length_settles_a_doubt(save, text, expected):
+    assert_array_equal(read_vector(save(text), length=len(expected)), expected)
+
+
+def test_a_wrong_length_is_refused(save, refusal):
+    refusal(read_vector, save("1\n2\n3\n"), "length 4, but found the array (3 x 1)", length=4)
+
+
+def test_a_column_is_chosen_by_name_or_number(save, refusal):
+    path = save("t;Größe\n0,1;5\n0,2;6,5\n".encode("cp1252"))
+    assert_array_equal(read_vector(path, "Größe"), [5, 6.5])
+    assert_array_equal(read_array(path, "1"), [0.1, 0.2])
+    refusal(read_vector, path, "'t', 'Größe'", variable="b")
+
+
+def test_the_note_tells_what_was_left_out(save):
+    note = read_system(save(",a,b,remark\n0,1,2,ok\n1,3,4,ok\n")).note
+    assert all(part in note for part in ("line 2", "Column 1 is an index", "Column 4 holds text"))
+    assert read_system(save("1,2\n3,4\n")).note == ""
+
+
+def test_whatever_pandas_writes_is_read_right_or_called_ambiguous(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    rng, path = np.random.default_rng(0), tmp_path / "frame.csv"
+    dialects = [(",", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", "."), (",", ",")]
+    for (sep, decimal), width, index, header in itertools.product(
+        dialects, [1, 2, 5], [True, False], ["names", "numbers", None]
+    ):
+        values = rng.normal(size=(6, width))
+        names = list("abcde"[:width]) if header == "names" else None
+        frame = pandas.DataFrame(values, columns=names)
+        frame.to_csv(path, sep=sep, decimal=decimal, index=index, header=bool(header))
+        if width == 1:
+            assert_array_equal(read_vector(path, length=6), values[:, 0], path.read_text())
+        elif (header, index) in [("numbers", False), (None, True)]:
+            with pytest.raises(InputError, match="ambiguous"):
+                read_system(path)
+        else:
+            assert_array_equal(read_system(path).matrix, values, path.read_text())
+
+
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    arrays(
+        float,
+        st.tuples(st.integers(2, 4), st.integers(2, 4)),
+        elements=st.floats(allow_nan=False, allow_infinity=False),
+    ),
+    st.sampled_from([",", ";", "\t", " ", ", "]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_every_double_that_numpy_writes_is_read_exactly(tmp_path, values, delimiter, newline):
+    np.savetxt(tmp_path / "A.txt", values, delimiter=delimiter, newline=newline, header="A")
+    assert_array_equal(read_system(tmp_path / "A.txt").matrix, values)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("7;8;", "empty"), ("7;1.5;2", "decimal mark"), ("7;1;2;3", "4 cell"), ("7;nan;2", "NaN")],
+)
+def test_a_fault_deep_in_a_long_file_is_found(save, refusal, line, cause):
+    lines = [";a;b", *(f"{i};{i},25;-{i}" for i in range(40_000))]
+    lines[35_000] = line
+    refusal(read_system, save("\r\n".join(lines)), cause, 35_001)
+
+
+def test_a_decimal_comma_or_a_complex_number_may_come_late(save):
+    values = read_vector(save("0\n" * 200_000 + "2,5\n1+2j\n"))
+    assert_array_equal(values, [0] * 200_000 + [2.5, 1 + 2j])
