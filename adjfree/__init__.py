@@ -1,0 +1,44 @@
+"""Least squares when the linear map can only be called. Start with `solve`."""
+
+from adjfree import samplers, solvers, steps, stops
+from adjfree.api.inspection import OperatorReport, check_operator, estimate_norm
+from adjfree.api.solving import solve
+from adjfree.core.batch import Batch
+from adjfree.core.errors import InputError, Interrupted, OperatorError
+from adjfree.core.operator import Operator
+from adjfree.core.result import History, Result, Status
+from adjfree.core.sampler import RandomSampler, Sampler
+from adjfree.core.solver import Method
+from adjfree.core.state import State
+from adjfree.core.step import StepRule
+from adjfree.core.stop import Progress, StopCriterion
+from adjfree.operators.function import FunctionOperator
+from adjfree.operators.parallel import ParallelOperator
+
+__all__ = [
+    "Batch",
+    "FunctionOperator",
+    "History",
+    "InputError",
+    "Interrupted",
+    "Method",
+    "Operator",
+    "OperatorError",
+    "OperatorReport",
+    "ParallelOperator",
+    "Progress",
+    "RandomSampler",
+    "Result",
+    "Sampler",
+    "State",
+    "Status",
+    "StepRule",
+    "StopCriterion",
+    "check_operator",
+    "estimate_norm",
+    "samplers",
+    "solve",
+    "solvers",
+    "steps",
+    "stops",
+]

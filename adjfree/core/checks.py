@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def shape(name: str, value: Any) -> tuple[int, ...]:
     return tuple(count(f"each size in {name}", size, least=1) for size in sizes)
 
 
+def function(name: str, value: object) -> Callable[..., Any]:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not a {type(value).__name__}")
+    return value
+
+
 def finite_array(name: str, value: object) -> Array:
     """`value` as a non-empty array of finite numbers. It may share memory with `value`."""
     if np.ma.is_masked(value):
@@ -45,8 +52,9 @@ def finite_array(name: str, value: object) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
-        raise InputError(f"{name} must hold numbers, but it is a {type(value).__name__} "
-                         f"of type {array.dtype}")
+        raise InputError(
+            f"{name} must hold numbers, but it is a {type(value).__name__} of type {array.dtype}"
+        )
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}")
     # The sum needs no temporary array; only if it is not finite is each entry looked at.

@@ -46,7 +46,8 @@ class Engine:
                 if not sampler.independent:
                     self.watch.review()  # it may have measured the gradient on its way
             if state.drawn is not None:
-                state.pending, state.drawn = self._evaluate(state.drawn), None
+                state.pending = self._evaluate(state.drawn, in_slabs=not sampler.independent)
+                state.drawn = None
             self._step(step, whole=not sampler.independent)
             self.watch.review(exploring=sampler.independent)
 
@@ -71,12 +72,15 @@ class Engine:
         size -= state.iteration % size
         return int(max(1, min(size, state.limits.maxiter - state.iteration, system.meter.left)))
 
-    def _evaluate(self, directions: Directions) -> Batch:
+    def _evaluate(self, directions: Directions, *, in_slabs: bool) -> Batch:
         system = self.state.system
-        if not isinstance(directions, UnitVectors):
-            return Batch(directions, system.apply_many(directions))
-        images = system.columns(directions.indices)
-        images *= directions.length
+        if isinstance(directions, UnitVectors):
+            images = system.columns(directions.indices)
+            images *= directions.length
+        elif in_slabs and len(directions) > self.state.chunk:
+            images = system.apply_in_slabs(directions, self.state.chunk)
+        else:
+            images = system.apply_many(directions)
         return Batch(directions, images)
 
     def _step(self, step: StepRule, *, whole: bool) -> None:

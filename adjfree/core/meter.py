@@ -42,13 +42,13 @@ class Meter:
 
     def one(self, x: Array, *, reserved: bool = False) -> Array:
         """A x in the operator's own type. A reserved evaluation ignores the clock."""
-        self._admit(1, reserved)
+        self.admit(1, reserved)
         self.count += 1
         image = np.array(self._conform(self.call(self.operator.apply, x.copy())))
         return self._settle(image.reshape(1, -1))[0]  # type: ignore[no-any-return]
 
     def many(self, rows: Array, dtype: np.dtype[Any]) -> Array:
-        self._admit(len(rows))
+        self.admit(len(rows))
         if self._serial:
             return self._one_by_one(map(np.ndarray.copy, rows), len(rows), dtype)
         self.count += len(rows)
@@ -56,7 +56,7 @@ class Meter:
         return self._accept_batch(images, len(rows), dtype)
 
     def columns(self, indices: Array, x_type: np.dtype[Any], dtype: np.dtype[Any]) -> Array:
-        self._admit(len(indices))
+        self.admit(len(indices))
         if self._serial:
             return self._one_by_one(self._unit_vectors(indices, x_type), len(indices), dtype)
         self.count += len(indices)
@@ -77,7 +77,8 @@ class Meter:
         finally:
             self.signals.close()
 
-    def _admit(self, wanted: int, reserved: bool = False) -> None:
+    def admit(self, wanted: int, reserved: bool = False) -> None:
+        """End the run unless the budget and the clock allow this many evaluations."""
         if wanted > self.left + reserved:
             raise Finished(Status.MAX_EVALUATIONS)
         if not reserved and self.seconds >= self.max_seconds:
@@ -101,8 +102,9 @@ class Meter:
                     raise Finished(Status.MAX_SECONDS)
                 self.count += 1
                 image = apply(vector)
-                if not (type(image) is np.ndarray and image.shape == shape
-                        and image.dtype is seen_type):
+                if not (
+                    type(image) is np.ndarray and image.shape == shape and image.dtype is seen_type
+                ):
                     image = self._conform(image, dtype)
                     shape, seen_type = image.shape, image.dtype
                     slots = images.reshape(count, *shape)

@@ -9,7 +9,7 @@ from adjfree.core.errors import Finished, Interrupted, OperatorError
 from adjfree.core.result import EXPLANATIONS, Result, Status
 
 
-def run(engine: Engine, method: Callable[[], None], save: Callable[[], None]) -> Result:
+def run(engine: Engine, method: Callable[[], None], save: Callable[[], None] | None) -> Result:
     """Run `method` on the engine. `save` is called once it stops, while the state is whole."""
     signals = engine.state.system.meter.signals
     try:
@@ -19,7 +19,7 @@ def run(engine: Engine, method: Callable[[], None], save: Callable[[], None]) ->
         except Finished as finished:
             ending = finished.with_traceback(None)  # let go of the method's arrays
         finally:
-            if not signals.forced:
+            if save is not None and not signals.forced:
                 save()
         return _conclude(engine, ending)
     except KeyboardInterrupt:

@@ -24,6 +24,7 @@ class Sampler(ABC):
     """
 
     independent: ClassVar[bool] = False
+    _hands_over: ClassVar[bool] = False  # its rows may be overwritten, which spares a copy
 
     @abstractmethod
     def directions(self, state: State, count: int) -> Directions:
@@ -66,7 +67,9 @@ def draw(sampler: Sampler, state: State, count: int) -> Directions:
         count = max(len(rows), 1)
     if rows.shape != (count, state.dim):
         raise InputError(f"{culprit} returned the shape {rows.shape}, not {(count, state.dim)}")
-    rows = np.ascontiguousarray(rows, dtype)
+    rows = np.array(
+        rows, dtype, order="C", copy=None if sampler.independent or sampler._hands_over else True
+    )
     if not is_finite(rows):
         raise InputError(f"{culprit} returned NaN or inf")
     return rows

@@ -68,6 +68,7 @@ class State:
         self.drawn: Directions | None = None  # directions that await their images
         self.pending: Batch | None = None  # evaluated directions that await their steps
         self.listeners: list[Callable[[State], None]] = []
+        self.resumable = False  # a checkpoint keeps what an unfinished step has paid for
         self.chunk, self.room = _divide_memory(system, memory)
         if not self.x.any():
             self._accept_fresh(self.residual, 0.0)
@@ -99,6 +100,12 @@ class State:
             residual = self.true_residual()
             self.residual -= residual
             self._accept_fresh(residual, norm(self.residual))
+
+    def restart_from(self, x: Array) -> None:
+        """Go back to an earlier point."""
+        residual = self.system.b - self.system.apply(x) if x.any() else self.system.b.copy()
+        self.move(x, residual, 0, norm(residual - self.residual))
+        self._accept_fresh(residual, 0.0)
 
     def true_residual(self, *, reserved: bool = False) -> Array:
         image = self.system.apply(self.x, reserved=reserved)

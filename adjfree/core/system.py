@@ -22,6 +22,7 @@ class Survey:
     gain: float = 0.0  # ‖A p‖ / ‖p‖ for a typical p
     frobenius: float = 0.0  # a lower bound on ‖A‖_F
     fingerprint: tuple[float, ...] = ()  # a few numbers that tell this operator from others
+    symmetric: bool = False
 
 
 class System:
@@ -46,6 +47,8 @@ class System:
         self.x_shape = x_shape
         self.damp = damp
         self.has_guide = guide is not None
+        self.survey = survey
+        self.adjoint_error = math.inf  # finite once the adjoint has passed the dot test
         self.data_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
         self.precision = max(survey.precision, epsilon(self.dtype))
@@ -88,6 +91,16 @@ class System:
         images = self.meter.many(rows, self.data_type).view(self.dtype)
         return np.hstack([images, self.damp * rows]) if self.damp else images
 
+    def apply_in_slabs(self, rows: Array, slab: int) -> Array:
+        """`apply_many` for a block so wide that a copy of it would not fit."""
+        meter, settled = self.meter, self.meter.settled
+        meter.admit(len(rows))
+        images = np.empty((len(rows), self.m), self.dtype)
+        for start in range(0, len(rows), slab):
+            meter.settled = settled  # a resumed run repeats the whole block
+            images[start : start + slab] = self.apply_many(rows[start : start + slab])
+        return images
+
     def data_columns(self, indices: Array) -> Array:
         """Columns of A, as rows, without the damping part."""
         return self.meter.columns(indices, self.dtype, self.data_type).view(self.dtype)
@@ -102,24 +115,26 @@ class System:
 
     def adjoint(self, y: Array) -> Array:
         """Aᴴ y from the operator's own adjoint."""
-        pulled = self._pull_back(self.meter.operator.adjoint, "adjoint", self._data(y))
+        pulled = self._pull_back(self.meter.operator.adjoint, "adjoint", y)
         return pulled + self.damp * y[self.data_rows :] if self.damp else pulled
 
     def guide(self, y: Array) -> Array:
         """The user's guide applied to the data part of y; without one, the identity."""
         if self._guide is None:
             return y[: self.data_rows].copy()
-        return self._pull_back(self._guide, "guide", self._data(y).reshape(self.meter.b_shape))
+        return self._pull_back(self._guide, "guide", y)
 
     def guide_by_adjoint(self) -> None:
         """Demote an adjoint that is not exact to a guide."""
-        self._guide = lambda y: self.meter.operator.adjoint(y.reshape(-1))
+        operator = self.meter.operator
+        flat = operator.shape[0] >= 0
+        self._guide = lambda y: operator.adjoint(y.reshape(-1) if flat else y)
         self.has_guide = True
 
-    def _data(self, y: Array) -> Array:
-        return y[: self.data_rows].copy().view(self.data_type)
-
-    def _pull_back(self, function: Callable[[Array], Any], who: str, data: Array) -> Array:
+    def _pull_back(self, function: Callable[[Array], Any], who: str, y: Array) -> Array:
+        data = y[: self.data_rows].copy().view(self.data_type)
+        if who == "guide" or self.meter.operator.shape[0] < 0:  # these see the shape of b
+            data = data.reshape(self.meter.b_shape)
         x = returned_array(who, self.meter.call(function, data, who), self.x_shape, "x")
         x = np.array(x if self.dtype.kind == "c" else x.real, self.dtype, order="C").reshape(-1)
         if not is_finite(x):

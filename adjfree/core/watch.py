@@ -18,7 +18,6 @@ class Watch:
 
     def __init__(self, state: State, stop: StopCriterion) -> None:
         self.state = state
-        self.trusts_adjoint = False
         self._stop = stop
         self._eps = epsilon(state.system.dtype)
         self._asked: tuple[int, bool, float] | None = None
@@ -70,18 +69,19 @@ class Watch:
         statuses = [part._status for part in self._ask_now(residual_norm)]
         return next((status for status in statuses if self._is_proven(status)), None)
 
-    def certify(self) -> None:
+    def certify(self, *, by_pass: bool = False) -> None:
         """Measure the gradient exactly, by the adjoint or a pass, and stop if it is small."""
         state, system = self.state, self.state.system
         notes = state.notes.setdefault("certify", {"gradient": 0.0, "frobenius": 0.0})
-        by_adjoint = self.trusts_adjoint
+        blur = system.adjoint_error / math.sqrt(system.m)
+        by_adjoint = blur <= state.limits.gtol / 4 and not by_pass
         if state.limits.gtol and (by_adjoint or passes.can_finish(state, notes, not state.fresh)):
             state.refresh()
             self._judge()
             unit = divided(state.residual, state.residual_norm)
             if by_adjoint:
                 state.certify(norm(system.adjoint(unit)), system.frobenius)
-            elif math.isinf(state.stationarity):
+            elif math.isinf(state.stationarity) or by_pass:
                 for indices in passes.chunks(state, notes):
                     columns = system.columns(indices)
                     notes["gradient"] = math.hypot(notes["gradient"], norm(inner(columns, unit)))
@@ -110,7 +110,7 @@ class Watch:
             others = [status for status in statuses if not status.converged]
             if proven or others:
                 raise Finished((proven + others)[0])
-            raise Finished(Status.STALLED, self._floor_advice())
+            raise Finished(Status.STALLED, self.floor_advice())
         elif state.residual_norm == 0:
             raise Finished(Status.STALLED, "It is exactly zero.")
 
@@ -149,11 +149,13 @@ class Watch:
         idle = state.iteration - state.ledger.progress_at
         if exploring and idle < _SWEEPS_OF_PATIENCE * state.dim:
             return
-        if exploring or self.trusts_adjoint:
-            self.certify()
-        raise Finished(Status.STALLED, self._floor_advice())
+        if exploring or math.isfinite(state.system.adjoint_error):
+            # Only the entries or a pass give ‖A‖_F itself, and with it the full tolerance.
+            self.certify(by_pass=state.system.matrix is None)
+        raise Finished(Status.STALLED, self.floor_advice())
 
-    def _floor_advice(self) -> str:
+    def floor_advice(self) -> str:
+        """Why a method that has done all it can has not met the tolerance."""
         state = self.state
         precision = state.system.precision
         if state.ledger.drift > 1e-3 * state.residual_norm + 1e4 * precision * state.b_norm:

@@ -17,8 +17,15 @@ from adjfree.core.state import State
 from adjfree.core.step import StepRule
 
 
+class DerivedStep(StepRule):
+    """A constant step that depends on the problem: `prepare` returns it as a `FixedStep`."""
+
+    def lengths(self, state: State, batch: Batch) -> Array:
+        raise TypeError(f"{type(self).__name__} has no length before it is prepared")
+
+
 @dataclass(frozen=True)
-class ConstantStep(StepRule):
+class ConstantStep(DerivedStep):
     """t = τ ⟨A p, r⟩, by default with τ = 1/(c‖A‖₂²) and c the sampler's constant.
 
     Give `tau`, or ‖A‖₂ as `norm`, or neither to have the norm estimated.
@@ -26,7 +33,6 @@ class ConstantStep(StepRule):
 
     tau: float | None = None
     norm: float | None = None
-    span: ClassVar[int] = 64
 
     def __post_init__(self) -> None:
         if self.tau is not None and self.norm is not None:
@@ -37,15 +43,11 @@ class ConstantStep(StepRule):
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
         if self.tau is not None:
-            return self
+            return FixedStep(1 / math.sqrt(self.tau))
         root = math.sqrt(sampler_constant(sampler, state.dim))
         if self.norm is not None:
             return FixedStep(root * math.hypot(self.norm, state.system.damp))
         return FixedStep(root * (spectral_norm(state) or 1.0))
-
-    def lengths(self, state: State, batch: Batch) -> Array:
-        assert self.tau is not None
-        return FixedStep(1 / math.sqrt(self.tau)).lengths(state, batch)
 
 
 @dataclass(frozen=True)

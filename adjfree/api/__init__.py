@@ -1,0 +1,1 @@
+"""The front door: checks input, builds the parts, returns the result."""

@@ -1,0 +1,64 @@
+"""From the user's keywords to strategies, a stop criterion and an amount of memory."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from adjfree import registry
+from adjfree.core.errors import InputError
+from adjfree.core.memory import DEFAULT_MEMORY
+from adjfree.core.solver import Solver
+from adjfree.core.stop import AnyOf, StopCriterion
+from adjfree.core.system import System
+from adjfree.stops.accuracy import Discrepancy, Residual, Stationarity
+from adjfree.stops.budgets import MaxEvaluations, MaxIterations, MaxSeconds
+
+
+def strategy(kind: registry.Kind, choice: object, interface: type[Any]) -> Any:
+    """An instance, from a name or as it is."""
+    if isinstance(choice, str):
+        return registry.create(kind, choice)
+    if isinstance(choice, interface):
+        return choice
+    if isinstance(choice, type) and issubclass(choice, interface):
+        raise InputError(f"{kind} must be an instance: write {choice.__name__}()")
+    raise InputError(f"{kind} must be a name or a {interface.__name__}, not {choice!r}")
+
+
+def tolerances(rtol: float, atol: float, gtol: float, noise_level: float | None) -> StopCriterion:
+    noise = () if noise_level is None else (Discrepancy(noise_level),)
+    return AnyOf((*noise, Residual(rtol, atol), Stationarity(gtol)))
+
+
+def with_budgets(
+    stop: StopCriterion, maxiter: int | None, max_evals: int | None, max_seconds: float | None
+) -> StopCriterion:
+    budgets = ((MaxIterations, maxiter), (MaxEvaluations, max_evals), (MaxSeconds, max_seconds))
+    given: list[Any] = [(kind, limit) for kind, limit in budgets if limit is not None]
+    return AnyOf((stop, *(kind(limit) for kind, limit in given)))
+
+
+def default_budget(dim: int) -> int:
+    """The evaluations allowed when no budget is given."""
+    return max(100_000, 1000 * dim)
+
+
+def generator(rng: Any) -> tuple[np.random.Generator, int | None]:
+    """The generator, and its seed if that is a number."""
+    try:
+        return np.random.default_rng(rng), int(rng) if isinstance(rng, numbers.Integral) else None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"rng must be a seed of at least 0 or a Generator, not {rng!r}") from error
+
+
+def memory_for(solver: Solver, system: System, stated: int | None) -> int:
+    least = solver.least_memory(system)
+    if stated is None:
+        return max(DEFAULT_MEMORY, least + least // 2)
+    if stated < least:
+        raise InputError(
+            f"memory is {stated} bytes, but {solver.name or type(solver).__name__} needs at least "
+            f"{least} bytes for this problem"
+        )
+    return stated

@@ -1,0 +1,162 @@
+"""`solve`."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adjfree.api import choices, setup
+from adjfree.core import checks
+from adjfree.core.arrays import Array, norm
+from adjfree.core.engine import Engine
+from adjfree.core.errors import InputError
+from adjfree.core.memory import DEFAULT_MEMORY, parse_memory
+from adjfree.core.meter import Meter
+from adjfree.core.result import Result
+from adjfree.core.run import run
+from adjfree.core.sampler import Sampler
+from adjfree.core.solver import Solver
+from adjfree.core.state import State
+from adjfree.core.step import StepRule
+from adjfree.core.stop import Progress, StopCriterion
+from adjfree.io.keeper import Keeper
+from adjfree.io.progress import progress_bar
+from adjfree.operators.convert import as_operator
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    x_shape: int | Sequence[int] | None = None,
+    x0: ArrayLike | None = None,
+    *,
+    solver: str | Solver = "auto",
+    sampler: str | Sampler = "normal",
+    step: str | StepRule | None = None,
+    stop: StopCriterion | None = None,
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    gtol: float = 1e-6,
+    noise_level: float | None = None,
+    maxiter: int | None = None,
+    max_evals: int | None = None,
+    max_seconds: float | None = None,
+    damp: float = 0.0,
+    memory: int | str | None = None,
+    guide: Callable[[Array], Any] | None = None,
+    rng: int | np.random.Generator | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    truth: ArrayLike | None = None,
+) -> Result:
+    """Minimise ‖A x − b‖² + damp²‖x‖² for a linear map A that need only be callable.
+
+    Parameters
+    ----------
+    A
+        An array, a sparse matrix, a SciPy or PyLops operator, an `Operator`, or a function from
+        arrays of shape `x_shape` to arrays of the shape of `b`.
+    x_shape, x0
+        The shape of x, and the starting point, by default 0. A function needs one of them.
+        A real `x0` keeps x real, whatever the data.
+    solver
+        "auto", "probe", "capture", "guided", "rd", "sgdas", "landweber", "tfqmr", "cgs", a
+        plugin's name, or an object.
+    sampler
+        The directions of "rd" and "sgdas": "normal", "spherical", "rademacher", "coordinate",
+        "weighted", a plugin's name, or an object.
+    step, stop
+        In place of the solver's own step rule, and of the four tolerances.
+    rtol, atol
+        Stop at ‖r‖ ≤ max(rtol ‖b‖, atol).
+    gtol
+        Stop at ‖Aᴴr‖ ≤ gtol ‖A‖_F ‖r‖; 0 switches it off.
+    noise_level
+        The norm of the noise in b: stop at ‖r‖ ≤ 1.001 · noise_level.
+    maxiter, max_evals, max_seconds
+        Budgets. Without any, max(100,000, 1000 d) evaluations are allowed.
+    memory
+        The solver's working memory, in bytes or as text like "1GB". By default 256 MB, or the
+        few vectors that a larger problem needs.
+    guide
+        A function from the shape of `b` to `x_shape` that is roughly Aᵀ or A⁻¹.
+    rng
+        A seed or a NumPy generator.
+    callback
+        Called with a `Progress` after each iteration.
+    progress
+        Show a progress bar.
+    checkpoint
+        A file that keeps the state. The same call again resumes from it.
+    truth
+        The solution, if known; `Result.history.errors` then holds the distance to it.
+
+    Raises
+    ------
+    InputError
+        For bad input. Not converging is no exception: see `Result.converged`.
+    OperatorError, Interrupted
+        If A fails, and on Ctrl-C. Their `result` holds the best x so far.
+
+    Examples
+    --------
+    >>> result = solve(np.cumsum, [1, 3, 6], x_shape=3)
+    >>> result.converged, result.x.round(6)
+    (True, array([1., 2., 3.]))
+    """
+    method: Solver = choices.strategy("solver", solver, Solver)
+    source: Sampler = choices.strategy("sampler", sampler, Sampler)
+    rule: StepRule | None = None if step is None else choices.strategy("step", step, StepRule)
+    if rule is not None and not method.takes_step:
+        raise InputError(f"the solver {method.name} takes no step=; rd and sgdas do")
+    tolerances = choices.tolerances(rtol, atol, gtol, noise_level)
+    criterion = tolerances if stop is None else choices.strategy("stop", stop, StopCriterion)
+    criterion = choices.with_budgets(criterion, maxiter, max_evals, max_seconds)
+    generator, seed = choices.generator(rng)
+    damp = checks.number("damp", damp)
+    stated = None if memory is None else parse_memory(memory)
+    for name, function in (("guide", guide), ("callback", callback)):
+        if function is not None:
+            checks.function(name, function)
+    data = checks.finite_array("b", b)
+    start = None if x0 is None else checks.finite_array("x0", x0)
+    operator, shape = as_operator(A, x_shape, start)
+    setup.check_data_shape(operator, data)
+    solution = None if truth is None else checks.finite_array("truth", truth).reshape(-1)
+    if solution is not None and solution.size != operator.shape[1]:
+        raise InputError(f"truth has the shape {np.shape(truth)}, but x has the shape {shape}")
+
+    spare = max((stated or DEFAULT_MEMORY) // 2 - 128 * sum(operator.shape), 0)
+    operator, taken = setup.speed_up(operator, data, start, spare)
+    meter, budgets = Meter(operator, data.shape), criterion._limits(0.0)
+    meter.max_evals, meter.max_seconds = budgets.max_evals, budgets.max_seconds
+    if math.isinf(min(budgets.maxiter, budgets.max_evals, budgets.max_seconds)):
+        meter.max_evals = choices.default_budget(operator.shape[1])
+
+    with np.errstate(all="ignore"), ExitStack() as stack:  # overflow is looked for where it counts
+        system = setup.build_system(meter, data, start, shape, damp=damp, guide=guide)
+        state = State(
+            system,
+            start,
+            limits=criterion._limits(norm(system.b)),
+            memory=choices.memory_for(method, system, stated) - taken,
+            rng=generator,
+            truth=solution,
+        )
+        keeper = None
+        if checkpoint is not None:
+            used = source if method.takes_sampler else None
+            identity = {"solver": method, "sampler": used, "step": rule, "rng": seed}
+            keeper = Keeper(checkpoint, state, {**identity, "guide": guide is not None})
+        if progress:
+            stack.enter_context(progress_bar(state))
+        stack.enter_context(meter.signals.held(sigterm=keeper is not None))
+        engine = Engine(state, criterion, callback)
+        return run(
+            engine, lambda: method.run(engine, source, rule), keeper.save if keeper else None
+        )

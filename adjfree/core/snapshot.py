@@ -1,0 +1,53 @@
+"""The state as plain data, and back. A change here is a new version of the checkpoint format."""
+
+import dataclasses
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from adjfree.core.batch import Batch, Directions, UnitVectors
+from adjfree.core.ledger import Ledger
+from adjfree.core.state import State
+
+_PLAIN = (
+    "x", "residual", "residual_norm", "fresh", "stationarity", "iteration", "notes", "stages",
+)  # fmt: skip
+
+
+def take(state: State) -> dict[str, Any]:
+    meter, pending = state.system.meter, state.pending
+    return {
+        **{name: getattr(state, name) for name in _PLAIN},
+        "ledger": dataclasses.asdict(state.ledger),
+        "history": np.array(state.recorder.points),
+        "rng": state.rng.bit_generator.state,
+        "drawn": _pack(state.drawn),
+        "pending": None if pending is None else [_pack(pending.vectors), pending.images],
+        "evaluations": meter.settled,
+        "seconds": meter.seconds,
+    }
+
+
+def restore(state: State, saved: dict[str, Any]) -> None:
+    meter = state.system.meter
+    for name in _PLAIN:
+        setattr(state, name, saved[name])
+    state.ledger = Ledger(**saved["ledger"])
+    state.recorder.points = saved["history"].tolist()
+    state.rng.bit_generator.state = saved["rng"]
+    state.drawn = None if saved["drawn"] is None else _unpack(saved["drawn"])
+    if pending := saved["pending"]:
+        state.pending = Batch(_unpack(pending[0]), pending[1])
+    meter.count = meter.settled = saved["evaluations"]
+    meter.started = perf_counter() - saved["seconds"]
+
+
+def _pack(directions: Directions | None) -> Any:
+    if isinstance(directions, UnitVectors):
+        return [directions.indices, directions.length, directions.dim]
+    return directions
+
+
+def _unpack(packed: Any) -> Directions:
+    return UnitVectors(*packed) if isinstance(packed, list) else np.asarray(packed)

@@ -1,0 +1,69 @@
+"""Plain functions on arrays of any shape."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from adjfree.core import checks
+from adjfree.core.arrays import Array
+from adjfree.core.errors import InputError
+from adjfree.core.operator import Operator
+
+
+class FunctionOperator(Operator):
+    """A function from arrays of shape `x_shape` to arrays of the shape of b.
+
+    Parameters
+    ----------
+    adjoint
+        The exact adjoint, from the shape of b to `x_shape`. An approximate one is a `guide`.
+    batched
+        True if `function` takes and returns a stack of arrays, the batch being the first axis.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Array], Any],
+        x_shape: int | Sequence[int],
+        adjoint: Callable[[Array], Any] | None = None,
+        batched: bool = False,
+    ) -> None:
+        self._function = checks.function("the operator", function)
+        self._adjoint = None if adjoint is None else checks.function("adjoint", adjoint)
+        self._x_shape = checks.shape("x_shape", x_shape)
+        self._batched = batched
+        self.shape = (-1, math.prod(self._x_shape))
+
+    @property
+    def x_shape(self) -> tuple[int, ...]:
+        return self._x_shape
+
+    @property
+    def concurrency(self) -> int:
+        return 32 if self._batched else 1
+
+    @property
+    def has_adjoint(self) -> bool:
+        return self._adjoint is not None
+
+    def apply(self, x: Array) -> Array:
+        if self._batched:
+            return only_image(self.apply_many(x[None]))
+        return self._function(x.reshape(self._x_shape))  # type: ignore[no-any-return]
+
+    def apply_many(self, rows: Array) -> Array:
+        if not self._batched:
+            return super().apply_many(rows)
+        return self._function(rows.reshape(-1, *self._x_shape))  # type: ignore[no-any-return]
+
+    def adjoint(self, y: Array) -> Array:
+        if self._adjoint is None:
+            raise NotImplementedError
+        return self._adjoint(y)  # type: ignore[no-any-return]
+
+
+def only_image(images: Any) -> Array:
+    """The image in a batch of one."""
+    if len(images) != 1:
+        raise InputError("a batched function must return the batch as the first axis")
+    return images[0]  # type: ignore[no-any-return]
