@@ -1,0 +1,87 @@
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from adjfree.app.cli import main
+from adjfree.app.tracking.store import open_store
+
+
+@dataclass
+class Ended:
+    code: int
+    out: str
+    err: str
+
+
+class Shell:
+    """Runs adjfree in a folder, and looks at the store through MLflow's own client."""
+
+    def __init__(self, folder, capture):
+        self.folder, self._capture = folder, capture
+
+    def __call__(self, *arguments):
+        """In this process, which saves the seconds that MLflow's import takes."""
+        code = main(arguments)
+        return Ended(code, *self._capture.readouterr())
+
+    def start(self, *arguments, python=("-m", "adjfree"), **environment):
+        return subprocess.Popen(
+            [sys.executable, *python, *arguments],
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def spawn(self, *arguments, **options):
+        process = self.start(*arguments, **options)
+        streams = process.communicate(timeout=600)
+        return Ended(process.returncode, *streams)
+
+    def client(self, runs_dir="runs"):
+        from urllib.parse import quote
+
+        from mlflow import MlflowClient
+
+        return MlflowClient("sqlite:///" + quote(str(self.folder / runs_dir / "mlflow.db")))
+
+    def runs(self, experiment="adjfree", runs_dir="runs"):
+        client = self.client(runs_dir)
+        found = client.get_experiment_by_name(experiment)
+        return client.search_runs([found.experiment_id], order_by=["start_time ASC"])
+
+    def artifact(self, run, name, runs_dir="runs"):
+        return Path(self.client(runs_dir).download_artifacts(run.info.run_id, name))
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """A runs folder to copy, because building a store takes seconds."""
+    import matplotlib.font_manager
+
+    folder = tmp_path_factory.mktemp("empty_store")
+    open_store(folder, create=True)
+    shutil.copytree(matplotlib.get_cachedir(), folder / ".matplotlib")
+    return folder
+
+
+@pytest.fixture
+def bare_shell(tmp_path, monkeypatch, capfd):
+    """In an empty folder. What a test imports from there is forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield Shell(tmp_path, capfd)
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.fixture
+def shell(bare_shell, empty_store):
+    shutil.copytree(empty_store, bare_shell.folder / "runs")
+    return bare_shell
