@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from adjfree.app.config import Config, build_job
-from adjfree.app.options import GROUPS, NAME, conf_dir, register_plugins
+from adjfree.app.options import GROUPS, NAME, conf_dir, option_names, register_plugins
 from adjfree.app.schema import suggestion, unknown_key
 from adjfree.core.errors import InputError
 
@@ -45,7 +45,7 @@ def make_plan(overrides: Sequence[str], multirun: bool) -> Plan:
     with initialize_config_dir(str(conf_dir()), version_base="1.3"):
         try:
             return _plan(list(overrides), multirun)
-        except CONFIG_ERRORS as error:
+        except (*CONFIG_ERRORS, InputError) as error:
             # A broken plugin has no fields, which is all that Hydra can tell.
             raise InputError("\n".join(faults) or explain(error)) from None
         finally:
@@ -67,6 +67,8 @@ def resolved(composed: DictConfig, foreign: Foreign) -> Config:
 
 def explain(error: Exception) -> str:
     """Hydra's complaint in a line, with the valid choices."""
+    if isinstance(error, InputError):
+        return str(error)
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, name = error.missing_cfg_file.rpartition("/")
         if group == "hydra/launcher" and name in _EXTRAS:
@@ -92,6 +94,7 @@ def _plan(overrides: list[str], multirun: bool) -> Plan:
         axes = _axes([f"{key}={values}" for key, values in params.items()]) | axes
     elif swept := [key for key, values in axes.items() if len(values) > 1]:
         raise InputError(f"{swept[0]} has several values; add -m to sweep over them")
+    _check_options(axes)
     jobs = [list(job) for job in itertools.product(*axes.values())]
     configs = (
         _job_config(composed if job == first else _compose(job), number, foreign)
@@ -114,6 +117,13 @@ def _axes(overrides: Sequence[str]) -> Axes:
         else:
             axes[key] = values
     return axes
+
+
+def _check_options(axes: Axes) -> None:
+    for group in GROUPS:
+        for choice in axes.get(group, [])[1:]:
+            if choice.partition("=")[2] not in option_names(group):
+                _compose([*axes.get("hydra.searchpath", []), choice])  # it may be the user's own
 
 
 def _share_fields(overrides: list[str], axes: Axes) -> tuple[list[str], Foreign]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from adjfree import registry
 from adjfree.app import executors
-from adjfree.app.options import GROUPS, NAME, fields_of
+from adjfree.app.options import GROUPS, NAME, fields_of, required_fields
 from adjfree.app.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
 from adjfree.core.errors import InputError
 from adjfree.core.memory import parse_memory
@@ -102,7 +102,8 @@ def _choice(config: Config, group: str) -> tuple[str, Config]:
 
 def _strategy(kind: registry.Kind, name: str, fields: Config) -> Any:
     strategy = registry.find(kind, name).load()
-    if missing := [f"{kind}.{key}=..." for key, value in fields.items() if value == "???"]:
+    absent = [key for key in required_fields(strategy) if fields.get(key, "???") == "???"]
+    if missing := [f"{kind}.{key}=..." for key in absent]:
         raise InputError(f"{kind}={name} needs {' and '.join(missing)}")
     model = validated(model_of(strategy), fields, f"{kind}.")
     values = {
@@ -124,7 +125,7 @@ def _stopping(name: str, fields: Config) -> Stopping:
         rule = validated(Tolerances, rest, "stop.")
     else:
         shared = {field.name for field in fields_of(registry.find("stop", name).load())}
-        rest |= {key: value for key, value in budgets.items() if key in shared}
+        rest |= {key: value for key, value in budgets.items() if key in shared and value is not None}
         rule = _strategy("stop", name, rest | ({"noise_level": 1.0} if own_noise else {}))
     return Stopping(validated(Budgets, budgets, "stop."), rule, own_noise)
 

@@ -41,6 +41,11 @@ def fields_of(strategy: type[Any]) -> list[dataclasses.Field[Any]]:
     return [field for field in dataclasses.fields(strategy) if field.init]
 
 
+def required_fields(strategy: type[Any]) -> list[str]:
+    fields = fields_of(strategy)
+    return [it.name for it in fields if it.default is it.default_factory is dataclasses.MISSING]
+
+
 def register_plugins(arguments: Sequence[str]) -> list[str]:
     """Make every plugin an option, and return what is wrong with those that are named.
 

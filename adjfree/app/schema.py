@@ -1,6 +1,5 @@
 """What the config may hold, as pydantic models."""
 
-import dataclasses
 import difflib
 import typing
 from collections.abc import Iterable, Mapping
@@ -14,7 +13,6 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     ValidationError,
-    ValidationInfo,
     create_model,
     field_validator,
 )
@@ -37,7 +35,7 @@ class Section(BaseModel):
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _true_is_no_number(cls, value: Any, convert: Any, info: ValidationInfo) -> Any:
+    def _true_is_no_number(cls, value: Any, convert: Any) -> Any:
         converted = convert(value)
         if isinstance(value, bool) and not isinstance(converted, bool):
             raise ValueError("input should not be true or false")
@@ -115,15 +113,13 @@ def suggestion(wrong: str, names: list[str]) -> str:
 
 @cache
 def model_of(strategy: type[Any]) -> type[Section]:
-    """A model with the fields of a strategy's dataclass, under their names as aliases."""
+    """A model with the fields of a strategy's dataclass, all optional: it has the defaults."""
     try:
         hints = typing.get_type_hints(strategy, include_extras=True)
     except (NameError, TypeError):  # annotations that only a type checker can resolve
         hints = {}
     fields: dict[str, Any] = {}
     for index, field in enumerate(fields_of(strategy)):
-        is_required = field.default is field.default_factory is dataclasses.MISSING
         # Aliases, so that a field may be called "copy" or "schema" like a method of the model.
-        info = Field(alias=field.name) if is_required else Field(None, alias=field.name)
-        fields[f"field_{index}"] = (hints.get(field.name, Any), info)
+        fields[f"field_{index}"] = (hints.get(field.name, Any), Field(None, alias=field.name))
     return create_model(strategy.__name__, __base__=Section, **fields)

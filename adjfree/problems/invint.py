@@ -21,7 +21,9 @@ class InverseIntegration(Problem):
 
     d: int = 100
     noise: float = 0.005
-    seed: int = 0
+    # The error at the discrepancy stop grows with ‖b‖, a random walk's norm, so it varies
+    # fourfold between draws. This draw is about as hard as the paper's, which is not published.
+    seed: int = 6
 
     def __post_init__(self) -> None:
         checks.count("d", self.d, least=1)

@@ -28,8 +28,8 @@ def test_the_main_job_in_an_empty_folder(bare_shell, tmp_path_factory):
     error = np.linalg.norm(x - instance.truth) / np.linalg.norm(instance.truth)
     assert metrics["relative_residual"] == pytest.approx(residual)
     assert metrics["relative_error"] == pytest.approx(error)
-    assert error < 0.15
-    assert 5_000 < metrics["iterations"] < metrics["evaluations"] < 40_000
+    assert 0.04 < error < 0.07
+    assert 16_000 < metrics["iterations"] < metrics["evaluations"] < 24_000
 
     curve = bare_shell.client().get_metric_history(run.info.run_id, "relative_error")
     best = min(curve, key=lambda point: point.value)

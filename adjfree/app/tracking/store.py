@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -81,7 +82,11 @@ def open_store(runs_dir: str | Path, *, create: bool = False) -> Store:
         return Store(MlflowClient(uri), uri, file, artifacts)
     except Exception as error:
         place = file or without_password(uri)
-        raise InputError(f"the MLflow store {place} cannot be opened: {error}") from error
+        reason = str(error).partition("\n")[0]
+        if "mlflow db upgrade" in reason:
+            command = f"mlflow db upgrade {shlex.quote(without_password(uri))}"
+            reason = f"another version of MLflow wrote it; make a copy, then run: {command}"
+        raise InputError(f"the MLflow store {place} cannot be opened: {reason}") from error
 
 
 def without_password(uri: str) -> str:

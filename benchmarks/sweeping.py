@@ -1,0 +1,44 @@
+"""What a sweep costs for each job, beyond the solve itself."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+_JOB = ("solver=rd", "problem=invint")
+_FEW, _MANY = 2, 22
+
+
+def _seconds_outside_the_solver(folder: str, jobs: int) -> float:
+    from adjfree.app.tracking.reading import read_sweep
+    from adjfree.app.tracking.store import open_store
+
+    name = f"sweep-{time.time_ns()}"
+    sweep = ["-m", *_JOB, f"seed=range({jobs})", f"sweep={name}", f"runs_dir={folder}"]
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "adjfree", *sweep], check=True, capture_output=True)
+    seconds = time.perf_counter() - start
+    runs = read_sweep(open_store(folder), name)
+    if [run.state for run in runs] != ["FINISHED"] * jobs:
+        raise RuntimeError(f"the sweep did not record {jobs} finished runs")
+    return seconds - sum(run.metrics["seconds"] for run in runs)
+
+
+def report() -> str:
+    """Two sweeps of different lengths separate the start-up from the cost of a job."""
+    os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs belong in nobody's store
+    with tempfile.TemporaryDirectory() as folder:
+        first, few, many = (_seconds_outside_the_solver(folder, n) for n in (_FEW, _FEW, _MANY))
+    per_job = (many - few) / (_MANY - _FEW)
+    rows = [
+        ("Each job: config, tracking, curves, plot", f"{per_job:.2f}", "at most 0.7"),
+        ("Once a command: imports and the table", f"{few - _FEW * per_job:.1f}", ""),
+        ("Once a `runs/` folder: building the store", f"{first - few:.1f}", ""),
+    ]
+    header = [f"| Cost of a sweep of `{' '.join(_JOB)}` | Seconds | Target |", "|---|---:|---|"]
+    return "\n".join([*header, *(f"| {' | '.join(row)} |" for row in rows)])
+
+
+if __name__ == "__main__":
+    print(report())
