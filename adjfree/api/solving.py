@@ -127,9 +127,9 @@ def solve(
     start = None if x0 is None else checks.finite_array("x0", x0)
     operator, shape = as_operator(A, x_shape, start)
     setup.check_data_shape(operator, data)
-    solution = None if truth is None else checks.finite_array("truth", truth).reshape(-1)
+    solution = None if truth is None else checks.finite_array("truth", truth)
     if solution is not None and solution.size != operator.shape[1]:
-        raise InputError(f"truth has the shape {np.shape(truth)}, but x has the shape {shape}")
+        raise InputError(f"truth has the shape {solution.shape}, but x has the shape {shape}")
 
     spare = max((stated or DEFAULT_MEMORY) // 2 - 128 * sum(operator.shape), 0)
     operator, taken = setup.speed_up(operator, data, start, spare)
@@ -146,7 +146,7 @@ def solve(
             limits=criterion._limits(norm(system.b)),
             memory=choices.memory_for(method, system, stated) - taken,
             rng=generator,
-            truth=solution,
+            truth=None if solution is None else solution.reshape(-1),
         )
         keeper = None
         if checkpoint is not None:

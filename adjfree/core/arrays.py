@@ -33,7 +33,7 @@ def divided(array: Array, divisor: float) -> Array:
     """array / divisor; NumPy's complex division overflows for a subnormal divisor."""
     if array.dtype.kind != "c":
         return array / divisor
-    parts = np.ascontiguousarray(array).view(array.real.dtype) / divisor
+    parts: Array = np.ascontiguousarray(array).view(array.real.dtype) / divisor
     return parts.view(array.dtype)
 
 

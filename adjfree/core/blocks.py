@@ -23,6 +23,9 @@ def transform(mixing: Array, rows: Array) -> Array:
 
 def subtract(rows: Array, mixing: Array, others: Array) -> None:
     """rows −= mixing @ others."""
+    if len(rows) == 1:
+        rows -= mixing @ others
+        return
     for part in _slabs(rows):
         rows[:, part] -= mixing @ others[:, part]
 

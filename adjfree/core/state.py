@@ -109,7 +109,8 @@ class State:
 
     def true_residual(self, *, reserved: bool = False) -> Array:
         image = self.system.apply(self.x, reserved=reserved)
-        return np.subtract(self.system.b, image, out=image)
+        np.subtract(self.system.b, image, out=image)
+        return image
 
     def certify(self, gradient_norm: float, frobenius: float) -> None:
         """Record the stationarity of x, given ‖Aᴴr‖/‖r‖ for the fresh r, and at most ‖A‖_F."""

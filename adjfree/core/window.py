@@ -1,15 +1,33 @@
 """The last few directions, scaled and combined so that their images are orthonormal."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adjfree.core import blocks
 from adjfree.core.arrays import Array
-from adjfree.core.batch import Batch
 from adjfree.core.state import State
 
 _PAGE = 32
+
+
+class Page(NamedTuple):
+    """Rows that are combined alike.
+
+    `shadows` start as made-up rounding errors, a few numbers a row. Their size then estimates
+    how far an image is from A times its direction; a bound would be far too pessimistic.
+    """
+
+    directions: Array
+    images: Array
+    shadows: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.images)
+
+    def head(self, rows: int) -> "Page":
+        return Page(*(part[:rows] for part in self))
 
 
 class Window:
@@ -20,39 +38,42 @@ class Window:
         self._notes = state.notes.setdefault("window", empty)
 
     @property
-    def pages(self) -> list[Batch]:
-        pages = [Batch(*page) for page in self._notes["pages"]]
-        return [*pages[:-1], *(page[: self._notes["filled"]] for page in pages[-1:])]
+    def pages(self) -> list[Page]:
+        pages = [Page(*page) for page in self._notes["pages"]]
+        return [*pages[:-1], *(page.head(self._notes["filled"]) for page in pages[-1:])]
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._notes["pages"]
 
     @property
     def is_complete(self) -> bool:
-        """Whether it still holds every direction that it was given."""
+        """Whether it holds every direction since the start of the run."""
         return not self._notes["dropped"]
 
-    def project_out(self, directions: Array, images: Array) -> None:
-        """Make the images orthogonal to those held, and change the directions alike."""
+    def project_out(self, block: Page) -> None:
+        """Make the block's images orthogonal to those held."""
         for page in self.pages:
-            overlaps = blocks.overlaps(images, page.images)
-            blocks.subtract(images, overlaps, page.images)
-            blocks.subtract(directions, overlaps, page.directions)
+            overlaps = blocks.overlaps(block.images, page.images)
+            for rows, others in zip(block, page, strict=True):
+                blocks.subtract(rows, overlaps, others)
 
-    def add(self, block: Batch, size: int) -> None:
+    def add(self, block: Page, size: int) -> None:
         """Keep this block, and before it as many directions as make `size` in all."""
         notes, pages = self._notes, self._notes["pages"]
-        if len(block) == 1 and pages and notes["filled"] < len(pages[-1][0]):
-            pages[-1][0][notes["filled"]] = block.directions[0]
-            pages[-1][1][notes["filled"]] = block.images[0]
+        if block.rows == 1 and pages and notes["filled"] < len(pages[-1][0]):
+            for held, part in zip(pages[-1], block, strict=True):
+                held[notes["filled"]] = part[0]
             notes["filled"] += 1
             return
-        rows = len(block) if len(block) > 1 else max(1, min(_PAGE, size // 8))
+        rows = block.rows if block.rows > 1 else max(1, min(_PAGE, size // 8))
         while pages and sum(len(page[0]) for page in pages) + rows > size:
             del pages[0]
             notes["dropped"] = True
-        page = [block.directions, block.images]
-        if rows > len(block):
-            page = [np.pad(part, ((0, rows - 1), (0, 0))) for part in page]
-        pages.append(page)
-        notes["filled"] = len(block)
+        notes["filled"] = block.rows
+        if rows > block.rows:  # zero rows, which do no harm until they are filled
+            block = Page(*(np.pad(part, ((0, rows - 1), (0, 0))) for part in block))
+        pages.append(list(block))
 
     def clear(self) -> None:
-        self._notes.update(pages=[], filled=0, dropped=False)
+        self._notes.update(pages=[], filled=0, dropped=self._notes["dropped"] or not self.is_empty)

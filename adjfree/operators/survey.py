@@ -73,7 +73,7 @@ def try_linearity(meter: Meter, first: Array, image: Array, x_type: np.dtype[Any
     sizes = norm(image), norm(other)
     gains = sizes[0] / norm(first), sizes[1] / norm(second)
     symmetric = len(image) == len(first) and bool(
-        abs(np.vdot(second, image) - np.vdot(other, first)) <= 1e-4 * sizes[0]
+        abs(complex(np.vdot(second, image)) - complex(np.vdot(other, first))) <= 1e-4 * sizes[0]
     )
     second *= beta
     second += alpha * first

@@ -10,7 +10,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.window import Window
 
-_STAGNANT = 0.995  # a step that leaves more of the residual than this has hardly changed it
+_PARALLEL = 0.995  # the cosine from which a direction adds little to the one before
 
 
 @dataclass(frozen=True)
@@ -20,24 +20,22 @@ class GuidedDirections(Sampler):
     def directions(self, state: State, count: int) -> Array:
         require_guide(state)
         system, window = state.system, Window(state)
-        notes = state.notes.setdefault("guided", {"norm": 0.0, "from_image": False})
-        newest = window.pages[-1:]
-        stagnant = state.residual_norm > _STAGNANT * notes["norm"]
+        notes = state.notes.setdefault("guided", {"last": None, "from_image": False})
+        row = own = _unit(system.guide(divided(state.residual, state.residual_norm)))
         # With the identity, r itself would copy the noise into x; A r is smoothed once.
         smooth = state.limits.noise > 0 and not system.has_guide
-        # If r has not changed, nor would its direction: the last image continues the Krylov space.
-        from_image = bool(newest) and (
-            smooth or (stagnant and (window.is_complete or not notes["from_image"]))
+        repeats = notes["last"] is not None and abs(np.vdot(own, notes["last"])) > _PARALLEL
+        from_image = not window.is_empty and (
+            smooth or (repeats and (window.is_complete or not notes["from_image"]))
         )
-        source = (
-            newest[0].images[-1] if from_image else divided(state.residual, state.residual_norm)
-        )
-        rows = [_unit(system.guide(source))]
-        if smooth and not newest:
-            rows = [_unit(system.apply(rows[0])[: system.data_rows])]
-        if system.damp and state.x.any() and not (newest and window.is_complete):
+        if from_image:  # this continues the same Krylov space where r has stopped changing
+            row = _unit(system.guide(window.pages[-1].images[-1]))
+        elif smooth:
+            row = _unit(system.apply(own)[: system.data_rows])
+        rows = [row]
+        if system.damp and state.x.any() and (window.is_empty or not window.is_complete):
             rows.append(_unit(state.x))  # the damping term's share of the gradient
-        notes.update(norm=state.residual_norm, from_image=from_image)
+        notes.update(last=own, from_image=from_image)
         return np.array(rows)
 
 

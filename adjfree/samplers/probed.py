@@ -86,7 +86,7 @@ class ProbedDirections(Sampler):
         block = window.pages[-1:]
         window.clear()
         # Once half of the block is used up, new random rows are worth more than its past.
-        if block and "W" in notes and 2 * len(block[0]) > notes["width"]:
+        if block and "W" in notes and 2 * block[0].rows > notes["width"]:
             notes.update(P=block[0].directions, Y=block[0].images)
         else:
             del block

@@ -20,10 +20,12 @@ def finish(engine: Engine, known: Known, origin: Array | None = None) -> NoRetur
     state = engine.state
     _judge(engine, known)
     start = state.x if origin is None else origin
-    residual = state.residual + known.apply(state.x - start)
+    residual = state.residual + known.apply(state.x - start) if start.any() else state.system.b
+    # A guide may have gained a little by fitting rounding errors; that is no reason to stay.
+    slack = 1.0 if origin is None else 2.0
     if known.frobenius:
         for correction, solve in _candidates(state, known, residual):
-            if _improve(engine, known, start + correction, tie=start is not state.x) and solve:
+            if _improve(engine, known, start + correction, slack) and solve:
                 _refine(engine, known, solve)
     raise Finished(Status.STALLED, engine.watch.floor_advice())
 
@@ -83,17 +85,18 @@ def _refine(engine: Engine, known: Known, solve: Solve) -> None:
     state = engine.state
     for _ in range(_REFINEMENTS):
         residual, gradient = state.residual_norm, _gradient(known, state.residual)
-        if not _improve(engine, known, state.x + solve(state.residual), tie=True):
+        if not _improve(
+            engine, known, state.x + solve(state.residual), 1 + 10 * state.system.precision
+        ):
             return
         if state.residual_norm > residual / 2 and _gradient(known, state.residual) > gradient / 2:
             return
 
 
-def _improve(engine: Engine, known: Known, x: Array, *, tie: bool) -> bool:
-    """Move to x unless it is worse, and end the run if that can be verified."""
+def _improve(engine: Engine, known: Known, x: Array, slack: float) -> bool:
+    """Move to x unless it is more than `slack` times worse, and end the run if that can be verified."""
     state = engine.state
     residual = state.residual - known.apply(x - state.x)
-    slack = 1 + 10 * state.system.precision if tie else 1
     if not norm(residual) <= max(slack * state.residual_norm, state.limits.level):
         return False
     engine.jump(x, residual)

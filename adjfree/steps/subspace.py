@@ -13,9 +13,10 @@ from adjfree.core.regularise import cgls_to_level, landing_share
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.core.window import Window
+from adjfree.core.window import Page, Window
 
 _LONGEST = 1000  # beyond this, orthogonalising costs more than most operators do
+_IRRATIONAL = np.sqrt([2, 3, 5, 7])
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,23 @@ class SubspaceStep(StepRule):
 
     def combine(self, state: State, batch: Batch) -> Batch:
         window, size = Window(state), int(self.window or 0)
-        drifted = state.fresh and state.ledger.drift > 0.1 * state.residual_norm
-        if drifted or not size:
+        if not size or (state.fresh and state.ledger.drift > 0.1 * state.residual_norm):
             window.clear()
-        block = _orthonormal(state, batch, window)
-        # r is orthogonal to the older images, unless a refresh has just changed it.
-        pages = [*(window.pages if state.fresh else []), block]
-        direction, image = np.zeros_like(state.x), np.zeros_like(state.residual)
         unit = divided(state.residual, state.residual_norm)
-        for page in pages:
-            weights = inner(page.images, unit)
-            if state.limits.noise and page is block and len(block) > 1:
-                weights = _regularised(state, block, weights)
-            direction += weights @ page.directions
-            image += weights @ page.images
-        if len(block):
+        block = _orthonormal(state, batch, window)
+        weights = inner(block.images, unit)
+        if not window.is_empty and _is_swamped(state, block, weights):
+            window.clear()
+            block, weights = block.head(0), weights[:0]
+        if state.limits.noise and block.rows > 1:
+            weights = _regularised(state, block, weights)
+        direction, image = weights @ block.directions, weights @ block.images
+        if state.fresh:  # otherwise r is orthogonal to the older images
+            for page in window.pages:
+                weights = inner(page.images, unit)
+                direction += weights @ page.directions
+                image += weights @ page.images
+        if block.rows:
             window.add(block, size)
         return Batch(direction[None], image[None])
 
@@ -70,43 +73,54 @@ class SubspaceStep(StepRule):
         return np.array([length], image.dtype)
 
 
-def _orthonormal(state: State, batch: Batch, window: Window) -> Batch:
+def _orthonormal(state: State, batch: Batch, window: Window) -> Page:
     """The new part of the batch, with orthonormal images; what is mere rounding is dropped."""
     directions, images = batch.directions, batch.images
-    if len(batch) == 1:
+    if len(batch) == 1:  # it may be a row of a larger batch
         directions, images = directions.copy(), images.copy()
-    before = row_norms(images)
-    window.project_out(directions, images)
-    if window.pages and (row_norms(images) < 0.5 * before).any():
-        window.project_out(directions, images)
-    precision = state.system.precision
+    precision, before = state.system.precision, row_norms(images)
+    phases = np.outer(state.iteration + 1e3 * np.arange(1, len(batch) + 1), _IRRATIONAL)
+    block = Page(directions, images, (np.sin(phases) * before[:, None]).astype(images.dtype))
+    window.project_out(block)
+    if not window.is_empty and (row_norms(images) < 0.5 * before).any():
+        window.project_out(block)
     floor = 8 * precision * float(before.max())
     if len(batch) > 1:
-        directions, images = _orthonormal_block(directions, images, floor, state.limits.noise > 0)
+        block = _orthonormal_block(block, floor, singular_basis=state.limits.noise > 0)
     elif (size := norm(images)) > floor:
-        directions, images = divided(directions, size), divided(images, size)
+        block = Page(*(divided(part, size) for part in block))
     else:
-        return Batch(directions[:0], images[:0])
+        return block.head(0)
     # A direction so long for its image lies in the null space, as far as rounding can tell.
-    sound = 4 * precision * state.system.gain * row_norms(directions) < 1
-    return Batch(directions, images)[: len(sound) if sound.all() else int(sound.argmin())]
+    sound = 4 * precision * state.system.gain * row_norms(block.directions) < 1
+    return block if sound.all() else block.head(int(sound.argmin()))
 
 
-def _orthonormal_block(
-    directions: Array, images: Array, floor: float, singular_basis: bool
-) -> tuple[Array, Array]:
-    images, triangle = blocks.orthonormalise(images)
-    if not singular_basis and len(images) == len(directions):
+def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Page:
+    images, triangle = blocks.orthonormalise(block.images)
+    mixing = None
+    if not singular_basis and len(images) == block.rows:
         inverse, failed = get_lapack_funcs("trtri", [triangle])(triangle)
         if not failed and norm(inverse) * floor < epsilon(images.dtype) ** 0.25:
-            return blocks.transform(inverse.T, directions), images
-    left, values, right = svd(triangle, full_matrices=False, check_finite=False)
-    rank = int((values > floor).sum())
-    mixing = right[:rank].conj() / values[:rank, None]
-    return blocks.transform(mixing, directions), blocks.transform(left.T[:rank], images)
+            mixing = inverse.T
+    if mixing is None:
+        left, values, right = svd(triangle, full_matrices=False, check_finite=False)
+        rank = int((values > floor).sum())
+        mixing = right[:rank].conj() / values[:rank, None]
+        images = blocks.transform(left.T[:rank], images)
+    return Page(blocks.transform(mixing, block.directions), images, mixing @ block.shadows)
 
 
-def _regularised(state: State, block: Batch, weights: Array) -> Array:
+def _is_swamped(state: State, block: Page, weights: Array) -> bool:
+    """Whether cancellation has amplified the window's rounding errors beyond the step itself.
+
+    Near the solution of an inconsistent problem, such steps would ruin x unseen.
+    """
+    amplified = norm(block.shadows)
+    return amplified > 100 and amplified * state.system.precision > norm(weights) / 10
+
+
+def _regularised(state: State, block: Page, weights: Array) -> Array:
     """If the block can go below the noise level, use its large singular values only."""
     level = state.limits.noise / state.residual_norm
     spare = level * level - (1 - norm(weights) ** 2)

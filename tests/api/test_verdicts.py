@@ -1,0 +1,55 @@
+"""Whenever a run says that it converged, a dense computation agrees."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.helpers import SOLVERS, normal, relative_error, solve_black_box, with_spectrum
+
+
+@st.composite
+def problems(draw, digits=st.integers(0, 10), dtypes=("f8", "c16", "f4", "c8")):
+    m, d = draw(st.integers(1, 40)), draw(st.integers(1, 40))
+    rank, seed = draw(st.integers(1, min(m, d))), draw(st.integers(0, 10**6))
+    dtype = np.dtype(draw(st.sampled_from(dtypes)))
+    reach = 8 if dtype.char in "fF" else 70
+    of_a, of_b = (10.0 ** draw(st.integers(-reach, reach)) for _ in range(2))
+    matrix = with_spectrum(np.geomspace(1, 10.0 ** -draw(digits), rank), m, d, seed, dtype)
+    rng = np.random.default_rng(seed + 1)
+    b = matrix @ normal(rng, d, dtype) + draw(st.sampled_from([0, 1e-3, 1])) * normal(rng, m, dtype)
+    return matrix * of_a, b * of_b, rank
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@settings(max_examples=60)
+@given(problem=problems(), tolerance=st.sampled_from([1e-2, 1e-4, 1e-6, 1e-10]))
+def test_convergence_is_never_false(solver, problem, tolerance):
+    matrix, b, _ = problem
+    result = solve_black_box(matrix, b, solver, rtol=tolerance, gtol=tolerance, max_evals=600)
+    assert result.evaluations <= 600
+    assert result.x.dtype == b.dtype
+    assert np.isfinite(result.x).all()
+    residual = (b - matrix @ result.x).astype(complex)
+    size = np.linalg.norm(residual)
+    assert result.residual_norm == pytest.approx(size, rel=1e-5)
+    if result.status == "residual":
+        assert size <= 1.001 * tolerance * np.linalg.norm(b.astype(complex))
+    if result.status == "stationary":
+        exact = matrix.astype(complex)
+        gradient = np.linalg.norm(exact.conj().T @ residual)
+        assert gradient <= 1.5 * tolerance * np.linalg.norm(exact) * size
+
+
+@pytest.mark.parametrize("solver", ["auto", "capture", "probe"])
+@settings(max_examples=60)
+@given(problem=problems(st.integers(0, 3), ("f8", "c16")), pairs=st.sampled_from([12, 25, None]))
+def test_solution_is_that_of_the_pseudoinverse(solver, problem, pairs):
+    matrix, b, rank = problem
+    memory = None if solver == "capture" else pairs and pairs * sum(matrix.shape) * b.itemsize
+    result = solve_black_box(matrix, b, solver, rtol=1e-10, gtol=1e-10, memory=memory)
+    shortest = np.linalg.pinv(matrix, rcond=1e-8) @ b
+    assert result.converged
+    assert relative_error(matrix @ result.x, matrix @ shortest) < 1e-5
+    if "guided" not in result.stages or rank == matrix.shape[1]:
+        assert relative_error(result.x, shortest) < 1e-3
