@@ -67,7 +67,8 @@ def find_layout(text: Text, wanted: Wanted) -> Layout:
             last.line,
         )
         layout.doubted_rows = 0
-    if wanted.kind == "vector" and layout.width - len(layout.skipped) > 1 and len(body) > 1:
+    several_rows = len(body) - layout.doubted_rows > 1
+    if wanted.kind == "vector" and layout.width - len(layout.skipped) > 1 and several_rows:
         raise Fault(
             f"expected one row or one column of numbers, found {_choices(names, layout)}. "
             "Name one with variable= (on the command line, problem.rhs_variable=).",

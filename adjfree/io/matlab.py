@@ -27,7 +27,7 @@ def classic_variables(stream: IO[bytes]) -> list[Variable]:
     with parsing(".mat file"):
         for name, shape, kind in scipy.io.whosmat(stream):
             shape = tuple(map(int, shape))
-            if kind == "struct":
+            if kind == "struct" and shape == (1, 1):
                 variables += _fields(name, _load_classic(stream, name))
             elif kind in ("sparse", "logical"):  # a logical array may be sparse as well
                 variables.append(Variable(name, shape, partial(_load_classic, stream, name)))

@@ -62,7 +62,7 @@ def finite_number(cell: str, line: int, column: int, advice: str = "") -> float 
 
 
 def parse_plain(block: str, width: int, **options: Any) -> Array | None:
-    """The rows of a block of plain finite reals, by NumPy's strict and fast parser.
+    """The rows of a block of plain finite numbers, by NumPy's strict and fast parser.
 
     None means that the block needs a closer look, line by line.
     """

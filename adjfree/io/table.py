@@ -1,6 +1,7 @@
 """CSV, TSV and plain text: rows of numbers, as people and programs save them."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -89,13 +90,17 @@ class _Rows:
             block = block.translate(_SWAP_MARKS)
         if layout.separator != SPACE and block.endswith(layout.separator):
             block = block[:-1].replace(layout.separator + "\n", "\n")
-        rows = parse_plain(
-            block,
-            layout.width,
+        parse = partial(
+            parse_plain,
+            width=layout.width,
             delimiter=None if layout.separator == SPACE else layout.separator,
             quotechar='"',
             converters=dict.fromkeys(layout.skipped, _ignore_label),
         )
+        rows = parse(block)
+        # NumPy would take an accountant's negative (5) for the complex number 5.
+        if rows is None and "j" in block and block.count("(") == block.count("j)"):
+            rows = parse(block, dtype=complex)
         return rows[:, self._kept] if rows is not None and layout.skipped else rows
 
     def _read_line(self, number: int, line: str) -> list[float | complex]:

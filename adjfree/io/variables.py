@@ -43,6 +43,8 @@ class Variable:
         if not self.size:
             raise Fault(f"{self} is empty.")
         array = self.fetch()
+        if array.dtype.kind not in "biufc":
+            raise Fault(f"{self} does not hold numbers.")
         dtype = working_type(array.dtype.newbyteorder("="))
         if scipy.sparse.issparse(array):
             array = _checked_csr(array, dtype)
