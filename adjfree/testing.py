@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.api import solve
+from adjfree.api.solving import solve
 from adjfree.core import checks
 from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
@@ -53,7 +53,7 @@ def check_sampler(sampler: Sampler, dims: tuple[int, ...] = (1, 2, 7, 20)) -> No
                     "row needs before the next row, best with a single call of rng",
                 )
                 _check_moments(_rows(sampler, matrix, [_SAMPLES]), sampler.constant(dim))
-        _check_runs(max(dims), sampler=sampler)
+        _check_resuming(_check_run(max(dims), sampler=sampler), sampler=sampler)
 
 
 def check_step(step: StepRule, sampler: str | Sampler = "normal") -> None:
@@ -64,7 +64,7 @@ def check_step(step: StepRule, sampler: str | Sampler = "normal") -> None:
     - With a `span` above 1, a batch gives the same steps as its directions one at a time.
     """
     with _blaming(step, StepRule):
-        whole = _check_runs(20, step=step, sampler=sampler)
+        whole = _check_run(20, step=step, sampler=sampler)
         single = _run(20, step=_OneAtATime(step), sampler=sampler)
         _require(
             _same(whole.x, single.x),
@@ -73,6 +73,7 @@ def check_step(step: StepRule, sampler: str | Sampler = "normal") -> None:
         )
         residuals = whole.history.residual_norms
         _require(residuals[-1] < residuals[0], f"does not lower the residual in {_STEPS} steps")
+        _check_resuming(whole, step=step, sampler=sampler)
 
 
 def check_stop(stop: StopCriterion) -> None:
@@ -133,10 +134,15 @@ def _run(dim: int, maxiter: int = _STEPS, **options: Any) -> Result:
     return solve(*_problem(dim), solver="rd", maxiter=maxiter, rng=0, **options)
 
 
-def _check_runs(dim: int, **strategy: Any) -> Result:
+def _check_run(dim: int, **strategy: Any) -> Result:
     whole = _run(dim, **strategy)
     _require(whole.status is not Status.DIVERGED, f"makes the run diverge: {whole.message}")
     _require(_same(whole.x, _run(dim, **strategy).x), _NOT_REPEATABLE)
+    return whole
+
+
+def _check_resuming(whole: Result, **strategy: Any) -> None:
+    dim = len(whole.x)
     with tempfile.TemporaryDirectory() as folder:
         checkpoint = Path(folder, "checkpoint")
         _run(dim, whole.iterations // 3, checkpoint=checkpoint, **strategy)
@@ -145,7 +151,6 @@ def _check_runs(dim: int, **strategy: Any) -> Result:
         _same(whole.x, resumed.x),
         "goes another way after a checkpoint; keep all that it must remember in state.notes",
     )
-    return whole
 
 
 def _same(first: Array, second: Array) -> bool:

@@ -43,7 +43,9 @@ def test_an_impossible_density_is_refused(density):
 def test_each_sweep_is_a_new_orthogonal_basis():
     sampler = registry.create("sampler", "dct")
     first, second = sampler.directions(fresh_state(np.eye(11), 0), 22).reshape(2, 11, 11)
-    np.testing.assert_allclose([first @ first.T, second @ second.T], [11 * np.eye(11)] * 2, atol=1e-12)
+    np.testing.assert_allclose(
+        [first @ first.T, second @ second.T], [11 * np.eye(11)] * 2, atol=1e-12
+    )
     assert np.abs(first @ second.T).max() < 10.9
 
 

@@ -136,8 +136,14 @@ def test_rounding_in_single_precision_is_not_taken_for_rank():
 
 @pytest.mark.parametrize(
     "arguments",
-    [("cgs",), ("sgdas", "weighted"), ("sgdas", "normal", 1.0), ("rd", "gradient"),
-     ("rd", "normal", 1e-3), ("landweber", "normal", 1.0)],
+    [
+        ("cgs",),
+        ("sgdas", "weighted"),
+        ("sgdas", "normal", 1.0),
+        ("rd", "gradient"),
+        ("rd", "normal", 1e-3),
+        ("landweber", "normal", 1.0),
+    ],
 )
 def test_there_is_no_rate_without_a_theorem(arguments):
     assert theory.residual_rate(TALL, *arguments) is None

@@ -71,7 +71,9 @@ def assert_mean_below(samples, bound):
 
 def default_tau(kind, sampler):
     A = MATRICES[kind]
-    return 1 / (registry.create("sampler", sampler).constant(A.shape[1]) * np.linalg.norm(A, 2) ** 2)
+    return 1 / (
+        registry.create("sampler", sampler).constant(A.shape[1]) * np.linalg.norm(A, 2) ** 2
+    )
 
 
 def noisy(kind, solver, sampler):

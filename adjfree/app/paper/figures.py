@@ -29,14 +29,18 @@ def paper_pictures(comparison: Comparison, curves: Mapping[str, Curves]) -> list
         return []
     params = next(run for row in rows for run in row.finished).params
     seed = int(params["problem.seed"])
-    instance = InverseIntegration(int(params["problem.d"]), float(params["problem.noise"]), seed).build()
+    instance = InverseIntegration(
+        int(params["problem.d"]), float(params["problem.noise"]), seed
+    ).build()
     return [
         Picture(
             "paper-factors",
             "The share of the mean error that one step removes along each singular vector.",
             _factors(instance),
         ),
-        Picture("paper-data", f"The solution and the data for problem.seed={seed}.", _data(instance)),
+        Picture(
+            "paper-data", f"The solution and the data for problem.seed={seed}.", _data(instance)
+        ),
         Picture(
             "paper-semiconvergence",
             "The residuals keep falling, while the errors turn once the noise is being fitted.",

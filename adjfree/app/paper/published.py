@@ -70,16 +70,12 @@ def _case(params: Params) -> Case | None:
     if problem == "random" and not number("problem.noise") and stop in _RANDOM_STOPS:
         size = f"{params['problem.m']}x{params['problem.d']} ({number('problem.density')})"
         return Case(_RANDOM_STOPS[stop], size)
-    if problem == "suitesparse" and _is_true(params, "problem.planted"):
+    if problem == "suitesparse" and params["problem.planted"] == "true":
         name = params["problem.name"].rpartition("/")[2]
         return Case(3, name) if stop == (1e-2, 10 * _LARGER_SIDE.get(name, 0)) else None
     if problem == "invint" and (number("problem.d"), number("problem.noise")) == (100, 0.005):
-        return Case(4, "invint") if _is_true(params, "semiconvergence") else None
+        return Case(4, "invint") if params["semiconvergence"] == "true" else None
     return None
-
-
-def _is_true(params: Params, key: str) -> bool:
-    return params.get(key, "").lower() == "true"
 
 
 @cache

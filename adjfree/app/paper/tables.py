@@ -32,7 +32,9 @@ def paper_tables(comparison: Comparison) -> list[Table]:
     """Those of the four tables for which the sweep has runs."""
     cases = rows_by_case(comparison)
     return [
-        _table(number, [(case, row) for case in cases if case.table == number for row in cases[case]])
+        _table(
+            number, [(case, row) for case in cases if case.table == number for row in cases[case]]
+        )
         for number in sorted({case.table for case in cases})
     ]
 
@@ -51,7 +53,8 @@ def method_names(rows: list[tuple[Case, Row]]) -> list[str]:
     for (case, row), name in zip(rows, names, strict=True):
         twins.setdefault((case, name), []).append(row)
     return [
-        name + "".join(
+        name
+        + "".join(
             f" {key}={value}"
             for key, value in row.setting.items()
             if any(twin.setting[key] != value for twin in twins[case, name])

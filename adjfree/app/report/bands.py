@@ -24,8 +24,11 @@ def band(curves: Sequence[tuple[Array, Array]]) -> Band | None:
     A curve is a straight line on a logarithmic axis between its points. After its end it keeps
     its last value, because that is the answer the run gave; else the band would jump.
     """
-    known = [(cost[usable], value[usable]) for cost, value in curves
-             if (usable := np.isfinite(value)).any()]
+    known = [
+        (cost[usable], value[usable])
+        for cost, value in curves
+        if (usable := np.isfinite(value)).any()
+    ]
     if not known:
         return None
     grid = np.unique(np.concatenate([cost for cost, _ in known]))

@@ -53,16 +53,18 @@ def _unfinished(comparison: Comparison) -> Table:
         [
             *(row.setting[key] or MISSING for key in comparison.keys),
             run.params.get("seed", MISSING),
-            run.tags.get("message") or _STATES.get(run.state, run.state.lower()),
+            run.tags.get("error") or _STATES.get(run.state, run.state.lower()),
         ]
         for row in comparison.rows
         for run in row.runs
         if run.state != "FINISHED"
     ]
-    return Table("unfinished", "Runs that did not finish", [*comparison.keys, "seed", "cause"], rows)
+    return Table(
+        "unfinished", "Runs that did not finish", [*comparison.keys, "seed", "cause"], rows
+    )
 
 
 def _shared_settings(runs: Sequence[StoredRun]) -> Table:
     shared = set.intersection(*(set(run.params.items()) for run in runs))
-    rows = [[key, value] for key, value in sorted(shared) if value not in ("None", "null")]
+    rows = [[key, value] for key, value in sorted(shared) if value != "null"]
     return Table("settings", "Settings that all runs share", ["key", "value"], rows)

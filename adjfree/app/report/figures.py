@@ -63,7 +63,9 @@ def convergence_figure(lines: Mapping[str, Sequence[Curves]], cost: str) -> Figu
         Line2D([], [], color=colours(index % 10), linestyle=_DASHES[index // 10 % len(_DASHES)])
         for index in range(len(lines))
     ]
-    for axes, quantity in zip(figure.subplots(1, len(quantities), squeeze=False)[0], quantities, strict=True):
+    for axes, quantity in zip(
+        figure.subplots(1, len(quantities), squeeze=False)[0], quantities, strict=True
+    ):
         bands = [
             band([(getattr(run, cost), getattr(run, quantity)) for run in runs])
             for runs in lines.values()
@@ -87,8 +89,16 @@ def _draw(axes: Axes, bands: Sequence[tuple[Band, Line2D]]) -> None:
         low, median, high = np.clip([one.low, one.median, one.high], _FLOOR, 1e3 * ceiling)
         colour = style.get_color()
         axes.fill_between(one.cost, low, high, color=colour, alpha=0.18, linewidth=0)
-        axes.plot(one.cost, median, color=colour, linestyle=style.get_linestyle(), linewidth=1.4,
-                  marker="o", markersize=3, markevery=[-1])
+        axes.plot(
+            one.cost,
+            median,
+            color=colour,
+            linestyle=style.get_linestyle(),
+            linewidth=1.4,
+            marker="o",
+            markersize=3,
+            markevery=[-1],
+        )
     axes.set_yscale("log")
     if axes.get_ylim()[1] > ceiling:
         axes.set_ylim(max(min(one.low.min() for one, _ in bands), _FLOOR) / 2, ceiling)
