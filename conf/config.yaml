@@ -9,6 +9,10 @@ defaults:
   # Hydra would else log every job's overrides and leave an empty log file behind.
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
+  # Unused, and a sweep would load them twice for each job.
+  - override hydra/help: null
+  - override hydra/hydra_help: null
+  - override hydra/output: null
 
 stop:  # the budgets, which apply beside any criterion
   maxiter: null

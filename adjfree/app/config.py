@@ -125,7 +125,9 @@ def _stopping(name: str, fields: Config) -> Stopping:
         rule = validated(Tolerances, rest, "stop.")
     else:
         shared = {field.name for field in fields_of(registry.find("stop", name).load())}
-        rest |= {key: value for key, value in budgets.items() if key in shared and value is not None}
+        rest |= {
+            key: value for key, value in budgets.items() if key in shared and value is not None
+        }
         rule = _strategy("stop", name, rest | ({"noise_level": 1.0} if own_noise else {}))
     return Stopping(validated(Budgets, budgets, "stop."), rule, own_noise)
 

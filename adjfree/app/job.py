@@ -3,6 +3,7 @@
 import shutil
 import sys
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -11,7 +12,7 @@ from adjfree import registry
 from adjfree.app import summary
 from adjfree.app.artifacts import write_artifacts
 from adjfree.app.config import Config, build_job, flattened
-from adjfree.app.options import NAME, is_shadowed
+from adjfree.app.options import NAME, built_in_names
 from adjfree.app.solving import Outcome, curves, final_metrics, sigterm_interrupts, solve_job
 from adjfree.app.terminal import cause, say, warn
 from adjfree.app.tracking.layout import SINGLE_RUNS, SOLUTION
@@ -117,11 +118,10 @@ def _origin_tags(config: Config) -> dict[str, str]:
     tags = {}
     for kind in registry.KINDS:
         name = config[kind].get(NAME) if isinstance(config.get(kind), dict) else None
-        for entry in (entry for entry in registry.entries(kind) if entry.name == name):
-            if is_shadowed(entry):
-                warn(f"{kind}={name} is the built-in; the one in {entry.package} must be renamed")
-            elif entry.version is not None:
-                tags |= {f"{kind}.package": entry.package, f"{kind}.version": entry.version}
+        with suppress(InputError):  # building the job will say what is wrong with the name
+            if name not in built_in_names(kind):
+                entry = registry.find(kind, str(name))
+                tags |= {f"{kind}.package": entry.package, f"{kind}.version": str(entry.version)}
     return tags
 
 

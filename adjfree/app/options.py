@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adjfree import registry
+from adjfree.app.terminal import warn
 from adjfree.core.errors import InputError
 
 GROUPS = ("problem", "solver", "sampler", "step", "stop", "executor", "+experiment")
@@ -57,11 +58,13 @@ def register_plugins(arguments: Sequence[str]) -> list[str]:
     selects_unseen = re.search(r"experiment=|glob\(|hydra\.searchpath", text)
     faults = []
     for kind in registry.KINDS:
-        for entry in registry.entries(kind):
-            if not entry.is_plugin or is_shadowed(entry):
+        for entry in (entry for entry in registry.entries(kind) if entry.is_plugin):
+            is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(entry.name)}(?![\w-])", text)
+            if is_shadowed(entry):
+                if is_named:
+                    warn(f"{kind}={entry.name} is the built-in, not that of {entry.package}")
                 continue
             node: dict[str, Any] = {NAME: entry.name}
-            is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(entry.name)}(?![\w-])", text)
             try:
                 if is_named or selects_unseen:
                     node |= _defaults(registry.find(kind, entry.name).load())

@@ -89,18 +89,26 @@ def installed(site, shell, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(site), prepend=":")
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.parametrize(
+    "launcher",
+    ["hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"],
+    ids=["joblib", "submitit"],
+)
 def test_a_plugin_and_its_fields_reach_the_launchers_workers(shell, launcher):
-    options = ["hydra.launcher.n_jobs=2"] if launcher == "joblib" else []
-    jobs = ["sampler=head,broken", "sampler.reach=3", "sweep=s", f"hydra/launcher={launcher}"]
-    ended = shell.spawn("-m", *QUICK, *jobs, *options)
-    runs = {run.data.params["sampler"]: run for run in shell.runs("s")}
-    assert ended.code == 1
-    assert re.search("Failed: .*lab_two.*no_such_driver", ended.out)
-    assert np.count_nonzero(np.load(shell.artifact(runs["head"], "solution.npy"))) == 3
-    tags = runs["head"].data.tags
+    ended = shell("-m", *QUICK, "sampler=head", "sampler.reach=3", "sweep=s", *launcher.split())
+    (run,) = shell.runs("s")
+    assert (ended.code, "1 of 1 jobs" in ended.out) == (0, True)
+    assert np.count_nonzero(np.load(shell.artifact(run, "solution.npy"))) == 3
+    tags = run.data.tags
     assert (tags["sampler.package"], tags["sampler.version"]) == ("lab_one", "1.2")
     assert [path.name for path in shell.folder.iterdir()] == ["runs"]
+
+
+def test_a_broken_plugin_costs_only_its_own_job(shell):
+    ended = shell("-m", *QUICK, "sampler=broken,head", "sampler.reach=3", "sweep=s")
+    assert ended.code == 1
+    assert re.search("Failed: .*lab_two.*no_such_driver", ended.out)
+    assert [run.info.status for run in shell.runs("s")] == ["FAILED", "FINISHED"]
 
 
 def test_problems_and_criteria_are_plugins_too(shell):

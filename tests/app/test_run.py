@@ -32,9 +32,11 @@ def test_the_main_job_in_an_empty_folder(bare_shell, tmp_path_factory):
     assert 16_000 < metrics["iterations"] < metrics["evaluations"] < 24_000
 
     curve = bare_shell.client().get_metric_history(run.info.run_id, "relative_error")
-    best = min(curve, key=lambda point: point.value)
-    assert 100 < len(curve) < 1000
-    assert (best.value, best.step) == (metrics["best_error"], metrics["best_iteration"])
+    history = np.genfromtxt(bare_shell.artifact(run, "history.csv"), delimiter=",", names=True)
+    errors = dict(zip(history["iteration"], history["relative_error"], strict=True))
+    assert len(curve) > 50
+    assert all(errors[point.step] == point.value for point in curve)
+    assert errors[metrics["best_iteration"]] == metrics["best_error"] == min(errors.values())
     config = yaml.safe_load(bare_shell.artifact(run, "config.yaml").read_text())
     assert config["solver"] == {"_name_": "rd"}
     assert imread(bare_shell.artifact(run, "convergence.png")).std() > 0

@@ -11,6 +11,7 @@ from adjfree.app.tracking.reading import StoredRun
 from adjfree.app.tracking.store import Store, open_store
 
 _STATES = {"failed": "FAILED", "interrupted": "KILLED"}
+_MOST_POINTS = 100  # of a curve; they are dear, and history.csv has them all
 _LONGEST_TEXT = 5000  # MLflow refuses or cuts more
 
 
@@ -81,7 +82,8 @@ def _points(metrics: dict[str, float], curves: Curves | None) -> Iterator[tuple[
     *steps, last = curves.iteration.tolist()
     for key, final in metrics.items():
         if key in ("relative_residual", "relative_error"):
-            for step, value in zip(steps, getattr(curves, key).tolist(), strict=False):
+            points = list(zip(steps, getattr(curves, key).tolist(), strict=False))
+            for step, value in points[:: len(points) // _MOST_POINTS + 1]:
                 yield key, step, value
         yield key, last, final
 
