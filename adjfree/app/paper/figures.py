@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from adjfree import theory
-from adjfree.app.comparison import Comparison
+from adjfree.app.comparison import Comparison, Row
 from adjfree.app.paper.published import Case, rows_by_case
 from adjfree.app.paper.tables import method_names
 from adjfree.app.report.figures import Picture, convergence_figure
@@ -19,34 +19,47 @@ _CASE = Case(4, "invint")
 
 def paper_pictures(comparison: Comparison, curves: Mapping[str, Curves]) -> list[Picture]:
     """The three pictures if the sweep has runs of Table 4, else none."""
-    rows = rows_by_case(comparison).get(_CASE, [])
-    lines = {
-        name: runs
-        for name, row in zip(method_names([(_CASE, row) for row in rows]), rows, strict=True)
-        if (runs := [curves[run.id] for run in row.finished if run.id in curves])
-    }
-    if not lines:
+    rows = [
+        row
+        for row in rows_by_case(comparison).get(_CASE, [])
+        if any(run.id in curves for run in row.finished)
+    ]
+    if not rows:
         return []
-    params = next(run for row in rows for run in row.finished).params
+    params = rows[0].finished[0].params
     seed = int(params["problem.seed"])
-    instance = InverseIntegration(
-        int(params["problem.d"]), float(params["problem.noise"]), seed
-    ).build()
+    problem = InverseIntegration(int(params["problem.d"]), float(params["problem.noise"]), seed)
+    instance = problem.build()
     return [
         Picture(
             "paper-factors",
             "The share of the mean error that one step removes along each singular vector.",
             _factors(instance),
         ),
-        Picture(
-            "paper-data", f"The solution and the data for problem.seed={seed}.", _data(instance)
-        ),
+        Picture("paper-data", f"Solution and data for problem.seed={seed}.", _data(instance)),
         Picture(
             "paper-semiconvergence",
-            "The residuals keep falling, while the errors turn once the noise is being fitted.",
-            convergence_figure(lines, "iteration"),
+            "Residuals and semi-convergence. The dotted line is the noise level; a square marks "
+            "Morozov's stop, a triangle the best iterate.",
+            _semiconvergence(rows, curves, problem.noise),
         ),
     ]
+
+
+def _semiconvergence(rows: list[Row], curves: Mapping[str, Curves], noise: float) -> Figure:
+    lines = {
+        name: [curves[run.id] for run in row.finished if run.id in curves]
+        for name, row in zip(method_names([(_CASE, row) for row in rows]), rows, strict=True)
+    }
+    figure = convergence_figure(lines, "iteration")
+    residuals, errors = figure.axes
+    residuals.axhline(noise, color="grey", linestyle=":")
+    for row, line in zip(rows, list(errors.lines), strict=True):
+        for stop, marker in (("morozov", "s"), ("best", "^")):
+            iteration, error = row.median(f"{stop}_iteration"), row.median(f"{stop}_error")
+            if iteration is not None and error is not None:
+                errors.plot(iteration, error, marker, color=line.get_color(), markeredgecolor="w")
+    return figure
 
 
 def _factors(instance: Instance) -> Figure:

@@ -11,7 +11,7 @@ _COLUMNS = {
     3: {"relative_residual": "residual", "seconds": "seconds"},
     4: {
         "best_error": "best error",
-        "best_iteration": "at iteration",
+        "best_iteration": "best iteration",
         "morozov_error": "Morozov error",
         "morozov_iteration": "stop index",
     },
@@ -23,8 +23,8 @@ _TITLES = {
     4: "inverse integration",
 }
 _NOTE = (
-    "Each column 'paper' holds what Lorenz, Schneppe and Tondji (arXiv:2306.01946) print for the "
-    "column on its left. Their random data and their machine are not ours."
+    "The paper is by Lorenz, Schneppe and Tondji (arXiv:2306.01946). Their random data and their "
+    "machine are not ours."
 )
 
 
@@ -39,7 +39,7 @@ def paper_tables(comparison: Comparison) -> list[Table]:
     ]
 
 
-def method_name(row: Row) -> str:
+def _plain_name(row: Row) -> str:
     params = row.runs[0].params
     step = params.get("step", "default")
     parts = [params["solver"], sampler_of(row), "" if step == "default" else f"step={step}"]
@@ -48,7 +48,7 @@ def method_name(row: Row) -> str:
 
 def method_names(rows: list[tuple[Case, Row]]) -> list[str]:
     """A name for each row, with any further setting that it takes to tell two of them apart."""
-    names = [method_name(row) for _, row in rows]
+    names = [_plain_name(row) for _, row in rows]
     twins: dict[tuple[Case, str], list[Row]] = {}
     for (case, row), name in zip(rows, names, strict=True):
         twins.setdefault((case, name), []).append(row)
@@ -67,15 +67,15 @@ def _table(number: int, rows: list[tuple[Case, Row]]) -> Table:
     columns = _COLUMNS[number]
     header = ["problem", "method"]
     for heading in columns.values():
-        header += [heading, "paper"]
+        header += [heading, f"{heading} (paper)"]
     lines = []
     for (case, row), method in zip(rows, method_names(rows), strict=True):
         line, theirs = [case.problem, method], printed(case, row)
         for metric in columns:
             line += [_ours(row, metric), _theirs(metric, theirs.get(metric))]
-        lines.append(line)
+        lines.append([*line, row.statuses])
     title = f"Table {number} of the paper: {_TITLES[number]}"
-    return Table(f"paper-table{number}", title, header, lines, _NOTE)
+    return Table(f"paper-table{number}", title, [*header, "status"], lines, _NOTE)
 
 
 def _ours(row: Row, metric: str) -> str:

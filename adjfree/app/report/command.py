@@ -2,7 +2,9 @@
 
 import argparse
 import hashlib
+import os
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,6 +24,9 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--output", metavar="DIR", help="default: reports/<sweep> under --runs-dir")
     flags = parser.parse_args(argv)
     store = open_store(flags.runs_dir)
+    if "matplotlib" not in sys.modules:  # share the font cache of the runs
+        cache = Path(flags.runs_dir, ".matplotlib").expanduser().resolve()
+        os.environ.setdefault("MPLCONFIGDIR", str(cache))
     # Only now, so that --help and a wrong folder do not wait for matplotlib.
     from mlflow.exceptions import MlflowException
 
