@@ -42,6 +42,9 @@ class ProbedDirections(Sampler):
             state.refresh()  # so that the pass also measures the true gradient
             self._begin_pass(state, notes)
         _run_pass(state, notes)
+        if notes["rough"]:
+            _smooth_start(state, notes)
+            _run_pass(state, notes)
         directions = self._conclude_pass(state, notes)
         if not state.resumable:
             directions = directions[: int(max(1, min(len(directions), state.system.meter.left)))]
@@ -94,6 +97,8 @@ class ProbedDirections(Sampler):
                 notes.pop(name, None)
             notes["width"] = self.width_for(state)
             seed = notes.pop("seed") if "seed" in notes else int(state.rng.integers(1 << 62))
+            complete = notes["width"] == min(system.m, system.d)
+            notes["rough"] = bool(state.limits.noise) and notes["width"] > 1 and not complete
             notes["Y"] = np.empty((notes["width"], system.m), system.dtype)
             for index, row in enumerate(notes["Y"]):
                 row[:] = _start_row(state, seed, index)
@@ -160,6 +165,20 @@ def _run_pass(state: State, notes: Notes) -> None:
         if "norms" in notes:
             notes["norms"][part] = row_norms(columns)
         del columns
+
+
+def _smooth_start(state: State, notes: Notes) -> None:
+    """Put the random rows through A Aᴴ, at the price of a pass.
+
+    Their rough part would stay in x: a run that stops at the noise level never corrects it.
+    """
+    system, rows = state.system, notes["Y"]
+    system.meter.admit(len(rows) - 1)
+    for start in range(1, len(rows), state.chunk):
+        part = slice(start, start + state.chunk)
+        rows[part] = system.apply_many(divided(notes["Z"][part], system.gain or 1.0))
+    rows[1:] = blocks.orthonormalise(rows[1:])[0]
+    notes.update(rough=False, column=0)
 
 
 def _set_basis(state: State, notes: Notes, rows: Array) -> Array:

@@ -1,0 +1,163 @@
+"""Time, as ratios to a baseline in the same run, with one BLAS thread."""
+
+import subprocess
+import sys
+import time
+from statistics import geometric_mean
+
+import numpy as np
+
+import adjfree
+from adjfree.problems.random_sparse import RandomSparse
+from adjfree.samplers import Normal, Rademacher
+from benchmarks.common import against, best_times, convection_diffusion, planted, table
+
+# The random problems of the paper's Tables 1 and 2: shape, density, tolerance, step limit.
+PROBLEMS = (
+    (300, 1200, 0.1, 1e-2, 10_000),
+    (1200, 300, 0.1, 1e-2, 10_000),
+    (600, 600, 0.5, 1e-2, 10_000),
+    (200, 100, 0.02, 1e-5, 500_000),
+    (150, 100, 0.1, 1e-5, 500_000),
+)
+PLAIN_DRAWS = {
+    "normal": lambda rng, d: rng.standard_normal(d),
+    "rademacher": lambda rng, d: 2.0 * rng.integers(2, size=d) - 1,
+}
+
+
+def paper_loop(matrix, b, draw, rtol, steps):
+    """Algorithm 2 of the paper, written plainly."""
+    rng, x = np.random.default_rng(0), np.zeros(matrix.shape[1])
+    level = rtol * np.linalg.norm(b)
+    for _ in range(steps):
+        residual = matrix @ x - b
+        if np.linalg.norm(residual) <= level:
+            break
+        direction = draw(rng, len(x))
+        image = matrix @ direction
+        x -= (residual @ image) / (image @ image) * direction
+    return x
+
+
+def against_the_paper(m, d, density, rtol, limit, sampler):
+    """Both take the same number of steps, whichever directions they happen to draw."""
+    given = RandomSparse(m, d, density).build()
+
+    def ours():
+        options = {"sampler": sampler, "rtol": rtol, "maxiter": limit}
+        return adjfree.solve(given.operator, given.b, solver="rd", rng=0, **options)
+
+    steps = ours().iterations
+    plain, fast = best_times(
+        lambda: paper_loop(given.operator, given.b, PLAIN_DRAWS[sampler], 0, steps), ours, repeats=3
+    )
+    return plain / fast
+
+
+def against_bare_calls(m, d, density, rtol, limit, sampler):
+    given = RandomSparse(m, d, density).build()
+    function, source = (
+        given.operator.__matmul__,
+        {"normal": Normal, "rademacher": Rademacher}[sampler](),
+    )
+
+    def ours():
+        options = {"sampler": sampler, "rtol": rtol, "maxiter": limit}
+        return adjfree.solve(function, given.b, d, solver="rd", rng=0, **options)
+
+    def bare():
+        rng = np.random.default_rng(0)
+        for start in range(0, steps, 64):
+            for direction in source.sample(rng, min(64, steps - start), d):
+                function(direction)
+
+    steps = ours().iterations
+    least, whole = best_times(bare, ours)
+    return whole / least
+
+
+def random_descent_table():
+    rows, gains = [], []
+    for index, problem in enumerate(PROBLEMS):
+        row = [against_the_paper(*problem, sampler) for sampler in PLAIN_DRAWS]
+        gains += row
+        costs = [
+            against(against_bare_calls(*problem, s), 1.3) if index < 3 else "" for s in PLAIN_DRAWS
+        ]
+        rows.append(["{} × {}, density {}".format(*problem), *(f"{g:.1f}" for g in row), *costs])
+    header = ["Problem", "Speed-up, normal", "Rademacher", "Function ÷ bare, normal", "Rademacher"]
+    mean = against(geometric_mean(gains), 10, at_least=True, digits=1)
+    return f"{table(header, rows)}\n\nGeometric mean of the speed-ups: {mean}; the target is 10."
+
+
+def costing(matrix, seconds):
+    """The matrix as a function that takes this long."""
+
+    def function(x):
+        end = time.perf_counter() + seconds
+        image = matrix @ x
+        while time.perf_counter() < end:
+            pass
+        return image
+
+    return function
+
+
+def pass_overhead(matrix, **options):
+    function, b, d = costing(matrix, 50e-6), planted(matrix), matrix.shape[1]
+
+    def ours():
+        return adjfree.solve(function, b, d, rtol=1e-3, rng=0, **options)
+
+    def bare():
+        for _ in range(result.evaluations):
+            function(b[:d])
+
+    result = ours()
+    assert result.converged
+    least, whole = best_times(bare, ours, repeats=3)
+    return against(whole / least, 1.3)
+
+
+def pass_table():
+    rows = []
+    for name, matrix in (
+        ("random, 1000 × 300", RandomSparse(1000, 300, 0.02).build().operator),
+        ("convection-diffusion 32²", convection_diffusion(32)),
+        ("convection-diffusion 50²", convection_diffusion(50)),
+    ):
+        tight = 32 * sum(matrix.shape) * 8
+        options = ({"solver": "capture"}, {"solver": "probe", "memory": tight}, {"solver": "probe"})
+        rows.append([name, *(pass_overhead(matrix, **chosen) for chosen in options)])
+    return table(["Problem", "capture", "probe, 32·(m+d) doubles", "probe, 256 MB"], rows)
+
+
+def import_ratio():
+    def importing(name):
+        return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
+
+    peer, ours = best_times(importing("scipy.sparse.linalg"), importing("adjfree"), repeats=9)
+    return against(ours / peer, 1.3)
+
+
+def report():
+    return f"""### Random descent
+
+The speed-up is that of the whole `solve` call over the paper's loop in plain NumPy, for the same
+steps on the same sparse matrix. With A as a plain function, `solve` is set against the bare cost of
+drawing the directions and calling it; the target there is 1.3.
+
+{random_descent_table()}
+
+### Passes
+
+The whole `solve` ÷ the bare cost of its evaluations, for an operator of 50 µs and rtol 1e-3. The
+target is 1.3.
+
+{pass_table()}
+
+### Import
+
+`import adjfree` ÷ `import scipy.sparse.linalg`, each in a new process: {import_ratio()}; the
+target is 1.3."""
