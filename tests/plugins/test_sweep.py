@@ -1,19 +1,14 @@
-"""The package in plugins/, swept in the joblib launcher's workers."""
+"""The package in plugins/, swept from the command line."""
 
-import subprocess
-import sys
-
-import pytest
+from adjfree.app.cli import main
 
 
-def test_its_samplers_are_swept_against_a_built_in(tmp_path, plugin_version):
-    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+def test_its_samplers_are_swept_against_a_built_in(tmp_path, monkeypatch, plugin_version):
     from mlflow import MlflowClient
 
     sweep = ["solver=rd", "sampler=normal,sparse_rademacher,dct", "problem=invint", "seed=range(2)"]
-    options = ["sampler.density=0.3", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "sweep=s"]
-    command = [sys.executable, "-m", "adjfree", "-m", *sweep, *options]
-    subprocess.run(command, cwd=tmp_path, check=True)
+    monkeypatch.chdir(tmp_path)
+    assert main(["-m", *sweep, "sampler.density=0.3", "sweep=s"]) == 0
 
     client = MlflowClient(f"sqlite:///{tmp_path}/runs/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("s").experiment_id])

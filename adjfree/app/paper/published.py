@@ -10,7 +10,7 @@ from adjfree.app.comparison import Comparison, Row
 
 Params = Mapping[str, str]
 
-_RANDOM_STOPS = {(1e-2, 10_000): 1, (1e-5, 500_000): 2}
+_RANDOM_STOPS: dict[object, int] = {(1e-2, 10_000): 1, (1e-5, 500_000): 2}
 _LARGER_SIDE = {
     "ash292": 292,
     "ash331": 331,
@@ -44,7 +44,7 @@ def rows_by_case(comparison: Comparison) -> dict[Case, list[Row]]:
 
 
 def printed(case: Case, row: Row) -> Mapping[str, str]:
-    """The paper's figures for the row's method by the names of our metrics; empty if it has none."""
+    """The paper's figures for the row's method, if any, by the names of our metrics."""
     params = row.runs[0].params
     steps = {"rd": ("exact",), "sgdas": ("constant", "paper"), "landweber": ("constant",)}
     if params.get("step", "default") not in ("default", *steps.get(params["solver"], ())):

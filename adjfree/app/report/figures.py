@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,7 +17,7 @@ from adjfree.app.report.bands import Band, band
 from adjfree.app.report.tables import one_line
 from adjfree.app.tracking.layout import Curves
 
-_DASHES = ("-", "--", "-.", ":")
+_DASHES: Final = ("-", "--", "-.", ":")
 _CEILING = 100  # times the start: a diverging run leaves the picture, and does not flatten it
 _FLOOR = 1e-17
 

@@ -52,4 +52,4 @@ def _page(report: Report, files: dict[str, bytes]) -> str:
         (picture, base64.b64encode(files[f"{picture.name}.png"]).decode())
         for picture in report.pictures
     ]
-    return template.render(vars(report), images=images)
+    return str(template.render(vars(report), images=images))
