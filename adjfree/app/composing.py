@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
+from hydra import __version__ as hydra_version
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
@@ -22,6 +23,8 @@ from adjfree.app.schema import suggestion, unknown_key
 from adjfree.core.errors import InputError
 
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException)
+# Hydra 1.3 warns without this argument, and 1.4 warns with it.
+VERSION_BASE: dict[str, Any] = {"version_base": "1.3"} if hydra_version.startswith("1.3.") else {}
 _EXTRAS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm"}
 
 Axes = dict[str, list[str]]  # a key with its prefix -> its overrides, one per value
@@ -42,7 +45,7 @@ class Plan:
 def make_plan(overrides: Sequence[str], multirun: bool) -> Plan:
     """Raises InputError unless a job is valid. In a sweep, the invalid ones fail on their own."""
     faults = register_plugins(overrides)
-    with initialize_config_dir(str(conf_dir()), version_base="1.3"):
+    with initialize_config_dir(str(conf_dir()), **VERSION_BASE):
         try:
             return _plan(list(overrides), multirun)
         except (*CONFIG_ERRORS, InputError) as error:

@@ -49,9 +49,8 @@ def _cores() -> int:
 
 
 def _process_pool(workers: int) -> ProcessPoolExecutor:
-    # A fork would inherit MLflow's connections. Ctrl-C is for the driver to handle.
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    context = multiprocessing.get_context("spawn")  # a fork would inherit MLflow's connections
+    return ProcessPoolExecutor(workers, context, _leave_ctrl_c_to_the_driver)
 
 
 @contextmanager
@@ -80,4 +79,17 @@ def _dask_client(address: str | None, workers: int, scratch: Path | None) -> Ite
             client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if address is None:
+            client.run(_leave_ctrl_c_to_the_driver)
+        logging.getLogger("asyncio").addFilter(_is_no_abandoned_wait)
+        yield client
+
+
+def _leave_ctrl_c_to_the_driver() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _is_no_abandoned_wait(record: logging.LogRecord) -> bool:
+    """After an interruption, Dask logs a traceback for each result that it was waiting for."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")

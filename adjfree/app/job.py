@@ -115,7 +115,7 @@ def _place_tags(place: Place) -> dict[str, str]:
 
 def _origin_tags(config: Config) -> dict[str, str]:
     """The package and version of each plugin in use."""
-    tags = {}
+    tags: dict[str, str] = {}
     for kind in registry.KINDS:
         name = config[kind].get(NAME) if isinstance(config.get(kind), dict) else None
         with suppress(InputError):  # building the job will say what is wrong with the name

@@ -13,7 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from adjfree.app import arguments
-from adjfree.app.composing import CONFIG_ERRORS, Plan, explain, make_plan, resolved
+from adjfree.app.composing import CONFIG_ERRORS, VERSION_BASE, Plan, explain, make_plan, resolved
 from adjfree.app.job import Place, run_job
 from adjfree.app.options import conf_dir, register_plugins
 from adjfree.app.summary import sweep_table
@@ -98,7 +98,7 @@ def _sweep(plan: Plan, launch: str) -> int:
 def _run_hydra(task: Callable[[DictConfig], None], argv: list[str]) -> None:
     try:
         with _as_command_line(argv):
-            hydra.main(str(conf_dir()), "config", version_base="1.3")(task)()
+            hydra.main(str(conf_dir()), "config", **VERSION_BASE)(task)()
     except CONFIG_ERRORS as error:
         raise InputError(explain(error)) from None
 

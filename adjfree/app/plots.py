@@ -21,7 +21,7 @@ def convergence(curves: Curves, predicted: Array | None, title: str) -> Figure:
     for label, values, style in lines:
         if values is not None and np.isfinite(values).any():
             # A log axis has no room for an exact zero, nor for an overflow.
-            axes.plot(curves.evaluations, values.clip(1e-17, 1e100), style + marker, label=label)
+            axes.plot(curves.evaluations, values.clip(1e-17, 1e100), marker + style, label=label)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = axes.get_ylim()

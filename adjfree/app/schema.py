@@ -3,7 +3,6 @@
 import difflib
 import typing
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -111,7 +110,6 @@ def suggestion(wrong: str, names: list[str]) -> str:
     return f"{guess}{'The' if guess else 'the'} choices are: {', '.join(names)}"
 
 
-@cache
 def model_of(strategy: type[Any]) -> type[Section]:
     """A model with the fields of a strategy's dataclass, all optional: it has the defaults."""
     try:

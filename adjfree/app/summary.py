@@ -38,7 +38,7 @@ def run_summary(outcome: Outcome, params: dict[str, str], saved: list[str], run:
         accuracy += f", relative error {metrics['relative_error']:.3g}"
     about = filter(None, [params["problem"], shape(instance, result), instance.description])
     verdict = "converged" if result.converged else "not converged"
-    cost = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"
+    cost = f"{_count(result.iterations, 'iteration')}, {_count(result.evaluations, 'evaluation')}"
     rows = [
         ("problem", ", ".join(about)),
         ("solver", method),
@@ -57,7 +57,7 @@ def job_line(outcome: Outcome, number: int, jobs: int, overrides: Sequence[str])
     if outcome.status == "failed" and outcome.error is not None:
         ending += f": {cause(outcome.error)}"
     elif outcome.result is not None:
-        ending += f" after {outcome.result.evaluations:,} evaluations"
+        ending += f" after {_count(outcome.result.evaluations, 'evaluation')}"
     return f"[{number + 1}/{jobs}] {' '.join(overrides)}: {ending}"
 
 
@@ -72,6 +72,10 @@ def sweep_table(name: str, plan: Plan, runs: Sequence[StoredRun]) -> str:
     ]
     report = _command(f"report {shlex.quote(name)}", plan.first["runs_dir"])
     return "\n".join([*lines, f"For a page with figures: {report}"])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _stored_solution(run: Recording) -> list[str]:

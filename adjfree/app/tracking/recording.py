@@ -9,6 +9,7 @@ from adjfree.app.terminal import cause, warn
 from adjfree.app.tracking.layout import VERSION, VERSION_TAG, Curves
 from adjfree.app.tracking.reading import StoredRun
 from adjfree.app.tracking.store import Store, open_store
+from adjfree.core.errors import InputError
 
 _STATES = {"failed": "FAILED", "interrupted": "KILLED"}
 _MOST_POINTS = 100  # of a curve; they are dear, and history.csv has them all
@@ -38,7 +39,7 @@ class Recording:
                 run_name=" ".join(parts),
             ).info
             self.store, self.run_id, self.artifact_uri = store, info.run_id, info.artifact_uri
-            pairs = [Param(*pair) for pair in _cut(params).items()]  # type: ignore[no-untyped-call]
+            pairs = [Param(*pair) for pair in _cut(params).items()]
             store.client.log_batch(self.run_id, params=pairs)
 
     def finish(
@@ -57,7 +58,7 @@ class Recording:
             client.log_batch(
                 self.run_id,
                 [Metric(key, value, now, step) for key, step, value in _points(metrics, curves)],
-                tags=[RunTag(*pair) for pair in _cut(tags).items()],  # type: ignore[no-untyped-call]
+                tags=[RunTag(*pair) for pair in _cut(tags).items()],
             )
             try:
                 if files is not None:
@@ -97,4 +98,7 @@ def _forgiving() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        warn(f"tracking failed, and the job goes on without it: {cause(error)[:600]}")
+        # MLflow wraps SQLAlchemy, which wraps the database's own plain words.
+        plain = None if isinstance(error, InputError) else getattr(error.__cause__, "orig", None)
+        reason = cause(plain or error)
+        warn(f"tracking failed, and the job goes on without it: {reason[:600]}")

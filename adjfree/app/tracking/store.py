@@ -70,8 +70,8 @@ def open_store(runs_dir: str | Path, *, create: bool = False) -> Store:
         os.environ.setdefault(name, value)
     from mlflow import MlflowClient
 
-    for name in ("mlflow", "alembic"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+    for name in ("mlflow.store", "alembic"):  # they log at length what they then raise
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if file and not file.exists():
             sqlite.create(file)
