@@ -53,7 +53,8 @@ def run_job(config: Config, place: Place) -> bool:
     if place.number is None:
         _report(outcome, params, saved, recording)
     else:
-        say(summary.job_line(outcome, place.number, place.jobs, place.overrides))
+        line = summary.job_line(outcome, place.number, place.jobs, place.overrides)
+        say(f"{line}; x is in {', '.join(saved)}" if saved else line)
     if isinstance(outcome.error, KeyboardInterrupt):
         raise KeyboardInterrupt
     return outcome.error is None

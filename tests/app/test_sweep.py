@@ -44,7 +44,8 @@ def test_a_job_that_is_run_again_counts_once(shell):
 
 def test_an_exit_costs_one_job_and_ctrl_c_ends_the_sweep(shell):
     Path("model.py").write_text(
-        "import sys\ndef leave(x): sys.exit(0)\ndef stop(x): raise KeyboardInterrupt\nfine = lambda x: x"
+        "import sys\ndef leave(x): sys.exit(0)\ndef stop(x): raise KeyboardInterrupt\n"
+        "fine = lambda x: x"
     )
     np.save("b.npy", np.ones(3))
     functions = ",".join(f"model.py:{name}" for name in ("leave", "fine", "stop", "fine"))
