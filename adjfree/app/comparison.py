@@ -10,6 +10,7 @@ from adjfree.app.tracking.reading import StoredRun
 
 METRICS = ("relative_residual", "relative_error", "iterations", "evaluations", "seconds")
 _GROUPS = ("problem", "solver", "sampler", "step", "stop")
+_LEADING = ("", "name", "matrix", "function", "m", "d")  # the fields that a reader looks for first
 _NO_SETTING = ("seed", "problem.seed", "output", "checkpoint", "runs_dir", "sweep")
 
 
@@ -44,7 +45,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`keys` are the fewest config keys, taken in the order of the groups, that tell rows apart."""
+    """`keys` are the options and problem fields that vary, and what else tells rows apart."""
 
     keys: list[str]
     rows: list[Row]
@@ -71,8 +72,9 @@ def compare(runs: Sequence[StoredRun]) -> Comparison:
     for key in sorted({key for setting in settings for key in setting}, key=_rank):
         values = [setting.get(key, "") for setting in settings]
         finer = [(*label, value) for label, value in zip(labels, values, strict=True)]
-        is_choice = key == "solver" or (key in _GROUPS and len(set(values) - {""}) > 1)
-        if is_choice or len(set(finer)) > len(set(labels)):
+        is_telling = key in _GROUPS or key.startswith("problem.")
+        varies = len(set(values) - {""}) > 1
+        if key == "solver" or (is_telling and varies) or len(set(finer)) > len(set(labels)):
             keys.append(key)
             labels = finer
     rows: dict[tuple[str, ...], Row] = {}
@@ -98,8 +100,7 @@ def _setting(run: StoredRun) -> dict[str, str]:
     }
 
 
-def _rank(key: str) -> tuple[int, bool, str]:
+def _rank(key: str) -> tuple[int, int, str]:
     group, _, field = key.partition(".")
     position = _GROUPS.index(group) if group in _GROUPS else len(_GROUPS)
-    # Of fields that vary together, such as a matrix's name and its budget, the name says most.
-    return position, field not in ("", "name", "matrix", "function", "m", "d"), key
+    return position, _LEADING.index(field) if field in _LEADING else len(_LEADING), key

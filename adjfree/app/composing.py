@@ -50,7 +50,7 @@ def make_plan(overrides: Sequence[str], multirun: bool) -> Plan:
             return _plan(list(overrides), multirun)
         except (*CONFIG_ERRORS, InputError) as error:
             # A broken plugin has no fields, which is all that Hydra can tell.
-            raise InputError("\n".join(faults) or explain(error)) from None
+            raise InputError("\n".join(dict.fromkeys(faults)) or explain(error)) from None
         finally:
             HydraConfig.instance().cfg = None
 

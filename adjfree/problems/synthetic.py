@@ -38,7 +38,16 @@ def describe_noise(share: float) -> str:
 
 
 def phantom(size: int) -> Array:
-    """The Shepp-Logan head as a square image with values from 0 to 1."""
+    """The Shepp-Logan head as a square image with values from 0 to 1.
+
+    A pixel is the mean over its area, as a detector sees it: point samples would alias the edges.
+    """
+    fine = min(4, max(1, 1024 // size))
+    image: Array = _sampled(size * fine).reshape(size, fine, size, fine).mean(axis=(1, 3))
+    return image
+
+
+def _sampled(size: int) -> Array:
     centres = (2 * np.arange(size) + 1) / size - 1
     points = centres - 1j * centres[:, None]
     image = np.zeros((size, size))

@@ -30,7 +30,10 @@ def test_only_keys_that_tell_rows_apart_become_columns():
         for damp in (0, 1)
     ]
     table = compare(runs)
-    assert (table.keys, len(table.rows)) == (["problem.name", "solver", "damp"], 4)
+    assert (table.keys, len(table.rows)) == (
+        ["problem.name", "problem.density", "solver", "damp"],
+        4,
+    )
 
 
 def test_an_unused_sampler_makes_no_row_of_its_own():

@@ -19,8 +19,10 @@ QUICK = ("solver=rd", "stop.maxiter=5")
 RACE = """
 import multiprocessing, sys
 import mlflow.store.tracking.sqlalchemy_store, adjfree.app.launch, adjfree.app.plots
+import alembic.command, sqlalchemy.orm
 from adjfree.app.cli import main
 
+sqlalchemy.orm.configure_mappers()
 start = multiprocessing.get_context("fork").Process
 racers = [start(target=main, args=([*sys.argv[1:], f"seed={seed}"],)) for seed in range(8)]
 [racer.start() for racer in racers]
@@ -29,7 +31,7 @@ racers = [start(target=main, args=([*sys.argv[1:], f"seed={seed}"],)) for seed i
 
 
 def test_eight_processes_on_a_fresh_folder_lose_no_run(bare_shell):
-    ended = bare_shell.spawn(*QUICK, python=("-c", RACE))
+    ended = bare_shell.spawn(*QUICK, python=("-W", "ignore::DeprecationWarning", "-c", RACE))
     assert ended.err == ""
     runs = [(run.data.params["seed"], run.info.status) for run in bare_shell.runs()]
     assert sorted(runs) == [(str(seed), "FINISHED") for seed in range(8)]
