@@ -27,7 +27,7 @@ def cases():
             options = {"solver": solver, "memory": matrix.nbytes // 10, "max_evals": 4 * d}
             yield f"{name}, matrix 10 × memory", matrix.__matmul__, b, d, options
     b = np.cumsum(rng.standard_normal(10**6))
-    for memory in (100_000_000, 256_000_000):
+    for memory in (64_000_000, 256_000_000):
         for sampler in ("normal", "rademacher"):
             options = {"solver": "rd", "sampler": sampler, "memory": memory, "maxiter": 200}
             yield f"d = m = 1,000,000, {sampler}", np.cumsum, b, len(b), options

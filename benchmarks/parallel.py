@@ -1,6 +1,7 @@
 """Speed-up over the serial run, on a real local Dask cluster."""
 
 import time
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -25,13 +26,21 @@ def waiting(x):
     return np.cumsum(x)
 
 
-def speed_ups(function, workers):
+@contextmanager
+def local_client(workers):
     from distributed import Client, LocalCluster
 
+    # The scheduler serves its health page even without a dashboard, by default on every address.
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster:
+        with Client(cluster) as client:
+            yield client
+
+
+def speed_ups(function, workers):
     b = np.cumsum(np.random.default_rng(0).standard_normal(DIM))
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    local = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
-    with LocalCluster(n_workers=workers, **settings, **local) as cluster, Client(cluster) as client:
+    with local_client(workers) as client:
         operator = adjfree.ParallelOperator(function, DIM, client)
         operator.apply_many(np.ones((4 * workers, DIM)))  # the workers import NumPy
         for solver, options in RUNS.items():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adjfree.core.arrays import Array, divided, inner, is_safe_square, norm
+from adjfree.core.arrays import Array, divided, is_safe_square, norm
 from adjfree.core.operator import unit_vectors
 
 
@@ -30,24 +30,33 @@ class UnitVectors:
 Directions = Array | UnitVectors
 
 
-class Products(NamedTuple):
-    """The inner products of a batch, for images in multiples of `unit` and a residual of norm 1."""
+class Scaled(NamedTuple):
+    """Images in multiples of `unit`, which is 1 unless their squares would leave the range."""
 
-    gram: Array  # ⟨yᵢ, yⱼ⟩
-    squares: Array  # its diagonal
-    slopes: Array  # ⟨yᵢ, r⟩
+    images: Array
+    squares: Array  # ‖y‖²
     unit: float
+
+
+class Walk(NamedTuple):
+    """Successive steps. All but `lengths` are for scaled images and a first residual of norm 1."""
+
+    lengths: Array
+    scaled_lengths: Array
+    slopes: Array  # ⟨y, r⟩ at each step
+    residual: Array | None = None  # after the last
 
 
 class Batch:
     """k directions as the rows of `directions`, and A times each as the rows of `images`."""
 
-    __slots__ = ("_products", "images", "vectors")
+    __slots__ = ("_scaled", "images", "vectors", "walk")
 
     def __init__(self, vectors: Directions, images: Array) -> None:
         self.vectors = vectors
         self.images = images
-        self._products: Products | None = None
+        self.walk: Walk | None = None  # left by `descend`, so that the engine need not repeat it
+        self._scaled: Scaled | None = None
 
     @property
     def directions(self) -> Array:
@@ -70,17 +79,14 @@ class Batch:
         step += x
         return step
 
-    def products(self, residual: Array, residual_norm: float) -> Products:
+    @property
+    def scaled(self) -> Scaled:
         """Computed once: the step rule and the engine both ask."""
-        if self._products is None:
+        if self._scaled is None:
             images, unit = self.images, 1.0
-            gram = inner(images, images)
-            if not is_safe_square(gram.trace().real, images.dtype) and (size := norm(images)):
+            squares = np.vecdot(images, images).real
+            if not is_safe_square(np.add.reduce(squares), images.dtype) and (size := norm(images)):
                 images, unit = divided(images, size), size
-                gram = inner(images, images)
-            if is_safe_square(residual_norm * residual_norm, images.dtype):
-                slopes = inner(images, residual) / residual_norm
-            else:
-                slopes = inner(images, divided(residual, residual_norm))
-            self._products = Products(gram, gram.diagonal().real, slopes, unit)
-        return self._products
+                squares = np.vecdot(images, images).real
+            self._scaled = Scaled(images, squares, unit)
+        return self._scaled

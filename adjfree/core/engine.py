@@ -16,8 +16,7 @@ from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
 from adjfree.core.watch import Watch
 
-_WASTE = 16  # a batch is at most this fraction of the steps so far, which bounds what is wasted
-_WIDEST = 128  # wider batches leave the cache and gain nothing
+_CACHE = 1_600_000  # bytes; a larger batch gains nothing
 
 
 class Engine:
@@ -66,7 +65,10 @@ class Engine:
         if not sampler.independent:
             return 1
         least = system.meter.operator.concurrency
-        size = least * power_of_two_below(min(state.iteration // _WASTE, _WIDEST) // least)
+        # What is left of a batch at the end is wasted: at most an eighth, later a sixteenth.
+        size = max(min(state.iteration // 8, 64), state.iteration // 16)
+        size = min(size, max(64, min(_CACHE // system.pair_bytes, 1024)))
+        size = least * power_of_two_below(size // least)
         # Besides a direction and its image, a sampler or an operator may hold a copy of either.
         size = min(size, state.room // (2 * system.pair_bytes)) or 1
         size -= state.iteration % size
@@ -92,7 +94,8 @@ class Engine:
             batch = step.combine(state, pending[:merged])
         else:
             ahead = min(state.ledger.window_end, state.limits.maxiter) - state.iteration
-            merged, batch = 1, pending[: int(min(step.span, ahead))]
+            count = int(min(step.span, ahead))
+            merged, batch = 1, pending if count >= len(pending) else pending[:count]
         lengths = self._lengths(step, batch)
         path = trace(state, batch, lengths, self._eps)
         if not path.steps:
@@ -109,6 +112,8 @@ class Engine:
     def _lengths(self, step: StepRule, batch: Batch) -> Array:
         lengths = np.asarray(step.lengths(self.state, batch))
         dtype = batch.images.dtype
+        if batch.walk is not None and batch.walk.lengths is lengths:
+            return lengths
         if lengths.shape != (len(batch),) or not np.can_cast(lengths.dtype, dtype, "same_kind"):
             raise InputError(
                 f"the step rule {type(step).__name__} returned {lengths.dtype} of shape "
@@ -143,5 +148,8 @@ class Engine:
         slope_sum, image_sum, distance = path.sums()
         state.ledger.slope_sum += slope_sum
         state.ledger.image_sum += image_sum
-        state.residual -= np.dot(lengths, batch.images[: path.steps])
+        if path.walk.residual is not None and path.steps == len(batch):
+            np.multiply(path.walk.residual, path.start, out=state.residual)
+        else:
+            state.residual -= np.dot(lengths, batch.images[: path.steps])
         state.move(batch.moved(state.x, lengths), state.residual, path.steps, distance)

@@ -2,33 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
-from adjfree.core.arrays import Array, norm
-from adjfree.core.batch import Batch
+from adjfree.core.arrays import Array, divided, inner, norm
+from adjfree.core.batch import Batch, Walk
 from adjfree.core.state import State
 
 
-@cache
-def blas(name: str, dtype: np.dtype[Any]) -> Any:
-    return get_blas_funcs(name, dtype=dtype)
-
-
-@dataclass
+@dataclass(slots=True)
 class Path:
     """The first `steps` steps of a batch. Residuals are relative to `start`, the one before."""
 
     steps: int
     start: float
     squares: Array  # ‖r‖² after each step
-    slopes: Array  # ⟨y, r⟩ at each step
+    walk: Walk
     images: Array  # ‖y‖²
-    moves: Array  # t ‖y‖²
-    lengths: Array
+    moves: Array  # ‖t y‖²
     weight: float  # turns squares of images into a unit that all batches share
 
     def norm_after(self, index: int) -> float:
@@ -37,25 +28,25 @@ class Path:
     def sums(self) -> tuple[float, float, float]:
         """Σ|⟨y, r⟩|² / ‖r‖², Σ‖y‖², and the root of Σ‖t y‖²."""
         steps = self.steps
-        slopes = self.slopes[:steps]
-        moved = abs(np.vdot(self.lengths[:steps], self.moves[:steps]))
+        slopes = self.walk.slopes[:steps]
         return (
             self.weight * float(np.vdot(slopes, slopes).real),
             self.weight * float(np.add.reduce(self.images[:steps])),
-            self.start * math.sqrt(moved),
+            self.start * math.sqrt(np.add.reduce(self.moves[:steps])),
         )
 
 
 def trace(state: State, batch: Batch, lengths: Array, eps: float) -> Path:
     """Follow the steps up to the first that may end the run, or where the sums lose accuracy."""
-    start = state.residual_norm
-    gram, images, slopes, unit = batch.products(state.residual, start)
-    t = lengths if unit == start else lengths * unit / start
-    moves = t * images
-    after = slopes - blas("trmv", gram.dtype)(gram.T, t, trans=1)  # ⟨yᵢ, r⟩ after step i
-    before = after + moves
-    # ‖r − t y‖² = ‖r‖² − Re t̄ (⟨y, r⟩ + ⟨y, r − t y⟩)
-    squares = 1 - np.add.accumulate((t.conj() * (before + after)).real)
+    start, (_, images, unit) = state.residual_norm, batch.scaled
+    walk = batch.walk
+    if walk is None or walk.lengths is not lengths:
+        walk = _walk(state, batch, lengths)
+    t = walk.scaled_lengths
+    # ‖r − t y‖² = ‖r‖² − 2 Re t̄ ⟨y, r⟩ + ‖t y‖²
+    moves = (t.conj() * (t * images)).real
+    squares = np.add.accumulate(moves - 2 * (t.conj() * walk.slopes).real)
+    squares += 1
     level = min(state.limits.level / start, 1.0)
     low = max(level * level + 8 * eps, math.sqrt(eps))
     steps = len(t)
@@ -66,4 +57,14 @@ def trace(state: State, batch: Batch, lengths: Array, eps: float) -> Path:
             rest = state.residual - np.dot(lengths[:steps], batch.images[:steps])
             squares[steps - 1] = (norm(rest) / start) ** 2
     ratio = unit / (state.system.gain or 1.0)
-    return Path(steps, start, squares, before, images, moves, t, ratio * ratio)
+    return Path(steps, start, squares, walk, images, moves, ratio * ratio)
+
+
+def _walk(state: State, batch: Batch, lengths: Array) -> Walk:
+    """For a step rule that found its lengths in its own way."""
+    images, _, unit = batch.scaled
+    t = divided(lengths * unit, state.residual_norm)
+    slopes = inner(images, divided(state.residual, state.residual_norm))
+    if len(t) > 1:
+        slopes -= np.tril(inner(images, images), -1) @ t
+    return Walk(lengths, t, slopes)

@@ -11,8 +11,9 @@ from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Explicit
 
-_DENSE_FROM = 0.04  # from this share of entries on, a dense product with a batch is faster
-_TINY = 1 << 15  # up to this many entries, the overhead of a sparse product decides
+_DENSE_FROM = 0.15  # from this share of entries on, a dense product with a batch is faster
+_SLAB = 64
+_TINY = 1 << 12  # up to this many entries, the overhead of a sparse product decides
 
 
 class MatrixOperator(Explicit):
@@ -49,7 +50,7 @@ class MatrixOperator(Explicit):
 
     @property
     def concurrency(self) -> int:
-        return 16
+        return 32
 
     def apply(self, x: Array) -> Array:
         return np.asarray(self.matrix @ x)
@@ -57,7 +58,11 @@ class MatrixOperator(Explicit):
     def apply_many(self, rows: Array) -> Array:
         if isinstance(self.matrix, np.ndarray):
             return np.asarray(rows @ self.matrix.T)
-        return np.asarray(self.matrix @ rows.T).T
+        # In slabs that stay in the cache; SciPy wants the vectors as columns.
+        images = np.empty((len(rows), self.shape[0]), np.result_type(rows, self.matrix.dtype))
+        for start in range(0, len(rows), _SLAB):
+            images[start : start + _SLAB] = (self.matrix @ rows[start : start + _SLAB].T).T
+        return images
 
     def columns(self, indices: Array, dtype: np.dtype[Any]) -> Array:
         if isinstance(self.matrix, np.ndarray):

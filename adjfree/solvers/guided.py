@@ -65,6 +65,7 @@ def _is_stuck(state: State) -> bool:
     if state.iteration < notes["due"]:
         return False
     if state.residual_norm > _IDLE * notes["norm"]:
+        state.refresh()
         gradient = _sampled_stationarity(state)
         if gradient > 0.7 * notes["gradient"]:
             return True

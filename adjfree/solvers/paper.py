@@ -6,7 +6,9 @@ from typing import ClassVar
 from adjfree.core.engine import Engine
 from adjfree.core.sampler import Sampler
 from adjfree.core.solver import Method
+from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
+from adjfree.core.system import System
 from adjfree.samplers.gradient import Gradient, require_adjoint
 from adjfree.steps.constant import ConstantStep
 from adjfree.steps.exact import ExactLineSearch
@@ -20,6 +22,9 @@ class RandomDescent(Method):
 
     def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
         return sampler, ExactLineSearch()
+
+    def least_memory(self, system: System) -> int:
+        return BASE_PAIRS * system.pair_bytes
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from adjfree.core import checks
 from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError
-from adjfree.core.path import blas
+from adjfree.core.descent import descend
 from adjfree.core.sampler import Sampler
 from adjfree.core.spectral import spectral_norm
 from adjfree.core.state import State
@@ -55,15 +55,12 @@ class FixedStep(StepRule):
     """The constant step τ = 1/scale², kept as `scale` because the square may overflow."""
 
     scale: float
-    span: ClassVar[int] = 64
+    span: ClassVar[int] = 1024
 
     def lengths(self, state: State, batch: Batch) -> Array:
-        products = batch.products(state.residual, state.residual_norm)
-        # The successive steps solve (I/τ + strict_tril(G)) t = Yᴴr.
-        matrix, ratio = products.gram.copy(), self.scale / products.unit
-        np.fill_diagonal(matrix, ratio * ratio)
-        lengths: Array = blas("trsv", matrix.dtype)(matrix.T, products.slopes, trans=1)
-        return lengths * state.residual_norm / products.unit
+        _, squares, unit = batch.scaled
+        ratio = self.scale / unit
+        return descend(state, batch, np.full_like(squares, ratio * ratio))
 
 
 def sampler_constant(sampler: Sampler, dim: int) -> float:

@@ -45,9 +45,10 @@ class SubspaceStep(StepRule):
         unit = divided(state.residual, state.residual_norm)
         block = _orthonormal(state, batch, window)
         weights = inner(block.images, unit)
-        if not window.is_empty and _is_swamped(state, block, weights):
+        if (swamped := _swamped_rows(state, block, weights, not window.is_empty)).any():
+            sound = int(swamped.argmax()) if window.is_empty else 0
             window.clear()
-            block, weights = block.head(0), weights[:0]
+            block, weights = block.head(sound), weights[:sound]
         if state.limits.noise and block.rows > 1:
             weights = _regularised(state, block, weights)
         direction, image = weights @ block.directions, weights @ block.images
@@ -111,13 +112,17 @@ def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Pa
     return Page(blocks.transform(mixing, block.directions), images, mixing @ block.shadows)
 
 
-def _is_swamped(state: State, block: Page, weights: Array) -> bool:
-    """Whether cancellation has amplified the window's rounding errors beyond the step itself.
+def _swamped_rows(state: State, block: Page, weights: Array, projected: bool) -> Array:
+    """Where cancellation has amplified rounding errors beyond the step itself.
 
     Near the solution of an inconsistent problem, such steps would ruin x unseen.
     """
-    amplified = norm(block.shadows)
-    return amplified > 100 and amplified * state.system.precision > norm(weights) / 10
+    system, amplified = state.system, row_norms(block.shadows)
+    # Without a window, a long direction is a small singular value, not a sum gone wrong.
+    natural = 1 if projected else np.maximum(1, system.gain * row_norms(block.directions))
+    return np.asarray(
+        (amplified > 100 * natural) & (amplified * system.precision > abs(weights) / 10)
+    )
 
 
 def _regularised(state: State, block: Page, weights: Array) -> Array:
