@@ -1,5 +1,6 @@
 """Time, as ratios to a baseline in the same run, with one BLAS thread."""
 
+import os
 import subprocess
 import sys
 import time
@@ -50,7 +51,9 @@ def against_the_paper(m, d, density, rtol, limit, sampler):
 
     steps = ours().iterations
     plain, fast = best_times(
-        lambda: paper_loop(given.operator, given.b, PLAIN_DRAWS[sampler], 0, steps), ours, repeats=3
+        lambda: paper_loop(given.operator, given.b, PLAIN_DRAWS[sampler], 0, steps),
+        ours,
+        repeats=5 if steps < 100_000 else 2,
     )
     return plain / fast
 
@@ -124,8 +127,8 @@ def pass_table():
     rows = []
     for name, matrix in (
         ("random, 1000 × 300", RandomSparse(1000, 300, 0.02).build().operator),
+        ("random, 3000 × 1000", RandomSparse(3000, 1000, 0.005).build().operator),
         ("convection-diffusion 32²", convection_diffusion(32)),
-        ("convection-diffusion 50²", convection_diffusion(50)),
     ):
         tight = 32 * sum(matrix.shape) * 8
         options = ({"solver": "capture"}, {"solver": "probe", "memory": tight}, {"solver": "probe"})
@@ -134,8 +137,12 @@ def pass_table():
 
 
 def import_ratio():
+    """With the bytecode cached, as it is after an installation."""
+    cached = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+
     def importing(name):
-        return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
+        command = [sys.executable, "-c", f"import {name}"]
+        return lambda: subprocess.run(command, check=True, env=cached)
 
     peer, ours = best_times(importing("scipy.sparse.linalg"), importing("adjfree"), repeats=9)
     return against(ours / peer, 1.3)

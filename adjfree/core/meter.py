@@ -29,6 +29,7 @@ class Meter:
         self.started = perf_counter()
         self._size = math.prod(b_shape)
         self._trusted = isinstance(operator, Explicit)
+        self._seen: tuple[tuple[int, ...], Any] = (b_shape, None)  # of the last image checked
         self._serial = operator.concurrency == 1
 
     @property
@@ -94,19 +95,19 @@ class Meter:
     def _one_by_one(self, vectors: Iterable[Array], count: int, dtype: np.dtype[Any]) -> Array:
         images = np.empty((count, self._size), dtype)
         apply, deadline = self.operator.apply, self.started + self.max_seconds
+        timed = deadline < math.inf
 
         def fill(vectors: Iterable[Array]) -> None:
-            shape, seen_type, slots = None, None, images
+            shape, kind = self._seen
+            slots = images.reshape(count, *shape)
             for index, vector in enumerate(vectors):
-                if perf_counter() >= deadline:
+                if timed and perf_counter() >= deadline:
                     raise Finished(Status.MAX_SECONDS)
                 self.count += 1
                 image = apply(vector)
-                if not (
-                    type(image) is np.ndarray and image.shape == shape and image.dtype is seen_type
-                ):
+                if not (type(image) is np.ndarray and image.shape == shape and image.dtype is kind):
                     image = self._conform(image, dtype)
-                    shape, seen_type = image.shape, image.dtype
+                    self._seen = shape, kind = image.shape, image.dtype
                     slots = images.reshape(count, *shape)
                 slots[index] = image
 

@@ -44,13 +44,15 @@ def _candidates(
             yield early, None
     # LSMR gets as many steps as would cost the time of a factorisation.
     steps = int(max(rows, columns) * side * side / 20 / (4 * known.entries + 100_000))
-    tolerance = max(eps, 1e-4 * min(state.limits.level / norm(residual), state.limits.gtol or 1))
+    # Well below gtol: on an ill-conditioned A, a gradient at gtol still leaves a larger residual.
+    goal = state.limits.level / 2
+    gtol = max(eps, 1e-4 * min(goal / norm(residual), state.limits.gtol or 1))
 
     def iterative(right: Array) -> Array:
-        return known.lsmr(right, tolerance, steps)[0]
+        return known.lsmr(right, goal, gtol, steps)[0]
 
     if steps >= 20:
-        correction, finished = known.lsmr(residual, tolerance, steps)
+        correction, finished = known.lsmr(residual, goal, gtol, steps)
         if finished:
             yield correction, iterative
     if solve := known.cholesky():
@@ -58,7 +60,7 @@ def _candidates(
     if known.svd_fits:
         yield _best_truncation(state, known, residual)
         return
-    steps, tolerance = 100 * side + 1000, max(eps, 1e-4 * tolerance)
+    steps, gtol = 100 * side + 1000, max(eps, 1e-4 * gtol)
     yield iterative(residual), iterative
 
 

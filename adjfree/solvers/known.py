@@ -36,7 +36,7 @@ class Known:
         pulled = np.asarray(self._transpose @ y[: self._data_rows].conj()).conj()
         return pulled + self._damp * y[self._data_rows :] if self._damp else pulled
 
-    def lsmr(self, residual: Array, tolerance: float, steps: int) -> tuple[Array, bool]:
+    def lsmr(self, residual: Array, level: float, gtol: float, steps: int) -> tuple[Array, bool]:
         """The correction after at most so many steps, and whether LSMR had finished."""
         scale, size = self.frobenius, norm(residual)
         operator = LinearOperator(
@@ -48,8 +48,8 @@ class Known:
         x, reason, *_ = lsmr(
             operator,
             divided(residual, size),
-            atol=tolerance,
-            btol=tolerance,
+            atol=gtol,
+            btol=level / size,
             conlim=0,
             maxiter=steps,
         )
