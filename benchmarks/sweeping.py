@@ -29,12 +29,12 @@ def report() -> str:
     """Two sweeps of different lengths separate the start-up from the cost of a job."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs belong in nobody's store
     with tempfile.TemporaryDirectory() as folder:
-        first, few, many = (_seconds_outside_the_solver(folder, n) for n in (_FEW, _FEW, _MANY))
+        _seconds_outside_the_solver(folder, 1)  # builds the store
+        few, many = (_seconds_outside_the_solver(folder, jobs) for jobs in (_FEW, _MANY))
     per_job = (many - few) / (_MANY - _FEW)
     rows = [
         ("Each job: config, tracking, curves, plot", f"{per_job:.2f}", "at most 0.7"),
         ("Once a command: imports and the table", f"{few - _FEW * per_job:.1f}", ""),
-        ("Once a `runs/` folder: building the store", f"{first - few:.1f}", ""),
     ]
     header = [f"| Cost of a sweep of `{' '.join(_JOB)}` | Seconds | Target |", "|---|---:|---|"]
     return "\n".join([*header, *(f"| {' | '.join(row)} |" for row in rows)])
