@@ -1,0 +1,53 @@
+"""Run the benchmarks, and put each report between its two marks in the docs."""
+
+import argparse
+import importlib
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import scipy
+
+from benchmarks.common import ROOT
+
+PAGES = {
+    **dict.fromkeys(
+        ("evaluations", "noise", "speed", "memory", "parallel", "sweeping", "reading"),
+        "benchmarks.md",
+    ),
+    "paper": "paper.md",
+}
+
+
+def publish(page, name, text):
+    path = ROOT / "docs" / page
+    before, rest = path.read_text(encoding="utf-8").split(f"<!-- {name} -->")
+    after = rest.split(f"<!-- /{name} -->")[1]
+    path.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}", encoding="utf-8")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(PAGES)}; by default all")
+    names = parser.parse_args().names
+    if unknown := set(names) - set(PAGES):
+        parser.error(f"unknown: {', '.join(sorted(unknown))}")
+    for name in names or PAGES:
+        report = importlib.import_module(f"benchmarks.{name}").report()
+        print(report, end="\n\n", flush=True)
+        publish(PAGES[name], name, report)
+    if not names:
+        subprocess.run(
+            [sys.executable, ROOT / "examples/ct.py"], cwd=ROOT / "docs/images", check=True
+        )
+    machine = (
+        f"Measured on {os.cpu_count()} {platform.machine()} cores under {platform.system()}, with "
+        f"Python {platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}."
+    )
+    publish("benchmarks.md", "machine", machine)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The code in the README, the docs, the docstrings and the examples runs, and links lead somewhere."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import adjfree
+from adjfree.api import inspection, solving
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def python_in(page):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(
+        r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    )
+
+
+def run(script, folder):
+    command, environment = [sys.executable, script], {**os.environ, "MPLBACKEND": "agg"}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
+def test_python_in_a_page_runs_and_prints_what_its_comments_say(page, tmp_path):
+    code = "\n".join(python_in(page))
+    (tmp_path / "page.py").write_text(code, encoding="utf-8")
+    printed = run("page.py", tmp_path)
+    for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
+        assert promised in printed
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_converges(script, tmp_path):
+    if script.name == "compiled.py" and not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
+    assert re.search("within the tolerance|reached the noise level", run(script, tmp_path))
+
+
+@pytest.mark.parametrize("module", [solving, inspection])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = (adjfree, adjfree.samplers, adjfree.solvers, adjfree.steps, adjfree.stops)
+    names = [name for module in modules for name in module.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_the_library_loads_without_the_tools_of_the_command_line(tmp_path):
+    script = "import sys, adjfree; adjfree.solve([[1]], [1]); print(*sys.modules)"
+    (tmp_path / "script.py").write_text(script)
+    heavy = {"hydra", "mlflow", "matplotlib", "pydantic", "h5py", "distributed", "tqdm"}
+    assert not heavy & set(run("script.py", tmp_path).split())
