@@ -67,5 +67,7 @@ def planted(matrix, seed=1):
 
 def convection_diffusion(side, peclet=0.5):
     """Central differences on a square grid, with a diagonal flow of this cell Péclet number."""
-    line = sparse.diags_array([-1 - peclet, 2, -1 + peclet], offsets=[-1, 0, 1], shape=(side, side))
+    line = sparse.diags_array(
+        [-1 - peclet, 2.0, -1 + peclet], offsets=[-1, 0, 1], shape=(side, side)
+    )
     return sparse.csr_array(sparse.kronsum(line, line))

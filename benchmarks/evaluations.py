@@ -149,8 +149,8 @@ def report():
     return f"""### Little memory
 
 Passes to ‖r‖ ≤ 1e-3 ‖b‖ with a planted normal solution, and a `memory` of 32·(m+d) doubles for
-`probe` and `auto`. A dash is no convergence: RD had {RIVAL_PASSES} passes, TFQMR and CGS 10. LSMR needs
-the adjoint, so it is a bound and no rival; its products with A and with Aᵀ are both counted.
+`probe` and `auto`. A dash is no convergence: RD had {RIVAL_PASSES} passes, TFQMR and CGS 10.
+LSMR needs the adjoint, so it is a bound and no rival; its products with A and Aᵀ both count.
 
 {probe_table(systems)}
 

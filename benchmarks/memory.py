@@ -55,7 +55,8 @@ def report():
     growth = ", ".join(
         f"{cost / costs[0]:.2f} at d = {dim:,}" for dim, cost in zip(sizes, costs, strict=True)
     )
-    return f"""The peak is measured by `tracemalloc`; the target is 1.1. `capture` ends as `out_of_memory` here.
+    return f"""The peak is measured by `tracemalloc`; the target is 1.1.
+`capture` ends as `out_of_memory` here.
 
 {table(["Problem", "Solver", "Stages", "`memory`, MB", "Peak ÷ `memory`"], rows)}
 

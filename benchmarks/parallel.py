@@ -33,9 +33,9 @@ def local_client(workers):
     # The scheduler serves its health page even without a dashboard, by default on every address.
     scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
-    with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster:
-        with Client(cluster) as client:
-            yield client
+    cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **settings)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 def speed_ups(function, workers):
@@ -64,6 +64,6 @@ def report():
         )
     ]
     return (
-        f"Serial time ÷ time on a local Dask cluster, for the whole `solve` with d = {DIM} and about "
-        f"500 evaluations.\n\n{table(['Operator', 'Workers', *RUNS, 'target'], rows)}"
+        f"Serial time ÷ time on a local Dask cluster, for the whole `solve` with d = {DIM} and "
+        f"about 500 evaluations.\n\n{table(['Operator', 'Workers', *RUNS, 'target'], rows)}"
     )

@@ -1,4 +1,4 @@
-"""The code in the README, the docs, the docstrings and the examples runs, and links lead somewhere."""
+"""The code in the manual, the docstrings and the examples runs, and links lead somewhere."""
 
 import doctest
 import os

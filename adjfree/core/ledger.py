@@ -28,10 +28,11 @@ class Ledger:
     suspicion: float = math.inf  # an unverified ‖Aᴴr‖ / (‖A‖_F ‖r‖)
     certify_at: int = 0
 
-    def note_refresh(self, norm: float, drift: float, eps: float, iteration: int) -> None:
+    def note_refresh(self, norm: float, drift: float, rounding: float, iteration: int) -> None:
+        has_fallen = rounding < norm <= 0.99 * self.best_norm
         if math.isnan(self.start_norm):
             self.start_norm = norm
-        elif self.moved <= 2 * drift + 10 * eps * norm and norm > 0.99 * self.best_norm:
+        elif self.moved <= 2 * drift + rounding and not has_fallen:
             self.strikes += 1
         else:
             self.strikes, self.progress_at = 0, iteration

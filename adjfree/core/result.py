@@ -38,7 +38,7 @@ EXPLANATIONS = {
     Status.MAX_SECONDS: "The time ran out; raise max_seconds.",
     Status.STALLED: "The residual no longer falls.",
     Status.BREAKDOWN: "The method broke down; try solver='auto'.",
-    Status.DIVERGED: "The iteration diverged; shorten the step, or try solver='auto'.",
+    Status.DIVERGED: "The iteration diverged; try a shorter step, or solver='auto'.",
     Status.OUT_OF_MEMORY: "The matrix does not fit in memory; raise it, or use solver='probe'.",
     Status.INTERRUPTED: "The run was interrupted; x is the best so far.",
     Status.FAILED: "The run failed; x is the best so far.",

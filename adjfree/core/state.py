@@ -136,8 +136,8 @@ class State:
 
     def _accept_fresh(self, residual: Array, drift: float) -> None:
         self.residual, self.residual_norm, self.fresh = residual, norm(residual), True
-        eps = epsilon(self.system.dtype)
-        self.ledger.note_refresh(self.residual_norm, drift, eps, self.iteration)
+        rounding = epsilon(self.system.dtype) * (10 * self.residual_norm + self.b_norm)
+        self.ledger.note_refresh(self.residual_norm, drift, rounding, self.iteration)
 
 
 def _divide_memory(system: System, memory: int) -> tuple[int, int]:

@@ -5,7 +5,7 @@ import gzip
 import lzma
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -75,7 +75,7 @@ def open_variables(path: Path, wanted: Wanted) -> Iterator[list[Variable]]:
             yield classic_variables(stream)
         else:
             _refuse(_REFUSED_BINARY, head)
-            yield [_read_text(Text(stream), endings, wanted)]
+            yield [_read_text(stack.enter_context(closing(Text(stream))), endings, wanted)]
 
 
 def _is_classic_mat(head: bytes, endings: set[str]) -> bool:

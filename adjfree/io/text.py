@@ -33,6 +33,9 @@ class Text:
         stream.seek(0)
         self._text = io.TextIOWrapper(stream, _encoding(stream.read(4096)), errors="replace")
 
+    def close(self) -> None:
+        self._text.close()
+
     def blocks(self, start: int = 1) -> Iterator[tuple[int, str]]:
         """From line `start` on: the number of a line, and it and some more, joined by "\\n"."""
         self._text.seek(0)

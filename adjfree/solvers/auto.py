@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from scipy import sparse
-
 from adjfree.core import adjoint, passes
 from adjfree.core.engine import Engine
 from adjfree.core.sampler import Sampler
@@ -58,9 +56,7 @@ def _use_matrix(engine: Engine) -> None:
     state, matrix = engine.state, engine.state.system.matrix
     state.begin("direct")
     state.remark("A is an explicit matrix, so its entries were used.")
-    spare = state.room - (2 * matrix.data.nbytes if sparse.issparse(matrix) else 0)
-    transpose = matrix.T.tocsr() if sparse.issparse(matrix) and spare > 0 else matrix.T
-    finish(engine, Known(state, transpose, spare if spare > 0 else state.room))
+    finish(engine, Known(state, matrix.T, state.room))
 
 
 def _use_adjoint(engine: Engine) -> None:

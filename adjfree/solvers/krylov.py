@@ -51,7 +51,8 @@ class Wrapped(Solver):
         except Finished as ending:
             if ending.status in _FAILURES:
                 loop.restore_best()
-                state.remark("The method needs A x = b to have an exact solution.")
+                if state.residual_norm > 100 * state.system.precision * state.b_norm:
+                    ending.detail = "It needs a well-conditioned A x = b that has a solution."
             raise
         except BaseException:
             loop.restore_best()

@@ -9,8 +9,8 @@ import numpy as np
 from adjfree.core import checks
 from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
-from adjfree.core.errors import InputError
 from adjfree.core.descent import descend
+from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.spectral import spectral_norm
 from adjfree.core.state import State

@@ -9,13 +9,15 @@ from tests.helpers import SOLVERS, normal, relative_error, solve_black_box, with
 
 
 @st.composite
-def problems(draw, digits=st.integers(0, 10), dtypes=("f8", "c16", "f4", "c8")):
+def problems(draw, digits=10, dtypes=("f8", "c16", "f4", "c8")):
     m, d = draw(st.integers(1, 40)), draw(st.integers(1, 40))
     rank, seed = draw(st.integers(1, min(m, d))), draw(st.integers(0, 10**6))
     dtype = np.dtype(draw(st.sampled_from(dtypes)))
     reach = 8 if dtype.char in "fF" else 70
     of_a, of_b = (10.0 ** draw(st.integers(-reach, reach)) for _ in range(2))
-    matrix = with_spectrum(np.geomspace(1, 10.0 ** -draw(digits), rank), m, d, seed, dtype)
+    matrix = with_spectrum(
+        np.geomspace(1, 10.0 ** -draw(st.integers(0, digits)), rank), m, d, seed, dtype
+    )
     rng = np.random.default_rng(seed + 1)
     b = matrix @ normal(rng, d, dtype) + draw(st.sampled_from([0, 1e-3, 1])) * normal(rng, m, dtype)
     return matrix * of_a, b * of_b, rank
@@ -43,7 +45,7 @@ def test_convergence_is_never_false(solver, problem, tolerance):
 
 @pytest.mark.parametrize("solver", ["auto", "capture", "probe"])
 @settings(max_examples=60)
-@given(problem=problems(st.integers(0, 3), ("f8", "c16")), pairs=st.sampled_from([12, 25, None]))
+@given(problem=problems(3, ("f8", "c16")), pairs=st.sampled_from([12, 25, None]))
 def test_solution_is_that_of_the_pseudoinverse(solver, problem, pairs):
     matrix, b, rank = problem
     memory = None if solver == "capture" else pairs and pairs * sum(matrix.shape) * b.itemsize

@@ -18,6 +18,7 @@ from tests.helpers import solve_calling, with_spectrum
 
 MATRIX = with_spectrum(np.geomspace(1, 0.05, 60), 90, 60)
 B = np.random.default_rng(2).standard_normal(90)
+STORED = Path(__file__).with_name("checkpoints")
 SMALL = 30 * 150 * 8
 RUNS = {
     "rd": ("rd", {"maxiter": 500}),
@@ -90,6 +91,22 @@ def test_wrapped_methods_restart_and_say_so(solver, tmp_path):
     result = solve(matrix, B[:60], solver=solver, checkpoint=tmp_path / "c")
     assert result.converged
     assert "restarted" in result.message
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.npz")), ids=lambda path: path.name)
+def test_a_checkpoint_of_a_release_resumes(path, tmp_path):
+    """Each was stopped at `max_evals=stop_at`, in the middle of its work."""
+    _, solver, stop_at = path.stem.split("-")
+    matrix = np.fromfunction(lambda i, j: (3 * i + j * j) % 7 - 3 + 9 * (i == j), (30, 20))
+    b = np.arange(30.0)
+    (tmp_path / "c").write_bytes(path.read_bytes())
+    memory = 20 * 50 * 8 if solver == "probe" else None
+    result = solve_calling(
+        matrix.__matmul__, matrix, b, solver, memory=memory, checkpoint=tmp_path / "c"
+    )
+    assert "Resumed" in result.message
+    assert result.evaluations > int(stop_at)
+    assert_allclose(result.x, np.linalg.lstsq(matrix, b)[0], atol=1e-3)
 
 
 def run_slowly(name, path, started):

@@ -12,6 +12,7 @@ from adjfree import FunctionOperator, InputError, check_operator, solve
 from tests.helpers import LEAST_SQUARES_SOLVERS
 
 MATRIX = np.tri(8, 6) + np.eye(8, 6)
+NOISE = np.random.default_rng(0)
 X = np.arange(1.0, 7)
 
 
@@ -102,10 +103,10 @@ def test_the_report_on_a_sound_operator():
         (lambda x: x + 1, None, "affine"),
         (np.abs, None, "not linear"),
         (
-            lambda x, rng=np.random.default_rng(0): x + rng.normal(0, 0.01, 6),
+            lambda x: x + NOISE.normal(0, 0.01, 6),
             None,
             "not repeatable",
-        ),  # noqa: B008
+        ),
         (np.cumsum, np.cumsum, "adjoint is off"),
         (np.negative, np.positive, "adjoint is off"),
     ],

@@ -99,3 +99,22 @@ def test_probe_needs_no_more_passes_than_block_cgls_of_width_eight(data, name, p
     result = solve(matrix.__matmul__, b, d, solver="probe", rtol=1e-3, memory=256 * (m + d), rng=0)
     assert result.converged
     assert result.evaluations <= 1.25 * passes * d
+
+
+@pytest.mark.parametrize("shape", ["wide", "tall", "singular", "regular"])
+def test_a_large_ill_conditioned_sparse_matrix_is_solved_in_full(shape):
+    """A far worse x would pass gtol here, and LSMR alone would take minutes."""
+    n = 20_000
+    differences = sparse.diags_array([-1.0, 1], offsets=[0, 1], shape=(n - 1, n)).tocsr()
+    matrix = {
+        "wide": differences,
+        "tall": differences.T,
+        "singular": differences.T @ differences,
+        "regular": differences @ differences.T,
+    }[shape]
+    b = 1 + np.cos(np.linspace(0, 3, matrix.shape[0]))
+    result = solve(matrix, b)
+    # Where there are n rows, the range is the vectors of mean zero.
+    least = abs(b.mean()) * np.sqrt(n) if len(b) == n else 0
+    assert result.converged
+    assert result.residual_norm == pytest.approx(least, abs=1e-6 * np.linalg.norm(b))
