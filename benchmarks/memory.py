@@ -19,7 +19,7 @@ def peak(function, b, dim, **options):
 
 
 def cases():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     for name, (m, d) in {"tall": (3000, 1000), "square": (1500, 1500), "wide": (800, 3000)}.items():
         matrix = rng.standard_normal((m, d))
         b = matrix @ rng.standard_normal(d)
@@ -34,7 +34,7 @@ def cases():
 
 
 def seconds_per_step_and_unknown(dim, steps=256):
-    b = np.cumsum(np.random.default_rng(0).standard_normal(dim))
+    b = np.cumsum(np.random.default_rng(1).standard_normal(dim))
     times = best_times(
         lambda: adjfree.solve(np.cumsum, b, dim, solver="rd", maxiter=steps), repeats=2
     )

@@ -39,7 +39,7 @@ def local_client(workers):
 
 
 def speed_ups(function, workers):
-    b = np.cumsum(np.random.default_rng(0).standard_normal(DIM))
+    b = np.cumsum(np.random.default_rng(1).standard_normal(DIM))
     with local_client(workers) as client:
         operator = adjfree.ParallelOperator(function, DIM, client)
         operator.apply_many(np.ones((4 * workers, DIM)))  # the workers import NumPy

@@ -10,7 +10,7 @@ import numpy as np
 from adjfree.api import choices, setup
 from adjfree.core import adjoint as dot_test
 from adjfree.core import checks
-from adjfree.core.arrays import Array, epsilon, real_type, working_type
+from adjfree.core.arrays import Array, real_type
 from adjfree.core.memory import DEFAULT_MEMORY
 from adjfree.core.meter import Meter
 from adjfree.core.spectral import spectral_norm
@@ -80,15 +80,13 @@ def check_operator(
     with np.errstate(all="ignore"):
         b_shape, dtype = setup.data_shape(operator, shape)
         meter = Meter(operator, b_shape)
-        first = survey.trial_vector(operator.shape[1], real_type(dtype), 0)
-        image = meter.one(first)
-        dtype = working_type(image.dtype)
-        trial = survey.try_linearity(meter, first, image.astype(dtype), first.dtype)
+        trial = survey.try_linearity(meter, real_type(dtype))
+        dtype = trial.image.dtype
         repeat_error = survey.repeat_error(meter, trial)
         seconds = meter.seconds / meter.count
         is_linear = max(trial.defect, repeat_error) <= survey.TOLERATED_DEFECT
         problems = [] if is_linear else [survey.diagnose(meter, trial)]
-        facts = Survey(dtype, max(epsilon(dtype), trial.defect))
+        facts = Survey(dtype, max(trial.precision, trial.defect))
         b = np.zeros(b_shape, dtype)
         system = System(meter, b, facts, x_shape=shape, real_unknowns=True, guide=adjoint)
         mismatch = None

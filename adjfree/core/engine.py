@@ -65,9 +65,10 @@ class Engine:
         if not sampler.independent:
             return 1
         least = system.meter.operator.concurrency
-        # What is left of a batch at the end is wasted: at most an eighth, later a sixteenth.
-        size = max(min(state.iteration // 8, 64), state.iteration // 16)
-        size = min(size, max(64, min(_CACHE // system.pair_bytes, 1024)))
+        # What is left of a batch at the end is wasted, so it is a falling share of the run.
+        done = state.iteration
+        size = max(min(done // 2, 16), min(done // 8, 128), done // 16)
+        size = min(size, max(64, 2 * least, min(_CACHE // system.pair_bytes, 1024)))
         size = least * power_of_two_below(size // least)
         # Besides a direction and its image, a sampler or an operator may hold a copy of either.
         size = min(size, state.room // (2 * system.pair_bytes)) or 1

@@ -48,6 +48,15 @@ class Meter:
         image = np.array(self._conform(self.call(self.operator.apply, x.copy())))
         return self._settle(image.reshape(1, -1))[0]  # type: ignore[no-any-return]
 
+    def few(self, vectors: list[Array]) -> list[Array]:
+        """Reserved evaluations in the operator's own type, all at once if it can do that."""
+        if self._serial:
+            return [self.one(vector, reserved=True) for vector in vectors]
+        self.admit(len(vectors), reserved=True)
+        self.count += len(vectors)
+        images = self.call(self.operator.apply_many, np.array(vectors))
+        return list(self._accept_batch(images, len(vectors), None))
+
     def many(self, rows: Array, dtype: np.dtype[Any]) -> Array:
         self.admit(len(rows))
         if self._serial:
@@ -114,7 +123,7 @@ class Meter:
         self.call(fill, vectors)
         return self._settle(images)
 
-    def _accept_batch(self, images: Any, count: int, dtype: np.dtype[Any]) -> Array:
+    def _accept_batch(self, images: Any, count: int, dtype: np.dtype[Any] | None) -> Array:
         if self._trusted:
             self.settled = self.count
             return np.ascontiguousarray(images, dtype)

@@ -148,5 +148,5 @@ def _divide_memory(system: System, memory: int) -> tuple[int, int]:
     column = system.m * system.dtype.itemsize if concurrency == 1 else 2 * system.pair_bytes
     column *= 2 if system.damp else 1
     share = spare // (8 if concurrency == 1 else 3)
-    chunk = max(1, min(concurrency * math.ceil(64 / concurrency), system.d, share // column))
+    chunk = max(1, min(max(64, 2 * concurrency), system.d, share // column))
     return chunk, max(spare - (chunk - 1) * column, 0)

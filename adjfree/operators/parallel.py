@@ -13,8 +13,7 @@ from adjfree.core.errors import InputError
 from adjfree.operators.function import FunctionOperator, only_image
 from adjfree.operators.remote import Columns, Dispatcher, Job, OnDask, OnExecutor, OnThreads
 
-_TASKS_PER_WORKER = 2  # a second task hides the wait between two, and evens out slow workers
-_VECTORS_PER_WORKER = 8
+_VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
 
 
 class ParallelOperator(FunctionOperator):
@@ -43,7 +42,7 @@ class ParallelOperator(FunctionOperator):
 
     @property
     def concurrency(self) -> int:
-        return self._workers * (32 if self._batched else _VECTORS_PER_WORKER)
+        return self._workers * _VECTORS_PER_TASK
 
     def apply(self, x: Array) -> Array:
         return only_image(self.apply_many(x[None]))
@@ -55,7 +54,7 @@ class ParallelOperator(FunctionOperator):
         return self._gather([Columns(part, dtype) for part in self._split(indices)])
 
     def _split(self, items: Array) -> list[Array]:
-        rounds = min(_TASKS_PER_WORKER, math.ceil(len(items) / self._workers))
+        rounds = math.ceil(len(items) / self.concurrency)
         return np.array_split(items, min(len(items), rounds * self._workers))
 
     def _gather(self, tasks: list[Array | Columns]) -> Array:

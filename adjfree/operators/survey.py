@@ -1,14 +1,14 @@
 """The few evaluations that every solve spends on getting to know the operator."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from adjfree.core.arrays import Array, divided, epsilon, norm, real_type, working_type
-from adjfree.core.errors import InputError, OperatorError
+from adjfree.core.errors import InputError
 from adjfree.core.meter import Meter
 from adjfree.core.system import Survey
 
@@ -23,15 +23,9 @@ class Trial:
     first: Array
     image: Array
     defect: float
-    gains: tuple[float, float]
-    symmetric: bool
-
-
-def trial_vector(size: int, dtype: np.dtype[Any], index: int) -> Array:
-    """A normal vector that is the same in every run."""
-    rng = np.random.default_rng([_SEED, index])
-    parts = rng.standard_normal(size * (2 if dtype.kind == "c" else 1))
-    return parts.astype(real_type(dtype), copy=False).view(dtype)
+    gains: tuple[float, ...]
+    precision: float  # of the type that came back
+    symmetric: bool = False
 
 
 def survey_matrix(matrix: Any, dtype: np.dtype[Any]) -> Survey:
@@ -45,43 +39,43 @@ def survey_function(meter: Meter, dtype: np.dtype[Any], *, real_unknowns: bool) 
     """Find the type and the accuracy, and refuse a map that is not linear. Budget permitting."""
     if meter.left < 1:
         return Survey(dtype, epsilon(dtype))
-    dim = meter.operator.shape[1]
-    first = trial_vector(dim, real_type(dtype) if real_unknowns else dtype, 0)
-    image = meter.one(first, reserved=True)
-    precision = epsilon(working_type(image.dtype))
-    dtype = working_type(dtype, image.dtype)
-    image = image.astype(dtype, copy=False)
-    gains, symmetric = [norm(image) / norm(first)], False
-    if meter.left >= 3:
-        trial = try_linearity(meter, first, image, real_type(dtype) if real_unknowns else dtype)
-        if not trial.defect <= TOLERATED_DEFECT:
-            raise InputError(diagnose(meter, trial))
-        precision, gains = max(precision, 2 * trial.defect), list(trial.gains)
-        symmetric = trial.symmetric
-    gain = math.hypot(*gains) / math.sqrt(len(gains))
-    return Survey(dtype, precision, gain, max(gains), _fingerprint(image), symmetric)
+    trial = try_linearity(meter, real_type(dtype) if real_unknowns else dtype)
+    turned_complex = trial.image.dtype.kind == "c" and dtype.kind != "c" and not real_unknowns
+    if turned_complex and meter.left >= 2:
+        gap = norm(meter.one(1j * trial.first, reserved=True) - 1j * trial.image)
+        trial = replace(trial, defect=max(trial.defect, gap / (norm(trial.image) or gap or 1.0)))
+    if not trial.defect <= TOLERATED_DEFECT:
+        raise InputError(diagnose(meter, trial))
+    return Survey(
+        working_type(dtype, trial.image.dtype),
+        max(trial.precision, 2 * trial.defect),
+        math.hypot(*trial.gains) / math.sqrt(len(trial.gains)),
+        max(trial.gains),
+        _fingerprint(trial.image),
+        trial.symmetric,
+    )
 
 
-def try_linearity(meter: Meter, first: Array, image: Array, x_type: np.dtype[Any]) -> Trial:
-    """Two more evaluations, given one vector and its image."""
+def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> Trial:
+    """Three evaluations, or just the first if the budget would leave the solver none."""
     alpha, beta = 0.75, (-1.0 + 0.75j if x_type.kind == "c" else -1.25)
-    second = trial_vector(len(first), x_type, 1)
-    other = meter.one(second, reserved=True)
-    if other.dtype.kind == "c" and image.dtype.kind != "c":
-        raise OperatorError("the operator returned real values first and complex ones later")
-    other = other.astype(image.dtype, copy=False)
+    first, second = (_vector(meter.operator.shape[1], x_type, index) for index in (0, 1))
+    images = meter.few([first, second, alpha * first + beta * second][: 3 if meter.left > 3 else 1])
+    precision = epsilon(working_type(images[0].dtype))
+    dtype = working_type(x_type, *(image.dtype for image in images))
+    images = [image.astype(dtype, copy=False) for image in images]
+    if len(images) == 1:
+        return Trial(first, images[0], 0.0, (norm(images[0]) / norm(first),), precision)
+    image, other, gap = images
     sizes = norm(image), norm(other)
-    gains = sizes[0] / norm(first), sizes[1] / norm(second)
-    symmetric = len(image) == len(first) and bool(
+    gap -= alpha * image
+    gap -= beta * other
+    defect = norm(gap) / (math.hypot(*sizes) or norm(gap) or 1.0)
+    symmetric = len(image) == len(first) and (
         abs(complex(np.vdot(second, image)) - complex(np.vdot(other, first))) <= 1e-4 * sizes[0]
     )
-    second *= beta
-    second += alpha * first
-    other *= beta
-    other += alpha * image
-    gap = norm(other - meter.one(second, reserved=True))
-    defect = gap / (math.hypot(*sizes) or gap or 1.0)
-    return Trial(first, image, defect, gains, symmetric)
+    gains = sizes[0] / norm(first), sizes[1] / norm(second)
+    return Trial(first, image, defect, gains, precision, symmetric)
 
 
 def repeat_error(meter: Meter, trial: Trial) -> float:
@@ -113,3 +107,11 @@ def _fingerprint(image: Array) -> tuple[float, ...]:
     unit = divided(image, size or 1.0).view(real_type(image.dtype))
     places = np.arange(len(unit), dtype=unit.dtype)
     return size, float(unit @ np.cos(places)), float(unit @ np.sin(places * 0.37))
+
+
+def _vector(size: int, dtype: np.dtype[Any], index: int) -> Array:
+    """A normal vector that is the same in every run."""
+    parts = np.random.default_rng([_SEED, index]).standard_normal(size * (1 + (dtype.kind == "c")))
+    if real_type(dtype) == np.float32:  # few digits, so that αp + βq is exact
+        parts = (np.round(parts * 4096) / 4096).astype(np.float32)
+    return parts.view(dtype)

@@ -61,7 +61,7 @@ def test_it_stops_at_the_very_iteration_for_one_evaluation_a_step(rtol):
     level = rtol * np.linalg.norm(b)
     first = next(k for k, x in enumerate(iterates, 1) if np.linalg.norm(matrix @ x - b) <= level)
     assert result.iterations == first
-    assert result.evaluations <= 1.125 * first + 10
+    assert result.evaluations <= 1.125 * first + 20
 
 
 @pytest.mark.parametrize("sampler", [*SAMPLERS, samplers.Weighted()], ids=repr)
