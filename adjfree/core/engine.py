@@ -16,7 +16,7 @@ from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
 from adjfree.core.watch import Watch
 
-_CACHE = 1_600_000  # bytes; a larger batch gains nothing
+_CACHE = 1_100_000  # bytes; a larger batch gains nothing
 
 
 class Engine:

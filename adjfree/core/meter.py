@@ -30,6 +30,7 @@ class Meter:
         self._size = math.prod(b_shape)
         self._trusted = isinstance(operator, Explicit)
         self._seen: tuple[tuple[int, ...], Any] = (b_shape, None)  # of the last image checked
+        self._apply, self._x_shape = operator._innermost()
         self._serial = operator.concurrency == 1
 
     @property
@@ -60,7 +61,8 @@ class Meter:
     def many(self, rows: Array, dtype: np.dtype[Any]) -> Array:
         self.admit(len(rows))
         if self._serial:
-            return self._one_by_one(map(np.ndarray.copy, rows), len(rows), dtype)
+            copies = map(np.ndarray.copy, rows.reshape(-1, *self._x_shape))
+            return self._one_by_one(copies, len(rows), dtype)
         self.count += len(rows)
         images = self.call(self.operator.apply_many, rows if self._trusted else rows.copy())
         return self._accept_batch(images, len(rows), dtype)
@@ -95,15 +97,14 @@ class Meter:
             raise Finished(Status.MAX_SECONDS)
 
     def _unit_vectors(self, indices: Array, dtype: np.dtype[Any]) -> Iterator[Array]:
-        dim = self.operator.shape[1]
         for index in indices.tolist():
-            vector = np.zeros(dim, dtype)
-            vector[index] = 1
+            vector = np.zeros(self._x_shape, dtype)
+            vector.flat[index] = 1
             yield vector
 
     def _one_by_one(self, vectors: Iterable[Array], count: int, dtype: np.dtype[Any]) -> Array:
         images = np.empty((count, self._size), dtype)
-        apply, deadline = self.operator.apply, self.started + self.max_seconds
+        apply, deadline = self._apply, self.started + self.max_seconds
         timed = deadline < math.inf
 
         def fill(vectors: Iterable[Array]) -> None:

@@ -1,6 +1,7 @@
 """The interface to the linear map."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class Operator(ABC):
     @property
     def has_adjoint(self) -> bool:
         return type(self).adjoint is not Operator.adjoint
+
+    def _innermost(self) -> tuple[Callable[[Array], Any], tuple[int, ...]]:
+        """What `apply` comes down to, and the shape that takes: a wrapper costs a microsecond."""
+        return self.apply, (self.shape[1],)
 
 
 class Explicit(Operator):

@@ -61,6 +61,10 @@ class FunctionOperator(Operator):
             raise NotImplementedError
         return self._adjoint(y)  # type: ignore[no-any-return]
 
+    def _innermost(self) -> tuple[Callable[[Array], Any], tuple[int, ...]]:
+        is_plain = type(self) is FunctionOperator and not self._batched
+        return (self._function, self._x_shape) if is_plain else super()._innermost()
+
 
 def only_image(images: Any) -> Array:
     """The image in a batch of one."""
