@@ -11,6 +11,7 @@ import scipy.sparse
 
 from adjfree.io.faults import parsing
 from adjfree.io.limits import check_size
+from adjfree.io.matlab_tags import check_tags
 from adjfree.io.variables import Variable, check_dense_size
 
 _NUMERIC_CLASSES = {
@@ -25,6 +26,7 @@ _DEEPEST_STRUCT = 8  # HDF5 groups can contain themselves
 def classic_variables(stream: IO[bytes]) -> list[Variable]:
     variables: list[Variable] = []
     with parsing(".mat file"):
+        check_tags(stream)
         for name, shape, kind in scipy.io.whosmat(stream):
             shape = tuple(map(int, shape))
             if kind == "struct" and shape == (1, 1):

@@ -198,3 +198,17 @@ def test_other_formats_are_named(tmp_path, save, refusal):
 def test_matlabs_ascii_form_is_a_table(save):
     path = save("   1.5000000e+00   0.0000000e+00\n   0.0000000e+00   2.0000000e+00\n", "A.mat")
     assert_array_equal(read_system(path).matrix, A[:2])
+
+
+def test_no_altered_byte_of_a_mat_file_crashes_the_reader(tmp_path):
+    path = tmp_path / "A.mat"
+    scipy.io.savemat(path, {"Problem": {"A": scipy.sparse.eye_array(2).tocsc(), "name": "abc"}})
+    whole, refused = path.read_bytes(), 0
+    for place in range(128, len(whole)):
+        for bit in (1, 8):
+            path.write_bytes(whole[:place] + bytes([whole[place] ^ bit]) + whole[place + 1 :])
+            try:
+                read_system(path)
+            except InputError:
+                refused += 1
+    assert refused > len(whole) / 2
