@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -70,7 +71,9 @@ def register_plugins(arguments: Sequence[str]) -> list[str]:
                     node |= _defaults(registry.find(kind, entry.name).load())
             except InputError as error:
                 faults += [str(error)] if is_named else []
-            ConfigStore.instance().store(entry.name, node, group=kind, provider=entry.package)
+            with warnings.catch_warnings():  # Hydra 1.4 warns of a clash; `find` reports it
+                warnings.filterwarnings("ignore", "ConfigStore config .* is already registered")
+                ConfigStore.instance().store(entry.name, node, group=kind, provider=entry.package)
     return faults
 
 

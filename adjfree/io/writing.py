@@ -2,8 +2,10 @@
 
 import math
 import os
+import stat
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -59,10 +61,11 @@ def _check_place(path: Path) -> None:
     target = path.resolve()
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {target.parent} does not exist.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: this is a folder or a device; name a file.")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"{path}: the file is read-only.")
+    with suppress(FileNotFoundError):  # Path.exists would hide a name that is too long
+        if not stat.S_ISREG(target.stat().st_mode):
+            raise InputError(f"{path}: this is a folder or a device; name a file.")
+        if not os.access(target, os.W_OK):
+            raise InputError(f"{path}: the file is read-only.")
     # Permission bits do not tell of a read-only or a full disk; writing does.
     with tempfile.TemporaryFile(dir=target.parent, buffering=0) as trial:
         trial.write(b"\0")
