@@ -76,7 +76,7 @@ def against_bare_calls(m, d, density, rtol, limit, sampler):
                 function(direction)
 
     steps = ours().iterations
-    least, whole = best_times(bare, ours)
+    least, whole = best_times(bare, ours, repeats=15)
     return whole / least
 
 
@@ -119,7 +119,7 @@ def pass_overhead(matrix, **options):
 
     result = ours()
     assert result.converged
-    least, whole = best_times(bare, ours, repeats=3)
+    least, whole = best_times(bare, ours)
     return against(whole / least, 1.3)
 
 

@@ -48,7 +48,7 @@ def row_norms(rows: Array) -> Array:
 def inner(rows: Array, other: Array) -> Array:
     """⟨rows[i], other[j]⟩ at [i, j], or at [i] if `other` is one vector."""
     if rows.dtype.kind != "c":
-        return np.asarray(rows @ other.T)
+        return rows @ other.T
     if other.size < rows.size:  # conjugate the smaller of the two
         return np.asarray(rows @ other.conj().T).conj()
     return np.asarray(rows.conj() @ other.T)

@@ -16,7 +16,7 @@ from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
 from adjfree.core.watch import Watch
 
-_CACHE = 1_100_000  # bytes; a larger batch gains nothing
+_BATCH_BYTES = 4_400_000  # a larger batch gains nothing
 
 
 class Engine:
@@ -68,7 +68,7 @@ class Engine:
         # What is left of a batch at the end is wasted, so it is a falling share of the run.
         done = state.iteration
         size = max(min(done // 2, 16), min(done // 8, 128), done // 16)
-        size = min(size, max(64, 2 * least, min(_CACHE // system.pair_bytes, 1024)))
+        size = min(size, max(64, 2 * least, min(_BATCH_BYTES // system.pair_bytes, 1024)))
         size = least * power_of_two_below(size // least)
         # Besides a direction and its image, a sampler or an operator may hold a copy of either.
         size = min(size, state.room // (2 * system.pair_bytes)) or 1

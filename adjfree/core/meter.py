@@ -97,10 +97,11 @@ class Meter:
             raise Finished(Status.MAX_SECONDS)
 
     def _unit_vectors(self, indices: Array, dtype: np.dtype[Any]) -> Iterator[Array]:
+        shape, dim = self._x_shape, self.operator.shape[1]
         for index in indices.tolist():
-            vector = np.zeros(self._x_shape, dtype)
-            vector.flat[index] = 1
-            yield vector
+            vector = np.zeros(dim, dtype)
+            vector[index] = 1
+            yield vector if len(shape) == 1 else vector.reshape(shape)
 
     def _one_by_one(self, vectors: Iterable[Array], count: int, dtype: np.dtype[Any]) -> Array:
         images = np.empty((count, self._size), dtype)

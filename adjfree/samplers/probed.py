@@ -159,7 +159,8 @@ def _start_row(state: State, seed: int, index: int) -> Array:
 def _run_pass(state: State, notes: Notes) -> None:
     unit = _start_row(state, 0, 0)
     for indices in passes.chunks(state, notes):
-        columns, part = state.system.columns(indices), slice(indices[0], indices[-1] + 1)
+        columns, start = state.system.columns(indices), notes["column"]
+        part = slice(start, start + len(indices))
         notes["Z"][:, part] = inner(columns, notes["Y"]).T
         notes["gradient"][part] = inner(columns, unit)
         if "norms" in notes:

@@ -40,21 +40,21 @@ class ColumnStore:
             return True
         mask = columns != 0
         ends = notes["ends"]
-        counts = np.array([np.count_nonzero(row) for row in mask])
-        first, last = int(ends[start]), int(ends[start] + counts.sum())
+        first = int(ends[start])
+        last = first + int(np.count_nonzero(mask))
         entry = system.dtype.itemsize + self._index.itemsize
         most = (self._room - ends.nbytes - reserve) // entry
         if last > most:
             return False
         if not last <= len(notes["values"]) <= most:
             self._resize(min(most, last + last // 4))
-        stops = first + np.cumsum(counts)
-        ends[start + 1 : start + 1 + len(columns)] = stops
         # A few rows at a time where they are full, or their indices would outweigh them.
         stride = len(columns) if 4 * (last - first) < columns.size else 1
+        borders = system.data_rows * np.arange(stride + 1)
         for row in range(0, len(columns), stride):
-            places = np.flatnonzero(mask[row : row + stride])
-            slot = slice(ends[start + row], ends[start + row + stride])
+            places, at = np.flatnonzero(mask[row : row + stride]), start + row
+            ends[at : at + stride + 1] = ends[at] + places.searchsorted(borders)
+            slot = slice(ends[at], ends[at + stride])
             notes["values"][slot] = columns[row : row + stride].ravel()[places]
             notes["rows"][slot] = np.remainder(places, system.data_rows, out=places)
         return True

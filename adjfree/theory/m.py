@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from adjfree.core import checks
 from adjfree.core.arrays import Array, epsilon
@@ -112,8 +111,8 @@ def _axis_weights(spectrum: Spectrum, sampler: Sampler) -> Array:
 
 def _normal_bounds(squares: Array) -> tuple[float, float]:
     dim = len(squares)
-    lower = math.exp(gammaln(dim / 2) - gammaln((dim + 1) / 2)) / (2 * squares.sum())
-    gammas = gammaln(1.5 - 1 / dim) + (dim - 1) * gammaln(0.5 - 1 / dim)
+    lower = math.exp(math.lgamma(dim / 2) - math.lgamma((dim + 1) / 2)) / (2 * squares.sum())
+    gammas = math.lgamma(1.5 - 1 / dim) + (dim - 1) * math.lgamma(0.5 - 1 / dim)
     return lower, math.exp(gammas - dim / 2 * math.log(math.pi) - np.log(squares).mean()) / dim
 
 
