@@ -43,7 +43,3 @@ def report() -> str:
         f"The four sweeps took {total} seconds with two workers; the target is {_TARGET_SECONDS}."
     )
     return "\n".join([*sections, closing])
-
-
-if __name__ == "__main__":
-    print(report())

@@ -1,7 +1,7 @@
 """Reading time and peak memory, as ratios to SciPy's or NumPy's own reader on the same file.
 
-Run `python -m benchmarks.reading`. Each reading has a fresh process, so that its peak resident
-memory is its own. The files, 350 MB at most, are written to a temporary folder one at a time.
+Each reading has a fresh process, so that its peak resident memory is its own. The files, 350 MB
+at most, are written to a temporary folder one at a time.
 """
 
 import multiprocessing
@@ -109,7 +109,3 @@ def report() -> str:
                 f"| {ours[0] / peer[0]:.1f} | {ours[1] / 1e6:.0f} | {ours[1] / peer[1]:.1f} |"
             )
     return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    print(report())

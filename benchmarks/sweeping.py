@@ -38,7 +38,3 @@ def report() -> str:
     ]
     header = [f"| Cost of a sweep of `{' '.join(_JOB)}` | Seconds | Target |", "|---|---:|---|"]
     return "\n".join([*header, *(f"| {' | '.join(row)} |" for row in rows)])
-
-
-if __name__ == "__main__":
-    print(report())
