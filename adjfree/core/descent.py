@@ -36,7 +36,7 @@ def descend(state: State, batch: Batch, divisors: Array) -> Array:
     result: Array = lengths * state.residual_norm
     if unit != 1:
         result /= unit
-    batch.walk = Walk(result, lengths, lengths * divisors, residual)
+    batch.walk = Walk(result.copy(), lengths, lengths * divisors, residual)
     return result
 
 

@@ -113,8 +113,6 @@ class Engine:
     def _lengths(self, step: StepRule, batch: Batch) -> Array:
         lengths = np.asarray(step.lengths(self.state, batch))
         dtype = batch.images.dtype
-        if batch.walk is not None and batch.walk.lengths is lengths:
-            return lengths
         if lengths.shape != (len(batch),) or not np.can_cast(lengths.dtype, dtype, "same_kind"):
             raise InputError(
                 f"the step rule {type(step).__name__} returned {lengths.dtype} of shape "

@@ -40,7 +40,8 @@ def trace(state: State, batch: Batch, lengths: Array, eps: float) -> Path:
     """Follow the steps up to the first that may end the run, or where the sums lose accuracy."""
     start, (_, images, unit) = state.residual_norm, batch.scaled
     walk = batch.walk
-    if walk is None or walk.lengths is not lengths:
+    # By value: a step rule may have changed what `descend` gave it, also in place.
+    if walk is None or walk.lengths.tobytes() != lengths.tobytes():
         walk = _walk(state, batch, lengths)
     t = walk.scaled_lengths
     # ‖r − t y‖² = ‖r‖² − 2 Re t̄ ⟨y, r⟩ + ‖t y‖²

@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 
 import adjfree
 from adjfree import samplers, solve
-from adjfree.steps import ConstantStep
+from adjfree.steps import ConstantStep, ExactLineSearch
 from tests.helpers import normal, solve_black_box, with_spectrum
 
 SAMPLERS = [samplers.Normal(), samplers.Spherical(), samplers.Rademacher(), samplers.Coordinate()]
@@ -51,6 +51,24 @@ def test_every_iterate_is_the_papers(sampler, solver, form, dtype):
     assert_allclose([state.residual_norm for state in seen], residuals, rtol=1e-8)
     assert_allclose(result.x, expected[-1], atol=1e-11)
     assert_allclose(result.history.residual_norms[1:], residuals[result.history.iterations[1:] - 1])
+
+
+def test_a_step_rule_may_change_the_lengths_of_a_built_in_in_place():
+    class Halved(ExactLineSearch):
+        span = 1
+
+        def lengths(self, state, batch):
+            lengths = super().lengths(state, batch)
+            lengths *= 0.5
+            return lengths
+
+    matrix, b = problem()
+    x = np.zeros(40)
+    for direction in np.random.default_rng(5).standard_normal((60, 40)):
+        image = matrix @ direction
+        x -= 0.5 * image @ (matrix @ x - b) / (image @ image) * direction
+    result = solve(matrix, b, solver="rd", step=Halved(), rng=5, maxiter=60)
+    assert_allclose(result.x, x, atol=1e-11)
 
 
 @pytest.mark.parametrize("rtol", [0.5, 1e-2, 1e-5, 1e-9])
