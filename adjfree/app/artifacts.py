@@ -1,7 +1,5 @@
 """The files of a run."""
 
-import os
-import sys
 import tempfile
 import traceback
 from pathlib import Path
@@ -10,6 +8,7 @@ import numpy as np
 import yaml
 
 from adjfree.app.config import Config, flattened
+from adjfree.app.font_cache import keep_font_cache_in
 from adjfree.app.prediction import predicted_residuals
 from adjfree.app.solving import Outcome, curves
 from adjfree.app.terminal import cause, warn
@@ -40,9 +39,7 @@ def _draw(outcome: Outcome, params: dict[str, str], folder: Path) -> None:
     job, instance, result = outcome.job, outcome.instance, outcome.result
     if job is None or instance is None or result is None:
         return
-    if "matplotlib" not in sys.modules:  # it would keep its font cache in the home folder
-        cache = Path(job.settings.runs_dir).expanduser().resolve() / ".matplotlib"
-        os.environ.setdefault("MPLCONFIGDIR", str(cache))
+    keep_font_cache_in(job.settings.runs_dir)
     from adjfree.app import plots
 
     course = curves(instance, result)

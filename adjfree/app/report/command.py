@@ -2,12 +2,11 @@
 
 import argparse
 import hashlib
-import os
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from adjfree.app.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, say
 from adjfree.app.tracking.reading import latest_sweep
 from adjfree.app.tracking.store import open_store
@@ -24,9 +23,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--output", metavar="DIR", help="default: reports/<sweep> under --runs-dir")
     flags = parser.parse_args(argv)
     store = open_store(flags.runs_dir)
-    if "matplotlib" not in sys.modules:  # share the font cache of the runs
-        cache = Path(flags.runs_dir, ".matplotlib").expanduser().resolve()
-        os.environ.setdefault("MPLCONFIGDIR", str(cache))
+    keep_font_cache_in(flags.runs_dir)
     # Only now, so that --help and a wrong folder do not wait for matplotlib.
     from mlflow.exceptions import MlflowException
 
