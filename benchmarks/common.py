@@ -1,6 +1,8 @@
 """Tables, timing and test problems."""
 
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -47,17 +49,30 @@ def best_times(*functions, repeats=5):
     return times.min(axis=0)
 
 
-def public_systems():
-    """Name -> stored system, for the matrices in the folders `paper` and `more`."""
+def data_folder():
     folder = Path(os.environ.get("ADJFREE_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
         raise FileNotFoundError("the public matrices are absent; set ADJFREE_DATA to their folder")
-    systems = {}
+    return folder.resolve()
+
+
+def public_systems():
+    """Name -> stored system, for the matrices in the folders `paper` and `more`."""
+    folder, systems = data_folder(), {}
     for path in sorted([*folder.glob("paper/*"), *folder.glob("more/*")]):
         name = path.name.split(".")[0]
         if "_rhs" not in name and name not in systems:
             systems[name] = read_system(path)
     return systems
+
+
+def run_adjfree(folder, *arguments):
+    subprocess.run(
+        [sys.executable, "-m", "adjfree", *arguments],
+        cwd=folder,
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
 
 
 def planted(matrix, seed=1):

@@ -122,11 +122,11 @@ def image_table():
     from skimage.data import shepp_logan_phantom
     from skimage.transform import resize
 
-    sharp, head = Tomography(noise=0.0).build(), resize(shepp_logan_phantom(), (128, 128))
-    smooth = replace(sharp, truth=head, b=sharp.operator(head))
+    own, head = Tomography(noise=0.0).build(), resize(shepp_logan_phantom(), (128, 128))
+    standard = replace(own, truth=head, b=own.operator(head))
     cases = [
-        ("CT 128², 90 angles, rtol 1e-3, scikit-image's phantom", smooth, {"rtol": 1e-3}, 15),
-        ("the same, `problem=ct`'s phantom", sharp, {"rtol": 1e-3}, 15),
+        ("CT 128², 90 angles, rtol 1e-3, scikit-image's phantom", standard, {"rtol": 1e-3}, 15),
+        ("the same, `problem=ct`'s phantom", own, {"rtol": 1e-3}, 15),
         ("deblur 512², 1% noise", Deblur(size=512).build(), {}, 30),
     ]
     rows = []

@@ -1,39 +1,28 @@
 """The paper's four tables, run as a user would, with its figures beside ours."""
 
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import ROOT, against
+from benchmarks.common import ROOT, against, data_folder, run_adjfree
 
 _PICTURES = ("paper-factors.png", "paper-data.png", "paper-semiconvergence.png")
 _TWO_CORES = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
 _TARGET_SECONDS = 300
 
 
-def _adjfree(folder: str, *arguments: str) -> None:
-    environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
-    command = [sys.executable, "-m", "adjfree", *arguments]
-    subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
-
-
 def report() -> str:
     """The comparison in docs/paper.md. Its pictures in docs/images are replaced on the way."""
-    matrices = Path(os.environ.get("ADJFREE_DATA", ROOT.parent / "shared" / "data"), "paper")
-    if not matrices.is_dir():
-        raise FileNotFoundError(f"{matrices} is absent; set ADJFREE_DATA to the folder above it")
+    matrices = data_folder() / "paper"
     sections, seconds = [], 0.0
     with tempfile.TemporaryDirectory() as folder:
         for number in (1, 2, 3, 4):
-            local = [f"problem.folder={matrices.resolve()}"] if number == 3 else []
+            local = [f"problem.folder={matrices}"] if number == 3 else []
             start = time.perf_counter()
-            _adjfree(folder, "-m", f"+experiment=table{number}", *local, *_TWO_CORES)
+            run_adjfree(folder, "-m", f"+experiment=table{number}", *local, *_TWO_CORES)
             seconds += time.perf_counter() - start
-            _adjfree(folder, "report", f"table{number}", "--output", "report")
+            run_adjfree(folder, "report", f"table{number}", "--output", "report")
             table = Path(folder, "report", f"paper-table{number}.md").read_text(encoding="utf-8")
             sections.append(f"### Table {number}\n\n{table}")
         for name in _PICTURES:
