@@ -17,10 +17,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def python_in(page):
+def code_in(page, language="python"):
     text = page.read_text(encoding="utf-8")
     return re.findall(
-        r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+        rf"(?<!<!-- not run -->\n)^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE
     )
 
 
@@ -31,13 +31,29 @@ def run(script, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(code_in, PAGES)), ids=lambda page: page.name)
 def test_python_in_a_page_runs_and_prints_what_its_comments_say(page, tmp_path):
-    code = "\n".join(python_in(page))
+    code = "\n".join(code_in(page))
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
     printed = run("page.py", tmp_path)
     for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
         assert promised in printed
+
+
+# The commands of the other pages install packages, start the UI or take minutes.
+@pytest.mark.parametrize("name", ["command-line.md", "sweeps.md", "reports.md"])
+def test_commands_in_a_page_run(name, tmp_path):
+    commands = "\n".join(code_in(ROOT / "docs" / name, "sh"))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-ec", commands],
+        cwd=tmp_path,
+        env={**os.environ, "PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "runs" / "mlflow.db").exists()
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
