@@ -8,10 +8,10 @@ from adjfree.core.errors import InputError, Interrupted, OperatorError
 from adjfree.core.operator import Operator
 from adjfree.core.result import History, Result, Status
 from adjfree.core.sampler import RandomSampler, Sampler
-from adjfree.core.solver import Method
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
+from adjfree.engine.solver import Method
 from adjfree.operators.function import FunctionOperator
 from adjfree.operators.parallel import ParallelOperator
 

@@ -14,7 +14,7 @@ from adjfree.core.errors import InputError
 Kind = Literal["solver", "sampler", "step", "stop", "problem"]
 
 _INTERFACES: dict[Kind, str] = {
-    "solver": "adjfree.core.solver:Solver",
+    "solver": "adjfree.engine.solver:Solver",
     "sampler": "adjfree.core.sampler:Sampler",
     "step": "adjfree.core.step:StepRule",
     "stop": "adjfree.core.stop:StopCriterion",

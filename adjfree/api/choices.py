@@ -7,10 +7,10 @@ import numpy as np
 
 from adjfree import registry
 from adjfree.core.errors import InputError
-from adjfree.core.memory import DEFAULT_MEMORY
-from adjfree.core.solver import Solver
 from adjfree.core.stop import AnyOf, StopCriterion
-from adjfree.core.system import System
+from adjfree.engine.memory import DEFAULT_MEMORY
+from adjfree.engine.solver import Solver
+from adjfree.engine.system import System
 from adjfree.stops.accuracy import Discrepancy, Residual, Stationarity
 from adjfree.stops.budgets import MaxEvaluations, MaxIterations, MaxSeconds
 

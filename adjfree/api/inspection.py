@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from adjfree.api import choices, setup
-from adjfree.core import adjoint as dot_test
 from adjfree.core import checks
-from adjfree.core.arrays import Array, real_type
-from adjfree.core.memory import DEFAULT_MEMORY
-from adjfree.core.meter import Meter
-from adjfree.core.spectral import spectral_norm
 from adjfree.core.state import State
 from adjfree.core.stop import Limits
-from adjfree.core.system import Survey, System
+from adjfree.engine import adjoint as dot_test
+from adjfree.engine.memory import DEFAULT_MEMORY
+from adjfree.engine.meter import Meter
+from adjfree.engine.spectral import spectral_norm
+from adjfree.engine.system import Survey, System
+from adjfree.linalg.arrays import Array, real_type
 from adjfree.operators import survey
 from adjfree.operators.convert import as_operator
 

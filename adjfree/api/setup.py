@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array, real_type, working_type
 from adjfree.core.errors import InputError
-from adjfree.core.meter import Meter
 from adjfree.core.operator import Operator
-from adjfree.core.system import System
+from adjfree.engine.meter import Meter
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import Array, real_type, working_type
 from adjfree.operators.matrix import MatrixOperator
 from adjfree.operators.survey import survey_function, survey_matrix
 

@@ -10,21 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adjfree.api import choices, setup
+from adjfree.checkpoint.autosave import Keeper
 from adjfree.core import checks
-from adjfree.core.arrays import Array, norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import InputError
-from adjfree.core.memory import DEFAULT_MEMORY, parse_memory
-from adjfree.core.meter import Meter
 from adjfree.core.result import Result
-from adjfree.core.run import run
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Solver
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.io.keeper import Keeper
-from adjfree.io.progress import progress_bar
+from adjfree.engine.loop import Engine
+from adjfree.engine.memory import DEFAULT_MEMORY, parse_memory
+from adjfree.engine.meter import Meter
+from adjfree.engine.progress import progress_bar
+from adjfree.engine.run import run
+from adjfree.engine.solver import Solver
+from adjfree.linalg.arrays import Array, norm
 from adjfree.operators.convert import as_operator
 
 

@@ -10,11 +10,11 @@ from adjfree.app import executors
 from adjfree.app.options import GROUPS, NAME, fields_of, required_fields
 from adjfree.app.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
 from adjfree.core.errors import InputError
-from adjfree.core.memory import parse_memory
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Solver
 from adjfree.core.step import StepRule
 from adjfree.core.stop import StopCriterion
+from adjfree.engine.memory import parse_memory
+from adjfree.engine.solver import Solver
 from adjfree.problems.base import Problem
 
 Config = dict[str, Any]

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullLocator
 
 from adjfree.app.tracking.layout import Curves
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
 
 

@@ -7,8 +7,8 @@ from adjfree.app.config import Job
 from adjfree.app.solving import scale
 from adjfree.app.terminal import warn
 from adjfree.app.tracking.layout import Curves
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
 from adjfree.steps.constant import ConstantStep
 

@@ -19,10 +19,10 @@ from adjfree.app.config import Job
 from adjfree.app.paper.semiconvergence import Semiconvergence
 from adjfree.app.tracking.layout import Curves
 from adjfree.core import checks
-from adjfree.core.arrays import Array, norm
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
 from adjfree.core.result import Result
+from adjfree.linalg.arrays import Array, norm
 from adjfree.problems.base import Instance
 
 

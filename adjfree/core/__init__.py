@@ -1,1 +1,1 @@
-"""The four interfaces, the state of a run and the iteration engine."""
+"""What a plugin author imports: the interfaces, State, Batch, Result and the errors."""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adjfree.core.arrays import Array, divided, is_safe_square, norm
 from adjfree.core.operator import unit_vectors
+from adjfree.linalg.arrays import Array, divided, is_safe_square, norm
 
 
 @dataclass(frozen=True, eq=False)

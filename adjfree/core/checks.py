@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array
 
 
 def number(name: str, value: object, *, positive: bool = False) -> float:

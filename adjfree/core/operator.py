@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 
 class Operator(ABC):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 
 class Status(StrEnum):

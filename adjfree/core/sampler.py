@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.core.arrays import Array, is_finite
 from adjfree.core.batch import Directions, UnitVectors
 from adjfree.core.errors import InputError
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array, is_finite
 
 
 class Sampler(ABC):

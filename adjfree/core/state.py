@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array, epsilon, norm
 from adjfree.core.batch import Batch, Directions
 from adjfree.core.errors import Finished
-from adjfree.core.history import Recorder
-from adjfree.core.ledger import Ledger
 from adjfree.core.result import Status
 from adjfree.core.stop import Limits
-from adjfree.core.system import System
+from adjfree.engine.history import Recorder
+from adjfree.engine.ledger import Ledger
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import Array, epsilon, norm
 
 # x and r, their successors, and the copies around one evaluation, in pairs of vectors.
 BASE_PAIRS = 4

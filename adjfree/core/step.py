@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array
 
 
 class StepRule(ABC):

@@ -4,8 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 
-from adjfree.core.arrays import Array
 from adjfree.core.result import Status
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from adjfree.core.arrays import Array
 from adjfree.io.faults import Fault, quoted, spelled
 from adjfree.io.limits import check_size
 from adjfree.io.numerals import finite_number, parse_plain
 from adjfree.io.text import Text, numbered_lines
+from adjfree.linalg.arrays import Array
 
 _BANNER = re.compile(r"\s*%+\s*MatrixMarket\s+(matrix|vector)\b", re.IGNORECASE)
 

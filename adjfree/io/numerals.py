@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.io.faults import Fault, quoted
+from adjfree.linalg.arrays import Array
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _REAL = re.compile(rf"[-+]?{_UNSIGNED}")

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adjfree.core.arrays import Array
 from adjfree.io.cells import Wanted
 from adjfree.io.faults import Fault, blaming
 from adjfree.io.formats import open_variables
 from adjfree.io.variables import Variable, choose
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.io.cells import SPACE, Wanted, content_lines, is_blank, split
 from adjfree.io.decimal_mark import DecimalMark
 from adjfree.io.faults import Fault, quoted
@@ -13,6 +12,7 @@ from adjfree.io.layout import Layout, find_layout
 from adjfree.io.limits import SIZE_LIMIT, available_memory, check_size
 from adjfree.io.numerals import finite_number, is_number, parse_plain
 from adjfree.io.text import Text, numbered_lines
+from adjfree.linalg.arrays import Array
 
 _SUMMARY = re.compile(r"(\w+ )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 _ONLY_TABS = re.compile(r"\n *\t[ \t]*\n")

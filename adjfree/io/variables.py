@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from adjfree.core.arrays import is_finite, working_type
 from adjfree.io.faults import Fault, listed, parsing, quoted, spelled
 from adjfree.io.limits import check_size
+from adjfree.linalg.arrays import is_finite, working_type
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 from scipy import sparse
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
+from adjfree.linalg.arrays import Array
 from adjfree.operators.foreign import ForeignOperator
 from adjfree.operators.function import FunctionOperator
 from adjfree.operators.matrix import MatrixOperator

@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 
 class JobPlugin(WorkerPlugin):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.operator import Operator
+from adjfree.linalg.arrays import Array
 
 
 class ForeignOperator(Operator):

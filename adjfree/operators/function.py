@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
+from adjfree.linalg.arrays import Array
 
 
 class FunctionOperator(Operator):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Explicit
+from adjfree.linalg.arrays import Array
 
 _DENSE_FROM = 0.15  # from this share of entries on, a dense product with a batch is faster
 _SLAB = 64

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array
 from adjfree.operators.function import FunctionOperator, only_image
 from adjfree.operators.remote import Columns, Dispatcher, Job, OnDask, OnExecutor, OnThreads
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.core.operator import unit_vectors
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from adjfree.core.arrays import Array, divided, epsilon, norm, real_type, working_type
 from adjfree.core.errors import InputError
-from adjfree.core.meter import Meter
-from adjfree.core.system import Survey
+from adjfree.engine.meter import Meter
+from adjfree.engine.system import Survey
+from adjfree.linalg.arrays import Array, divided, epsilon, norm, real_type, working_type
 
 TOLERATED_DEFECT = 1e-3
 _SEED = 20230602  # not the user's generator: the checks must not shift its stream

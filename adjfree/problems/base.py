@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance, Problem
 from adjfree.problems.named_function import NamedFunction
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance, Problem
 from adjfree.problems.synthetic import describe_noise, generator, with_noise
 

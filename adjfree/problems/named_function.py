@@ -12,8 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 # Shepp and Logan's head with Toft's contrast: value, half-axes, centre, tilt in degrees.
 _ELLIPSES = (

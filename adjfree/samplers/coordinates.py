@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.core import passes
-from adjfree.core.arrays import Array, row_norms
 from adjfree.core.batch import UnitVectors
 from adjfree.core.sampler import RandomSampler, Sampler
 from adjfree.core.state import State
+from adjfree.engine import passes
+from adjfree.linalg.arrays import Array, row_norms
 
 
 @dataclass(frozen=True)

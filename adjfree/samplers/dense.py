@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.sampler import RandomSampler
+from adjfree.linalg.arrays import Array
 
 
 @dataclass(frozen=True)

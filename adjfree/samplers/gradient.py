@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from adjfree.core import adjoint
-from adjfree.core.arrays import Array, divided, norm
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
+from adjfree.engine import adjoint
+from adjfree.linalg.arrays import Array, divided, norm
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.arrays import Array, divided, norm
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.core.window import Window
+from adjfree.engine.window import Window
+from adjfree.linalg.arrays import Array, divided, norm
 
 _PARALLEL = 0.995  # the cosine from which a direction adds little to the one before
 

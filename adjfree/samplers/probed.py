@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from adjfree.core import blocks, checks, passes
-from adjfree.core.arrays import Array, divided, inner, norm, row_norms
+from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.core.system import System
-from adjfree.core.window import Window
+from adjfree.engine import passes
+from adjfree.engine.system import System
+from adjfree.engine.window import Window
+from adjfree.linalg import blocks
+from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
 
 Notes = dict[str, Any]
 

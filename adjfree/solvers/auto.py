@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from adjfree.core import adjoint, passes
-from adjfree.core.engine import Engine
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Solver
 from adjfree.core.state import BASE_PAIRS, State
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine import adjoint, passes
+from adjfree.engine.loop import Engine
+from adjfree.engine.solver import Solver
+from adjfree.engine.system import System
 from adjfree.samplers.dense import Rademacher
 from adjfree.samplers.gradient import Gradient
 from adjfree.samplers.probed import ProbedDirections

@@ -8,16 +8,16 @@ from typing import ClassVar, NoReturn
 import numpy as np
 from scipy import sparse
 
-from adjfree.core import passes
-from adjfree.core.arrays import Array, inner, norm, row_norms
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Solver
 from adjfree.core.state import BASE_PAIRS, State
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine import passes
+from adjfree.engine.loop import Engine
+from adjfree.engine.solver import Solver
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import Array, inner, norm, row_norms
 from adjfree.samplers.probed import ProbedDirections
 from adjfree.solvers.columns import ColumnStore
 from adjfree.solvers.finish import finish

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from adjfree.core.arrays import Array
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array
 
 _SPARSE_BELOW = 0.1
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spilu
 
-from adjfree.core.arrays import Array, divided, epsilon, norm
+from adjfree.linalg.arrays import Array, divided, epsilon, norm
 from adjfree.solvers.known import Known
 
 Solve = Callable[[Array], Array]

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple, NoReturn
 
-from adjfree.core.arrays import Array, divided, epsilon, norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished
-from adjfree.core.regularise import cgls_to_level
 from adjfree.core.result import Status
 from adjfree.core.state import State
+from adjfree.engine.loop import Engine
+from adjfree.linalg.arrays import Array, divided, epsilon, norm
+from adjfree.linalg.regularise import cgls_to_level
 from adjfree.solvers import factors
 from adjfree.solvers.factors import Solve
 from adjfree.solvers.known import Known

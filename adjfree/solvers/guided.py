@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.core.arrays import divided, inner, norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Method
 from adjfree.core.state import BASE_PAIRS, State
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine.loop import Engine
+from adjfree.engine.solver import Method
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import divided, inner, norm
 from adjfree.samplers.guided import GuidedDirections, require_guide
 from adjfree.steps.subspace import SubspaceStep
 

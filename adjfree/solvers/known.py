@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from adjfree.core.arrays import Array, divided, norm
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array, divided, norm
 
 _OUT_OF_STEPS = 7  # LSMR's reason
 

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import linalg
 
-from adjfree.core.arrays import Array, divided, epsilon, is_finite, norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished, InputError
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Solver
 from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine.loop import Engine
+from adjfree.engine.solver import Solver
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import Array, divided, epsilon, is_finite, norm
 
 _FAILURES = (Status.BREAKDOWN, Status.DIVERGED, Status.STALLED)
 

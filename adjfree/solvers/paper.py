@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adjfree.core.engine import Engine
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Method
 from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine.loop import Engine
+from adjfree.engine.solver import Method
+from adjfree.engine.system import System
 from adjfree.samplers.gradient import Gradient, require_adjoint
 from adjfree.steps.constant import ConstantStep
 from adjfree.steps.exact import ExactLineSearch

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.solver import Method
 from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine.solver import Method
+from adjfree.engine.system import System
 from adjfree.samplers.probed import ProbedDirections, row_bytes
 from adjfree.steps.subspace import SubspaceStep
 

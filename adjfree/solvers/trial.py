@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core import passes
-from adjfree.core.arrays import Array, norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished
 from adjfree.core.result import Status
 from adjfree.core.state import State
+from adjfree.engine import passes
+from adjfree.engine.loop import Engine
+from adjfree.linalg.arrays import Array, norm
 from adjfree.samplers.guided import GuidedDirections
 from adjfree.solvers.columns import surely_fits
 from adjfree.steps.subspace import SubspaceStep

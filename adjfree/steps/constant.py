@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
-from adjfree.core.descent import descend
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
-from adjfree.core.spectral import spectral_norm
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.descent import descend
+from adjfree.engine.spectral import spectral_norm
+from adjfree.linalg.arrays import Array
 
 
 class DerivedStep(StepRule):

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.core.arrays import Array, row_norms
 from adjfree.core.batch import Batch, UnitVectors
-from adjfree.core.descent import descend
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.descent import descend
+from adjfree.linalg.arrays import Array, row_norms
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.spectral import frobenius_norm
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.spectral import frobenius_norm
 from adjfree.samplers.coordinates import Coordinate
 from adjfree.samplers.dense import Spherical
 from adjfree.steps.constant import DerivedStep, FixedStep, sampler_constant

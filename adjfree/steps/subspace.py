@@ -6,14 +6,15 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import get_lapack_funcs, svd
 
-from adjfree.core import blocks, checks
-from adjfree.core.arrays import Array, divided, epsilon, inner, norm, row_norms
+from adjfree.core import checks
 from adjfree.core.batch import Batch
-from adjfree.core.regularise import cgls_to_level, landing_share
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.core.window import Page, Window
+from adjfree.engine.window import Page, Window
+from adjfree.linalg import blocks
+from adjfree.linalg.arrays import Array, divided, epsilon, inner, norm, row_norms
+from adjfree.linalg.regularise import cgls_to_level, landing_share
 
 _LONGEST = 1000  # beyond this, orthogonalising costs more than most operators do
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])

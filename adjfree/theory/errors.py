@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adjfree.core.arrays import Array, norm
 from adjfree.core.sampler import Sampler
+from adjfree.linalg.arrays import Array, norm
 from adjfree.theory.assumptions import constant_of, memoryless, stable_step
 from adjfree.theory.spectrum import Spectrum, step_counts
 

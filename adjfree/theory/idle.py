@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array, epsilon
-from adjfree.core.meter import Meter
 from adjfree.core.state import State
 from adjfree.core.stop import Limits
-from adjfree.core.system import Survey, System
+from adjfree.engine.meter import Meter
+from adjfree.engine.system import Survey, System
+from adjfree.linalg.arrays import Array, epsilon
 from adjfree.operators.matrix import MatrixOperator
 
 _MEMORY = 2**28

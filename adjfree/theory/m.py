@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array, epsilon
 from adjfree.core.sampler import Sampler, draw
+from adjfree.linalg.arrays import Array, epsilon
 from adjfree.samplers.coordinates import Coordinate, Weighted
 from adjfree.samplers.dense import Normal, Spherical
 from adjfree.theory.assumptions import NotCovered, as_sampler, constant_of

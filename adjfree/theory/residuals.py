@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adjfree.core.arrays import Array, norm
 from adjfree.core.sampler import Sampler
+from adjfree.linalg.arrays import Array, norm
 from adjfree.theory.assumptions import NotCovered, stable_step
 from adjfree.theory.singular import MeanStep
 from adjfree.theory.spectrum import Spectrum, step_counts

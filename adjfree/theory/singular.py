@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adjfree.core.arrays import Array
 from adjfree.core.sampler import Sampler
+from adjfree.linalg.arrays import Array
 from adjfree.theory.assumptions import memoryless, refuse_tau, stable_step
 from adjfree.theory.m import m_on_row_space
 from adjfree.theory.spectrum import Spectrum, step_counts

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core import checks
-from adjfree.core.arrays import Array, epsilon, working_type
 from adjfree.core.errors import InputError
+from adjfree.linalg.arrays import Array, epsilon, working_type
 
 MAX_ENTRIES = 16_000_000
 

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adjfree import InputError, Interrupted, OperatorError, solve
-from adjfree.io import keeper
+from adjfree.checkpoint import autosave
 from tests.helpers import solve_calling, with_spectrum
 
 MATRIX = with_spectrum(np.geomspace(1, 0.05, 60), 90, 60)
@@ -110,7 +110,7 @@ def test_a_checkpoint_of_a_release_resumes(path, tmp_path):
 
 
 def run_slowly(name, path, started):
-    keeper._SHORTEST = keeper._WORK_PER_SAVE = 0  # so that many kills hit a save
+    autosave._SHORTEST = autosave._WORK_PER_SAVE = 0  # so that many kills hit a save
 
     def function(x):
         started.set()

@@ -2,8 +2,8 @@
 
 import math
 
-from adjfree.core.arrays import Array, norm
 from adjfree.core.stop import Progress
+from adjfree.linalg.arrays import Array, norm
 from adjfree.stops.accuracy import Discrepancy
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 _POINTS = 600
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 VERSION_TAG = "adjfree.layout"
 VERSION = "1"

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core import snapshot
-from adjfree.core.arrays import Array
+from adjfree.checkpoint import archive, snapshot
 from adjfree.core.errors import InputError
 from adjfree.core.state import State
-from adjfree.io import checkpoint
+from adjfree.linalg.arrays import Array
 
 _SHORTEST, _LONGEST = 0.1, 30.0  # seconds between saves
 _WORK_PER_SAVE = 20
@@ -72,10 +71,10 @@ class Keeper:
 
     def _write(self) -> None:
         content = {"identity": self._identity, "fingerprint": self._fingerprint}
-        checkpoint.write(self._path, {**content, "state": snapshot.take(self._state)})
+        archive.write(self._path, {**content, "state": snapshot.take(self._state)})
 
     def _resume(self) -> None:
-        saved = checkpoint.read(self._path)
+        saved = archive.read(self._path)
         try:
             differing = [
                 name for name, mine in self._identity.items() if saved["identity"][name] != mine
@@ -85,7 +84,7 @@ class Keeper:
             if not differing:
                 snapshot.restore(self._state, saved["state"])
         except (LookupError, TypeError, ValueError, AttributeError) as error:
-            raise checkpoint.damaged(self._path, error) from error
+            raise archive.damaged(self._path, error) from error
         if differing:
             raise InputError(
                 f"the checkpoint {self._path} belongs to another problem or method: it differs in "

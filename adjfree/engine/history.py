@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from adjfree.core.arrays import Array, norm
 from adjfree.core.result import History
+from adjfree.linalg.arrays import Array, norm
 
 _SPACING = 1.03  # about 400 points for a million iterations
 

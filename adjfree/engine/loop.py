@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adjfree.core.arrays import Array, epsilon, is_finite, norm
 from adjfree.core.batch import Batch, Directions, UnitVectors
 from adjfree.core.errors import Finished, InputError
-from adjfree.core.ledger import power_of_two_below
-from adjfree.core.path import Path, trace
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler, draw
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.core.watch import Watch
+from adjfree.engine.ledger import power_of_two_below
+from adjfree.engine.path import Path, trace
+from adjfree.engine.verdict import Watch
+from adjfree.linalg.arrays import Array, epsilon, is_finite, norm
 
 _BATCH_BYTES = 4_400_000  # a larger batch gains nothing
 

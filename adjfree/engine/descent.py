@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from adjfree.core.arrays import Array, divided
 from adjfree.core.batch import Batch, Walk
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array, divided
 
 
 def descend(state: State, batch: Batch, divisors: Array) -> Array:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from adjfree.core.arrays import norm
-from adjfree.core.engine import Engine
 from adjfree.core.errors import Finished, Interrupted, OperatorError
 from adjfree.core.result import EXPLANATIONS, Result, Status
+from adjfree.engine.loop import Engine
+from adjfree.linalg.arrays import norm
 
 
 def run(engine: Engine, method: Callable[[], None], save: Callable[[], None] | None) -> Result:

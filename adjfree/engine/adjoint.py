@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adjfree.core.arrays import Array, norm
 from adjfree.core.state import State
-from adjfree.core.system import System
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import Array, norm
 
 
 def mismatch(system: System, adjoint: Callable[[Array], Array]) -> float:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adjfree.core import blocks
-from adjfree.core.arrays import Array
 from adjfree.core.state import State
+from adjfree.linalg import blocks
+from adjfree.linalg.arrays import Array
 
 _PAGE = 32
 

@@ -1,8 +1,4 @@
-"""Contract checks for strategies of your own. The built-in ones pass them all.
-
-Each check takes an instance, returns None, and raises an `AssertionError` that says what is
-wrong. They are seeded, take about a second, and need no test framework.
-"""
+"""The contracts of samplers, step rules and stop criteria."""
 
 import dataclasses
 import tempfile
@@ -15,7 +11,6 @@ import numpy as np
 
 from adjfree.api.solving import solve
 from adjfree.core import checks
-from adjfree.core.arrays import Array
 from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError
 from adjfree.core.result import Result, Status
@@ -23,9 +18,8 @@ from adjfree.core.sampler import Sampler, draw
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
+from adjfree.linalg.arrays import Array
 from adjfree.theory.idle import fresh_state
-
-__all__ = ["check_sampler", "check_step", "check_stop"]
 
 _STEPS = 150  # enough for the engine to form batches
 _SAMPLES = 20_000

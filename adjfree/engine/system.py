@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array, epsilon, is_finite, real_type
 from adjfree.core.errors import OperatorError
-from adjfree.core.meter import Meter, returned_array
 from adjfree.core.operator import Explicit
+from adjfree.engine.meter import Meter, returned_array
+from adjfree.linalg.arrays import Array, epsilon, is_finite, real_type
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from adjfree.core.batch import Batch, Directions, UnitVectors
-from adjfree.core.ledger import Ledger
 from adjfree.core.state import State
+from adjfree.engine.ledger import Ledger
 
 _PLAIN = (
     "x", "residual", "residual_norm", "fresh", "stationarity", "iteration", "notes", "stages",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.arrays import Array, divided, inner, norm
 from adjfree.core.batch import Batch, Walk
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array, divided, inner, norm
 
 
 @dataclass(slots=True)

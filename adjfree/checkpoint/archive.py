@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.errors import InputError
 from adjfree.io.atomic import atomic_write
+from adjfree.linalg.arrays import Array
 
 FORMAT = "adjfree checkpoint"
 VERSION = 1

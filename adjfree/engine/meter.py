@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array, is_finite
 from adjfree.core.checks import same_layout
 from adjfree.core.errors import Finished, OperatorError
 from adjfree.core.operator import Explicit, Operator
 from adjfree.core.result import Status
-from adjfree.core.signals import Signals
+from adjfree.engine.signals import Signals
+from adjfree.linalg.arrays import Array, is_finite
 
 
 class Meter:

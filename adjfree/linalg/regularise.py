@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adjfree.core.arrays import Array, divided, norm
+from adjfree.linalg.arrays import Array, divided, norm
 
 _LANDING = 0.95  # a step that would end deeper than this share of the level stops there
 

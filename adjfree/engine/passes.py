@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.arrays import Array
 from adjfree.core.state import State
+from adjfree.linalg.arrays import Array
 
 
 def chunks(state: State, notes: dict[str, Any]) -> Iterator[Array]:

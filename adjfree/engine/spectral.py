@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core import blocks, passes
-from adjfree.core.arrays import Array, inner, norm, row_norms
 from adjfree.core.state import State
+from adjfree.engine import passes
+from adjfree.linalg import blocks
+from adjfree.linalg.arrays import Array, inner, norm, row_norms
 
 MARGIN = 1.05  # subspace iteration approaches the norm from below
 _SAMPLES = 16

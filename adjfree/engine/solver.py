@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from adjfree.core.engine import Engine
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
-from adjfree.core.system import System
+from adjfree.engine.loop import Engine
+from adjfree.engine.system import System
 
 
 class Solver(ABC):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from adjfree.core.arrays import Array
+from adjfree.linalg.arrays import Array
 
 _SLABS = 16
 

@@ -2,13 +2,13 @@
 
 import math
 
-from adjfree.core import passes
-from adjfree.core.arrays import Array, divided, epsilon, inner, norm
 from adjfree.core.errors import Finished
-from adjfree.core.ledger import STRIKES_TO_STALL
 from adjfree.core.result import Status
 from adjfree.core.state import State
 from adjfree.core.stop import Progress, StopCriterion
+from adjfree.engine import passes
+from adjfree.engine.ledger import STRIKES_TO_STALL
+from adjfree.linalg.arrays import Array, divided, epsilon, inner, norm
 
 _SWEEPS_OF_PATIENCE = 10  # random coordinates miss a given one for 10·d steps with chance e⁻¹⁰
 

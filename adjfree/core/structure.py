@@ -1,0 +1,108 @@
+"""The interface for ways to learn an operator from far fewer evaluations than a pass."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.linalg.arrays import Array
+
+Parameters = dict[str, Array]
+
+
+class BlackBox(ABC):
+    """The operator, as a structure sees it. Vectors are flat, and the rows of a batch.
+
+    Attributes
+    ----------
+    x_shape, b_shape
+        The shapes of a vector and of its image.
+    dtype, image_type
+        Their types. A real `dtype` with a complex `image_type` takes real vectors only.
+    precision
+        The relative error of an evaluation.
+    memory
+        The bytes that the model and the work on it may take together.
+    batch
+        How many vectors to evaluate at once, where there is a choice, to keep workers busy.
+    rng
+        The only source of randomness that a structure may use.
+    notes
+        What a structure's test leaves for its `learn`, under a key of its own.
+    """
+
+    x_shape: tuple[int, ...]
+    b_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    image_type: np.dtype[Any]
+    precision: float
+    memory: int
+    batch: int
+    rng: np.random.Generator
+    notes: dict[str, Any]
+
+    @property
+    def d(self) -> int:
+        return math.prod(self.x_shape)
+
+    @property
+    def m(self) -> int:
+        return math.prod(self.b_shape)
+
+    @abstractmethod
+    def evaluate(self, rows: Array) -> Array:
+        """A times each row, as rows. It raises once a budget is spent; let that pass."""
+
+    @abstractmethod
+    def pause(self) -> None:
+        """Obey the clock and Ctrl-C in the middle of long arithmetic."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The further evaluations, and the peak bytes, that a model is expected to cost."""
+
+    evaluations: int
+    memory: int
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model as plain arrays. `refinement` is the cost of a better one, if there is one."""
+
+    parameters: Parameters
+    refinement: Forecast | None = None
+
+
+class Structure(ABC):
+    """A family of operators that a few evaluations determine. It is an immutable setting."""
+
+    @abstractmethod
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        """Test with a handful of evaluations whether A may be of this family; None if not."""
+
+    @abstractmethod
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        """Ever better models. The caller measures each against A, and stops when one will do."""
+
+    @abstractmethod
+    def operator(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> LinearOperator:
+        """The model on flat vectors, with its adjoint. `parameters` may come from a file."""
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array | None:
+        """The norm of each column of the model, or None to have them estimated."""
+        return None
+
+    def matrix(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Any:
+        """The model as an array or a sparse array, if that is how it is held; else None."""
+        return None

@@ -1,0 +1,1 @@
+"""The loop, the counting of evaluations, the memory plan and the verdict."""

@@ -1,0 +1,1 @@
+"""Plain functions on arrays and linear operators, which know nothing of a run."""

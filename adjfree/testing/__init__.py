@@ -1,0 +1,9 @@
+"""Contract checks for strategies of your own. The built-in ones pass them all.
+
+Each check takes an instance, returns None, and raises an `AssertionError` that says what is
+wrong. They are seeded, take about a second, and need no test framework.
+"""
+
+from adjfree.testing.strategies import check_sampler, check_step, check_stop
+
+__all__ = ["check_sampler", "check_step", "check_stop"]
