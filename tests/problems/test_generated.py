@@ -2,16 +2,21 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from adjfree import InputError
 from adjfree.problems.ct import Tomography
 from adjfree.problems.deblur import Deblur
 from adjfree.problems.invint import InverseIntegration
 from adjfree.problems.random_sparse import RandomSparse
+from adjfree.problems.superres import SuperResolution
+from adjfree.problems.warp import Warp
 
 PROBLEMS = {
     "invint": lambda **fields: InverseIntegration(d=30, **fields),
     "random": lambda **fields: RandomSparse(m=40, d=30, **fields),
     "deblur": lambda **fields: Deblur(size=16, **fields),
     "ct": lambda **fields: Tomography(size=16, angles=9, **fields),
+    "superres": lambda **fields: SuperResolution(size=16, **fields),
+    "warp": lambda **fields: Warp(size=16, **fields),
 }
 
 
@@ -69,3 +74,21 @@ def test_the_guide_of_tomography_is_nearly_its_inverse():
     instance = Tomography(size=64, noise=0).build()
     error = np.linalg.norm(instance.guide(instance.b) - instance.truth)
     assert error < 0.4 * np.linalg.norm(instance.truth)
+
+
+def test_frames_have_the_lower_resolution_and_differ():
+    frames = SuperResolution(size=31, frames=5, factor=3, noise=0).build().b
+    assert frames.shape == (5, 11, 11)
+    assert np.linalg.matrix_rank(frames.reshape(5, -1)) == 5
+
+
+def test_a_twist_turns_the_centre_and_leaves_the_rim():
+    x = np.random.default_rng(0).standard_normal((101, 101))
+    twisted = Warp(size=101, twist=90, order=0).build().operator(x)
+    assert_array_equal(twisted[0], x[0])
+    assert_array_equal(twisted[49:52, 49:52], np.rot90(x[49:52, 49:52], -1))
+
+
+def test_a_spline_that_scipy_lacks_is_refused():
+    with pytest.raises(InputError, match="order must be at most 5"):
+        Warp(order=6)
