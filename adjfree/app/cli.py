@@ -10,8 +10,8 @@ from adjfree.core.errors import InputError
 
 # Each takes the remaining arguments, and is imported only when it is called.
 _COMMANDS = {
-    "list": "adjfree.app.listing:main",
-    "ui": "adjfree.app.ui:main",
+    "list": "adjfree.app.config.listing:main",
+    "ui": "adjfree.app.tracking.ui:main",
     "report": "adjfree.app.report.command:main",
 }
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a job failed, 2 for a wrong command and 130 after an interruption."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     arguments = list(sys.argv[1:] if argv is None else argv)
-    command = "adjfree.app.launch:main"
+    command = "adjfree.app.jobs.launch:main"
     if arguments and arguments[0] in _COMMANDS:
         command = _COMMANDS[arguments.pop(0)]
     try:

@@ -1,8 +1,10 @@
-"""Text for the terminal."""
+"""Text for the terminal, and the signals that come from it."""
 
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from adjfree.core.errors import InputError
@@ -27,6 +29,19 @@ def cause(error: BaseException) -> str:
     if isinstance(error, InputError):
         return text
     return ": ".join(filter(None, [type(error).__name__, text.partition("\n")[0]]))
+
+
+@contextmanager
+def sigterm_interrupts() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM like Ctrl-C, unless a launcher has its own plan for it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if ours := is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _write(text: str, stream: TextIO) -> None:

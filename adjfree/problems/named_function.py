@@ -15,6 +15,8 @@ from typing import Any
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
 
+_MOST_OFFERED = 20  # names; a module that imports * has hundreds
+
 
 @dataclass(frozen=True)
 class NamedFunction:
@@ -45,7 +47,7 @@ class NamedFunction:
             found: Callable[[Array], Any] = attrgetter(attribute)(module)
         except AttributeError:
             names = [name for name, value in vars(module).items() if callable(value)]
-            offer = ", ".join([name for name in names if not name.startswith("_")][:20])
+            offer = ", ".join([name for name in names if not name.startswith("_")][:_MOST_OFFERED])
             raise InputError(f"{source} has no {attribute!r}; it has: {offer or 'none'}") from None
         if not callable(found):
             raise InputError(f"{self.name} is a {type(found).__name__}, not a function")

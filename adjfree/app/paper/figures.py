@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from adjfree import theory
-from adjfree.app.comparison import Comparison, Row
 from adjfree.app.paper.published import Case, rows_by_case
 from adjfree.app.paper.tables import method_names
+from adjfree.app.report.comparison import Comparison, Row
 from adjfree.app.report.figures import Picture, convergence_figure
 from adjfree.app.tracking.layout import Curves
 from adjfree.problems.base import Instance

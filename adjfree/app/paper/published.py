@@ -6,7 +6,7 @@ from functools import cache
 from importlib import resources
 from typing import NamedTuple
 
-from adjfree.app.comparison import Comparison, Row
+from adjfree.app.report.comparison import Comparison, Row
 
 Params = Mapping[str, str]
 

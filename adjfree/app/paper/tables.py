@@ -1,7 +1,7 @@
 """The paper's four tables, with its figures beside ours."""
 
-from adjfree.app.comparison import Comparison, Row, format_metric
 from adjfree.app.paper.published import Case, printed, rows_by_case, sampler_of
+from adjfree.app.report.comparison import Comparison, Row, format_metric
 from adjfree.app.report.tables import MISSING, Table
 
 _RANDOM = {"relative_residual": "residual", "solution_norm": "norm of x", "seconds": "seconds"}

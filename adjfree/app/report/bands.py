@@ -7,7 +7,7 @@ import numpy as np
 
 from adjfree.linalg.arrays import Array
 
-_POINTS = 600
+_POINTS = 600  # about one for each pixel across a panel
 
 
 @dataclass(frozen=True, eq=False)

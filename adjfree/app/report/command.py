@@ -6,11 +6,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from adjfree.app.font_cache import keep_font_cache_in
+from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, say
 from adjfree.app.tracking.reading import latest_sweep
 from adjfree.app.tracking.store import open_store
 from adjfree.core.errors import InputError
+
+_LONGEST_STEM = 80  # leaves room for the rest of a path within Windows' 260 characters
 
 
 def main(argv: Sequence[str]) -> int:
@@ -46,7 +48,7 @@ def main(argv: Sequence[str]) -> int:
 
 def folder_name(sweep: str) -> str:
     """One harmless path component, and a different one for each name."""
-    plain = re.sub(r"[^\w.-]+", "_", sweep, flags=re.ASCII).strip(".")[:80]
+    plain = re.sub(r"[^\w.-]+", "_", sweep, flags=re.ASCII).strip(".")[:_LONGEST_STEM]
     if plain == sweep:
         return plain
     return f"{plain}-{hashlib.sha256(sweep.encode(errors='replace')).hexdigest()[:8]}"

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from adjfree.app.comparison import Comparison, compare
 from adjfree.app.paper.figures import paper_pictures
 from adjfree.app.paper.tables import paper_tables
+from adjfree.app.report.comparison import Comparison, compare
 from adjfree.app.report.figures import Picture, sweep_pictures
 from adjfree.app.report.tables import MISSING, Table
 from adjfree.app.tracking.layout import Curves

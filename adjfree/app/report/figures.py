@@ -12,14 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from adjfree.app.comparison import Comparison, Row
 from adjfree.app.report.bands import Band, band
+from adjfree.app.report.comparison import Comparison, Row
 from adjfree.app.report.tables import one_line
 from adjfree.app.tracking.layout import Curves
 
 _DASHES: Final = ("-", "--", "-.", ":")
 _CEILING = 100  # times the start: a diverging run leaves the picture, and does not flatten it
-_FLOOR = 1e-17
+_FLOOR = 1e-17  # below rounding; a logarithmic axis has no room for an exact zero
+_UNEQUAL_LENGTHS = 20  # a run this much shorter than the longest vanishes on a linear axis
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,9 @@ def _draw(axes: Axes, bands: Sequence[tuple[Band, Line2D]]) -> None:
     axes.set_yscale("log")
     if axes.get_ylim()[1] > ceiling:
         axes.set_ylim(max(min(one.low.min() for one, _ in bands), _FLOOR) / 2, ceiling)
-    # A linear rate is a straight line over a linear axis, but short runs would vanish on it.
+    # Linear where it can be, since a linear rate is then a straight line.
     ends = [one.cost[-1] for one, _ in bands]
-    if max(ends) > 20 * max(min(ends), 1):
+    if max(ends) > _UNEQUAL_LENGTHS * max(min(ends), 1):
         axes.set_xscale("log")
     else:
         axes.locator_params(axis="x", nbins=5)

@@ -14,6 +14,7 @@ from adjfree.core.errors import InputError
 _STATES = {"failed": "FAILED", "interrupted": "KILLED"}
 _MOST_POINTS = 100  # of a curve; they are dear, and history.csv has them all
 _LONGEST_TEXT = 5000  # MLflow refuses or cuts more
+_LONGEST_REASON = 600  # a server may answer with a whole page
 
 
 class Recording:
@@ -101,4 +102,4 @@ def _forgiving() -> Iterator[None]:
         # MLflow wraps SQLAlchemy, which wraps the database's own plain words.
         plain = None if isinstance(error, InputError) else getattr(error.__cause__, "orig", None)
         reason = cause(plain or error)
-        warn(f"tracking failed, and the job goes on without it: {reason[:600]}")
+        warn(f"tracking failed, and the job goes on without it: {reason[:_LONGEST_REASON]}")

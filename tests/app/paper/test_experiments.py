@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import adjfree
-from adjfree.app.options import conf_dir
+from adjfree.app.config.options import conf_dir
 from adjfree.io.reading import read_system
 from adjfree.problems.invint import InverseIntegration
 

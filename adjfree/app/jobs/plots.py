@@ -8,6 +8,10 @@ from adjfree.app.tracking.layout import Curves
 from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
 
+_FEW_POINTS = 50  # with more, markers would merge into the line
+_DRAWN = (1e-17, 1e100)  # a logarithmic axis has no room for an exact zero, nor for an overflow
+_WIDE_RANGE = 30  # spans two powers of ten or nearly, so the axis needs no labels between them
+
 
 def convergence(curves: Curves, predicted: Array | None, title: str) -> Figure:
     figure = Figure(figsize=(6.4, 4.2))
@@ -17,15 +21,14 @@ def convergence(curves: Curves, predicted: Array | None, title: str) -> Figure:
         ("relative error", curves.relative_error, "-"),
         ("predicted bound on the residual", predicted, "--"),
     ]
-    marker = "." if len(curves.iteration) < 50 else ""
+    marker = "." if len(curves.iteration) < _FEW_POINTS else ""
     for label, values, style in lines:
         if values is not None and np.isfinite(values).any():
-            # A log axis has no room for an exact zero, nor for an overflow.
-            axes.plot(curves.evaluations, values.clip(1e-17, 1e100), marker + style, label=label)
+            axes.plot(curves.evaluations, values.clip(*_DRAWN), marker + style, label=label)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = axes.get_ylim()
-    if high > 30 * low:
+    if high > _WIDE_RANGE * low:
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))

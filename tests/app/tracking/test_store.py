@@ -18,7 +18,7 @@ QUICK = ("solver=rd", "stop.maxiter=5")
 # Forking after the imports starts all eight in the same instant, and saves most of the time.
 RACE = """
 import multiprocessing, sys
-import mlflow.store.tracking.sqlalchemy_store, adjfree.app.launch, adjfree.app.plots
+import mlflow.store.tracking.sqlalchemy_store, adjfree.app.jobs.launch, adjfree.app.jobs.plots
 import alembic.command, sqlalchemy.orm
 from adjfree.app.cli import main
 

@@ -2,10 +2,7 @@
 
 import math
 import operator
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import adjfree
-from adjfree.app import executors
-from adjfree.app.config import Job
+from adjfree.app.config.building import Job
+from adjfree.app.jobs import executors
 from adjfree.app.paper.semiconvergence import Semiconvergence
 from adjfree.app.tracking.layout import Curves
 from adjfree.core import checks
@@ -113,19 +110,6 @@ def final_metrics(instance: Instance, result: Result) -> dict[str, float]:
 def scale(vector: Array) -> float:
     """What a relative measure divides by; beside a zero vector it stays absolute."""
     return norm(np.ravel(vector) * 1.0) or 1.0
-
-
-@contextmanager
-def sigterm_interrupts() -> Iterator[None]:
-    """Treat a scheduler's SIGTERM like Ctrl-C, unless a launcher has its own plan for it."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if ours := is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _x_shape(instance: Instance) -> tuple[int, ...]:

@@ -9,12 +9,12 @@ from importlib import metadata
 from pathlib import Path
 
 from adjfree import registry
-from adjfree.app import summary
-from adjfree.app.artifacts import write_artifacts
-from adjfree.app.config import Config, build_job, flattened
-from adjfree.app.options import NAME, built_in_names
-from adjfree.app.solving import Outcome, curves, final_metrics, sigterm_interrupts, solve_job
-from adjfree.app.terminal import cause, say, warn
+from adjfree.app.config.building import Config, build_job, flattened
+from adjfree.app.config.options import NAME, built_in_names
+from adjfree.app.jobs import summary
+from adjfree.app.jobs.artifacts import write_artifacts
+from adjfree.app.jobs.solving import Outcome, curves, final_metrics, solve_job
+from adjfree.app.terminal import cause, say, sigterm_interrupts, warn
 from adjfree.app.tracking.layout import SINGLE_RUNS, SOLUTION
 from adjfree.app.tracking.recording import Recording
 from adjfree.core.errors import InputError, Interrupted, OperatorError

@@ -8,9 +8,9 @@ from urllib.request import url2pathname
 
 import numpy as np
 
-from adjfree.app.comparison import compare
-from adjfree.app.composing import Plan
-from adjfree.app.solving import Outcome, final_metrics
+from adjfree.app.config.composing import Plan
+from adjfree.app.jobs.solving import Outcome, final_metrics
+from adjfree.app.report.comparison import compare
 from adjfree.app.terminal import aligned, cause
 from adjfree.app.tracking.layout import SOLUTION
 from adjfree.app.tracking.reading import StoredRun

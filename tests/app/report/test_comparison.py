@@ -1,6 +1,6 @@
 import math
 
-from adjfree.app.comparison import compare
+from adjfree.app.report.comparison import compare
 from adjfree.app.tracking.reading import StoredRun
 
 

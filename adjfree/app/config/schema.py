@@ -16,8 +16,10 @@ from pydantic import (
     field_validator,
 )
 
-from adjfree.app.options import fields_of
+from adjfree.app.config.options import fields_of
 from adjfree.core.errors import InputError
+
+_LONGEST_NAME = 200  # MLflow allows an experiment 256 characters, and a deleted one is renamed
 
 Level = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Text = Annotated[str, Field(min_length=1)]
@@ -53,7 +55,7 @@ class Settings(Section):
     output: Text | None
     checkpoint: Text | None
     runs_dir: Text
-    sweep: Annotated[Text, Field(max_length=200)] | None
+    sweep: Annotated[Text, Field(max_length=_LONGEST_NAME)] | None
 
 
 class Budgets(Section):

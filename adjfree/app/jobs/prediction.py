@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from adjfree.app.config import Job
-from adjfree.app.solving import scale
+from adjfree.app.config.building import Job
+from adjfree.app.jobs.solving import scale
 from adjfree.app.terminal import warn
 from adjfree.app.tracking.layout import Curves
 from adjfree.core.errors import InputError
@@ -12,7 +12,7 @@ from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
 from adjfree.steps.constant import ConstantStep
 
-_MOST_ENTRIES = 4_000_000
+_MOST_ENTRIES = 4_000_000  # the rate needs a dense SVD, which takes seconds at this size
 
 
 def predicted_residuals(job: Job, solver: str, instance: Instance, curves: Curves) -> Array | None:

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adjfree import registry
-from adjfree.app.arguments import quoted
-from adjfree.app.options import conf_dir
+from adjfree.app.config.arguments import quoted
+from adjfree.app.config.options import conf_dir
 
 BUILT_INS = [e for kind in registry.KINDS for e in registry.entries(kind) if not e.is_plugin]
 
@@ -28,7 +28,7 @@ def test_each_option_file_mirrors_its_dataclass(entry):
 
 
 def test_the_reference_names_every_key():
-    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
     files = [path for path in conf_dir().rglob("*.yaml") if "experiment" not in path.parts]
     keys = {key for path in files for key in yaml.safe_load(path.read_text())}
     keys |= {path.stem for path in files}

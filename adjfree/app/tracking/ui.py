@@ -12,13 +12,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
-from adjfree.app.solving import sigterm_interrupts
-from adjfree.app.terminal import say, warn
+from adjfree.app.terminal import say, sigterm_interrupts, warn
 from adjfree.app.tracking.store import Store, open_store, without_password
 from adjfree.core.errors import InputError
 
 _HOST = "127.0.0.1"
-_USUAL_PORT = 5000
+_USUAL_PORT = 5000  # MLflow's own
+_POLL_SECONDS = 0.2  # short beside the seconds that the server takes to start
+_ANSWER_SECONDS = 2  # a server that is up answers its health check at once
+_LOG_TAIL = 2000  # bytes, which hold the end of a traceback
 
 
 def main(argv: Sequence[str]) -> int:
@@ -54,7 +56,7 @@ def _serve(store: Store, port: int, link: str) -> int:
         server = subprocess.Popen(command, env=environment, stdout=log, stderr=log, process_group=0)
         try:
             while server.poll() is None and not _answers(port):
-                time.sleep(0.2)
+                time.sleep(_POLL_SECONDS)
             if server.poll() is None:
                 say(f"{link}\nCtrl-C stops it.")
             server.wait()
@@ -63,7 +65,7 @@ def _serve(store: Store, port: int, link: str) -> int:
         finally:
             _stop(server)
         log.seek(0)
-        warn("the MLflow UI ended:\n" + log.read()[-2000:].decode(errors="replace"))
+        warn("the MLflow UI ended:\n" + log.read()[-_LOG_TAIL:].decode(errors="replace"))
     return 1
 
 
@@ -77,7 +79,7 @@ def _stop(server: "subprocess.Popen[bytes]") -> None:
 
 
 def _answers(port: int) -> bool:
-    connection = HTTPConnection(_HOST, port, timeout=2)
+    connection = HTTPConnection(_HOST, port, timeout=_ANSWER_SECONDS)
     try:
         connection.request("GET", "/health")
         return connection.getresponse().status == 200

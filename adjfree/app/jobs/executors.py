@@ -1,6 +1,6 @@
 """The group `executor`: where the operator is evaluated."""
 
-import importlib.util
+import importlib
 import logging
 import multiprocessing
 import os
@@ -12,18 +12,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from adjfree.app.schema import Execution
+from adjfree.app.config.schema import Execution
 from adjfree.core.errors import InputError
 
-_NAMES = ("serial", "threads", "processes", "dask")
-_CONNECT_SECONDS = 10
-
-
-def check_available(name: str) -> None:
-    if name not in _NAMES:
-        raise InputError(f"unknown executor {name!r}; the choices are: {', '.join(_NAMES)}")
-    if name == "dask" and importlib.util.find_spec("distributed") is None:
-        raise InputError("executor=dask needs Dask: install adjfree[dask]")
+_CONNECT_SECONDS = 10  # a scheduler that is up answers far sooner; Dask would wait for 30
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 
 from adjfree import registry
-from adjfree.app.options import fields_of, is_shadowed
+from adjfree.app.config.options import fields_of, is_shadowed
 from adjfree.app.terminal import aligned, say
 from adjfree.core.errors import InputError
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from adjfree.app.config import Config, flattened
-from adjfree.app.font_cache import keep_font_cache_in
-from adjfree.app.prediction import predicted_residuals
-from adjfree.app.solving import Outcome, curves
+from adjfree.app.config.building import Config, flattened
+from adjfree.app.jobs.prediction import predicted_residuals
+from adjfree.app.jobs.solving import Outcome, curves
+from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, warn
 from adjfree.app.tracking.layout import HISTORY, SOLUTION
 
@@ -40,7 +40,7 @@ def _draw(outcome: Outcome, params: dict[str, str], folder: Path) -> None:
     if job is None or instance is None or result is None:
         return
     keep_font_cache_in(job.settings.runs_dir)
-    from adjfree.app import plots
+    from adjfree.app.jobs import plots
 
     course = curves(instance, result)
     predicted = predicted_residuals(job, params["solver"], instance, course)

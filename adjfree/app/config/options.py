@@ -17,7 +17,7 @@ NAME = "_name_"
 
 def conf_dir() -> Path:
     """The checkout's conf/, or the copy that a wheel keeps inside the package."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 

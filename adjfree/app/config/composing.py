@@ -17,9 +17,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from adjfree.app.config import Config, build_job
-from adjfree.app.options import GROUPS, NAME, conf_dir, option_names, register_plugins
-from adjfree.app.schema import suggestion, unknown_key
+from adjfree.app.config.building import Config, build_job
+from adjfree.app.config.options import GROUPS, NAME, conf_dir, option_names, register_plugins
+from adjfree.app.config.schema import suggestion, unknown_key
 from adjfree.core.errors import InputError
 
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException)

@@ -1,14 +1,14 @@
 """From a composed config to the objects of one job, checked before any work."""
 
 import dataclasses
+import importlib.util
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from adjfree import registry
-from adjfree.app import executors
-from adjfree.app.options import GROUPS, NAME, fields_of, required_fields
-from adjfree.app.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
+from adjfree.app.config.options import GROUPS, NAME, fields_of, required_fields
+from adjfree.app.config.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
@@ -18,6 +18,8 @@ from adjfree.engine.solver import Solver
 from adjfree.problems.base import Problem
 
 Config = dict[str, Any]
+
+_EXECUTORS = ("serial", "threads", "processes", "dask")
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def build_job(config: Config) -> Job:
         raise InputError(f"solver={config['solver'][NAME]} takes no step rule; drop step={name}")
     step = None if name == "default" else _strategy("step", name, fields)
     executor, fields = _choice(config, "executor")
-    executors.check_available(executor)
+    _check_executor(executor)
     job = Job(
         settings,
         _strategy("problem", *_choice(config, "problem")),
@@ -91,6 +93,13 @@ def flattened(config: Config) -> dict[str, str]:
             text = str(item).lower().replace("none", "null") if is_word else str(item)
             flat[key if name == NAME else f"{key}.{name}"] = text
     return flat
+
+
+def _check_executor(name: str) -> None:
+    if name not in _EXECUTORS:
+        raise InputError(f"unknown executor {name!r}; the choices are: {', '.join(_EXECUTORS)}")
+    if name == "dask" and importlib.util.find_spec("distributed") is None:
+        raise InputError("executor=dask needs Dask: install adjfree[dask]")
 
 
 def _choice(config: Config, group: str) -> tuple[str, Config]:

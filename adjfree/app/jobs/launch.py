@@ -12,11 +12,18 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from adjfree.app import arguments
-from adjfree.app.composing import CONFIG_ERRORS, VERSION_BASE, Plan, explain, make_plan, resolved
-from adjfree.app.job import Place, run_job
-from adjfree.app.options import conf_dir, register_plugins
-from adjfree.app.summary import sweep_table
+from adjfree.app.config import arguments
+from adjfree.app.config.composing import (
+    CONFIG_ERRORS,
+    VERSION_BASE,
+    Plan,
+    explain,
+    make_plan,
+    resolved,
+)
+from adjfree.app.config.options import conf_dir, register_plugins
+from adjfree.app.jobs.running import Place, run_job
+from adjfree.app.jobs.summary import sweep_table
 from adjfree.app.terminal import cause, say, warn
 from adjfree.app.tracking.reading import read_sweep
 from adjfree.app.tracking.recording import close_abandoned

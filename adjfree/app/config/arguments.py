@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from importlib import metadata
 
-from adjfree.app.options import GROUPS, option_names
+from adjfree.app.config.options import GROUPS, option_names
 from adjfree.core.errors import InputError
 
 _USAGE = """\

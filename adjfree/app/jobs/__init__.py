@@ -1,0 +1,1 @@
+"""Running a job or a sweep: the solve, its summary and its files."""

@@ -1,0 +1,2 @@
+# Tries the structures, the cheapest first.
+_name_: auto
