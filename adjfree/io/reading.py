@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adjfree.io.cells import Wanted
+from adjfree.io.detection import open_variables
 from adjfree.io.faults import Fault, blaming
-from adjfree.io.formats import open_variables
+from adjfree.io.table.cells import Wanted
 from adjfree.io.variables import Variable, choose
 from adjfree.linalg.arrays import Array
 

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from adjfree.io.cells import SPACE, Wanted, content_lines, is_blank, split
-from adjfree.io.decimal_mark import DecimalMark
 from adjfree.io.faults import Fault, quoted
-from adjfree.io.layout import Layout, find_layout
 from adjfree.io.limits import SIZE_LIMIT, available_memory, check_size
 from adjfree.io.numerals import finite_number, is_number, parse_plain
+from adjfree.io.table.cells import SPACE, Wanted, content_lines, is_blank, split
+from adjfree.io.table.decimal_mark import DecimalMark
+from adjfree.io.table.layout import Layout, find_layout
 from adjfree.io.text import Text, numbered_lines
 from adjfree.linalg.arrays import Array
 

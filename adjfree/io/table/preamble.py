@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from adjfree.io.cells import SPACE
 from adjfree.io.faults import Fault
 from adjfree.io.numerals import is_number, is_placeholder
+from adjfree.io.table.cells import SPACE
 
 # A number with a unit, a currency, brackets or one word, such as "1.5 kg" or "about 2".
 _SPOILED_NUMBER = re.compile(r"\W*\d\S*(?:\s\S+)?|\S+\s[-+]?[\d.,]*\d")

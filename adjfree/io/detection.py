@@ -10,12 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from adjfree.io.cells import Wanted
 from adjfree.io.faults import Fault
-from adjfree.io.market import has_banner, read_market
-from adjfree.io.matlab import classic_variables, hdf5_variables
+from adjfree.io.matlab.classic import classic_variables
+from adjfree.io.matlab.hdf5 import hdf5_variables
+from adjfree.io.matrix_market import has_banner, read_market
 from adjfree.io.numpy_files import npy_variables, npz_variables
-from adjfree.io.table import read_table
+from adjfree.io.table.cells import Wanted
+from adjfree.io.table.rows import read_table
 from adjfree.io.text import Text
 from adjfree.io.variables import Variable
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from adjfree.io.cells import SPACE, Wanted, content_lines, find_separator, is_blank, split
 from adjfree.io.faults import Fault, listed, quoted
 from adjfree.io.numerals import is_number
-from adjfree.io.preamble import Row, first_data_row, is_label, is_row_label
+from adjfree.io.table.cells import SPACE, Wanted, content_lines, find_separator, is_blank, split
+from adjfree.io.table.preamble import Row, first_data_row, is_label, is_row_label
 from adjfree.io.text import Text
 
 _SAMPLE_LINES = 200

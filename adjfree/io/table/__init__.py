@@ -1,0 +1,1 @@
+"""CSV, TSV and plain text: rows of numbers, as people and programs save them."""
