@@ -1,0 +1,200 @@
+"""From the user's weights, bounds, penalty and strength to a Knowledge."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree import registry
+from adjfree.core import checks
+from adjfree.core.errors import InputError
+from adjfree.core.penalty import Penalty
+from adjfree.engine.knowledge import Knowledge
+from adjfree.linalg.arrays import Array, norm
+from adjfree.penalties.tikhonov import Tikhonov
+
+_DOT_TEST = 1e-5  # single precision passes; a wrong transpose misses by about 1/√rows
+
+
+def checked(
+    b: Any,
+    x_shape: tuple[int, ...],
+    *,
+    weights: Any = None,
+    bounds: Any = None,
+    penalty: Any = None,
+    strength: Any = "auto",
+) -> tuple[Array, Knowledge]:
+    """b, with 0 for its missing entries and not yet weighted, and the rest of the arguments."""
+    data, flat_weights = _data_and_weights(b, weights)
+    box = None if bounds is None else _bounds(bounds, x_shape)
+    amount = _strength(strength)
+    if penalty is None:
+        if amount is not None:
+            raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
+        return data, Knowledge(flat_weights, box)
+    chosen = _penalty(penalty)
+    return data, Knowledge(flat_weights, box, chosen, amount, operators_of(chosen, x_shape))
+
+
+def check_unknowns(knowledge: Knowledge, dtype: np.dtype[Any]) -> None:
+    """Refuse bounds once the unknowns have turned out complex."""
+    if knowledge.bounds is not None and dtype.kind == "c":
+        raise InputError(
+            "bounds need real unknowns, but A, b or x0 is complex; a real x0 keeps x real"
+        )
+
+
+def operators_of(penalty: Penalty, x_shape: tuple[int, ...]) -> tuple[Any, ...]:
+    """The penalty's linear maps, each as a sparse array or a LinearOperator."""
+    name = "penalty" if isinstance(penalty, Tikhonov) else f"the penalty {type(penalty).__name__}"
+    given = penalty.operators(x_shape)
+    if not isinstance(given, list | tuple) or not given:
+        raise InputError(f"{name} must return a list of one or more matrices from operators()")
+    operators = tuple(_linear_map(name, each, math.prod(x_shape)) for each in given)
+    if not penalty.quadratic and len({each.shape for each in operators}) > 1:
+        shapes = ", ".join(str(each.shape) for each in operators)
+        raise InputError(f"the operators of {name} must have equally many rows, not {shapes}")
+    return operators
+
+
+def _data_and_weights(b: Any, weights: Any) -> tuple[Array, Array | None]:
+    if weights is None and not np.ma.is_masked(b):
+        try:
+            return checks.finite_array("b", b), None
+        except InputError as error:
+            if "NaN" in str(error):
+                raise InputError(f"{error}; weights=np.isfinite(b) marks it as missing") from None
+            raise
+    data = _numbers("b", np.ma.getdata(b) if np.ma.isMaskedArray(b) else b)
+    flat = _spread("weights", 1.0 if weights is None else weights, data.shape, "b")
+    checks.finite_array("weights", flat.reshape(data.shape))
+    if (flat < 0).any():
+        raise InputError(f"weights must not be negative, {_first(flat < 0, data.shape)}")
+    if np.ma.is_masked(b):
+        flat[np.ma.getmaskarray(b).reshape(-1)] = 0
+    if not flat.any():
+        raise InputError("no data are left: every entry of b is masked or has the weight 0")
+    data = np.where(flat.reshape(data.shape) > 0, data, np.zeros((), data.dtype))
+    return checks.finite_array("b, where its weight is not 0,", data), flat
+
+
+def _bounds(bounds: Any, x_shape: tuple[int, ...]) -> tuple[Array, Array] | None:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
+        bounds = bounds.lb, bounds.ub
+    is_sequence = isinstance(bounds, list | tuple) or getattr(bounds, "ndim", 0) > 0
+    if not is_sequence or len(bounds) != 2:
+        raise InputError(
+            "bounds must be a pair (low, high), each a number, an array in the shape of x, or None"
+        )
+    sides = []
+    for name, side, open_end in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
+        flat = _spread(f"the {name} bounds", open_end if side is None else side, x_shape, "x")
+        if (bad := np.isnan(flat) | (flat == -open_end)).any():
+            raise InputError(
+                f"the {name} bounds hold {flat[bad][0]}, {_first(bad, x_shape)}; "
+                f"{open_end} leaves that side open"
+            )
+        sides.append(flat)
+    low, high = sides
+    if (crossed := low > high).any():
+        raise InputError(
+            f"the bounds are crossed, {_first(crossed, x_shape)}: the lower, "
+            f"{low[crossed][0]:g}, is above the upper, {high[crossed][0]:g}"
+        )
+    return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
+
+
+def _strength(strength: Any) -> float | None:
+    if not isinstance(strength, str):
+        return checks.number("strength", strength)
+    if strength != "auto":
+        raise InputError(f"strength must be 'auto' or a number, not {strength!r}")
+    return None
+
+
+def _penalty(penalty: Any) -> Penalty:
+    if isinstance(penalty, str):
+        penalty = registry.create("penalty", penalty)
+    if isinstance(penalty, Penalty):
+        return penalty
+    if isinstance(penalty, list | tuple) or getattr(penalty, "shape", None):
+        return Tikhonov(penalty)
+    raise InputError(
+        "penalty must be a name such as 'smooth', a matrix, an operator with matvec and rmatvec, "
+        f"or an instance of adjfree.Penalty, not {penalty!r}"
+    )
+
+
+def _linear_map(name: str, given: Any, d: int) -> Any:
+    is_operator = hasattr(given, "matvec") and hasattr(given, "shape")
+    if not is_operator and not sparse.issparse(given):
+        given = checks.finite_array(name, given)
+    shape = tuple(map(int, given.shape))
+    if len(shape) != 2 or shape[1] != d or not shape[0]:
+        raise InputError(f"{name} has the shape {shape}, but needs rows and {d} columns, as x has")
+    if is_operator:
+        return _operator(name, given, shape)
+    matrix = sparse.csr_array(given.astype(np.result_type(given.dtype, float)))
+    if not np.isfinite(matrix.data).all():
+        raise InputError(f"{name} holds NaN or inf")
+    return matrix
+
+
+def _operator(name: str, given: Any, shape: tuple[int, ...]) -> LinearOperator:
+    """The operator on flat vectors, once its transpose has passed the dot test."""
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal(shape[1]), rng.standard_normal(shape[0])
+    image = checks.finite_array(f"what {name} returned", given.matvec(x)).reshape(-1)
+    dtype = np.result_type(image.dtype, getattr(given, "dtype", None), float)
+    try:
+        pulled = np.ravel(given.rmatvec(y.astype(dtype)))
+    except (NotImplementedError, AttributeError, TypeError, RecursionError):
+        raise InputError(f"{name} needs its transpose, rmatvec; or pass a matrix") from None
+    if not abs(np.vdot(y, image) - np.vdot(pulled, x)) <= _DOT_TEST * norm(image.astype(dtype)):
+        raise InputError(f"the rmatvec of {name} is not the transpose of its matvec")
+
+    def flat(function: Any) -> Any:
+        def apply(vector: Array) -> Array:
+            if vector.dtype.kind == "c" and dtype.kind != "c":  # it may drop imaginary parts
+                return apply(vector.real) + 1j * apply(vector.imag)
+            return np.array(function(vector.astype(dtype).ravel()), dtype).ravel()
+
+        return apply
+
+    return LinearOperator(shape, flat(given.matvec), flat(given.rmatvec), dtype=dtype)
+
+
+def _numbers(name: str, value: Any) -> Array:
+    """An array of numbers, which may be NaN or infinite."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} must not have masked entries")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc" or not array.size:
+        raise InputError(f"{name} must hold numbers, not {array.size} of the type {array.dtype}")
+    return array
+
+
+def _spread(name: str, value: Any, shape: tuple[int, ...], owner: str) -> Array:
+    """A new flat real array from a number, or from an array that spreads to `shape`."""
+    array = _numbers(name, value)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} must be real, not complex")
+    if checks.same_layout(array.shape, shape):
+        return array.astype(float).reshape(-1)
+    # With fewer axes, NumPy's broadcasting would have to guess between rows and columns.
+    if array.size == 1 or (
+        array.ndim == len(shape)
+        and all(size in (1, full) for size, full in zip(array.shape, shape, strict=True))
+    ):
+        return np.full(shape, array.item() if array.size == 1 else array, float).reshape(-1)
+    raise InputError(f"{name} have the shape {array.shape}, but {owner} has the shape {shape}")
+
+
+def _first(flags: Array, shape: tuple[int, ...]) -> str:
+    return f"first at index {[int(index) for index in np.unravel_index(flags.argmax(), shape)]}"

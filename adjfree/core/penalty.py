@@ -1,0 +1,25 @@
+"""The interface for penalties."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+
+class Penalty(ABC):
+    """What a plausible x keeps small. A penalty is an immutable setting.
+
+    It names linear maps L₁ … Lₖ with equally many rows. They give each row i a vector
+    zᵢ = ((L₁x)ᵢ, …, (Lₖx)ᵢ), such as the gradient of an image at pixel i.
+
+    Attributes
+    ----------
+    quadratic
+        If true, R(x) = Σ ‖zᵢ‖², which keeps every zᵢ small. If false, R(x) = Σ ‖zᵢ‖, which makes
+        most of them zero and spares the rest.
+    """
+
+    quadratic: ClassVar[bool] = True
+
+    @abstractmethod
+    def operators(self, x_shape: tuple[int, ...]) -> Sequence[Any]:
+        """L₁ … Lₖ on flat vectors: arrays, sparse arrays, or operators with `rmatvec`."""

@@ -1,0 +1,19 @@
+"""An x that is mostly zero."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import sparse
+
+from adjfree.core.penalty import Penalty
+
+
+@dataclass(frozen=True)
+class L1(Penalty):
+    """R(x) = Σ |xᵢ|."""
+
+    quadratic = False
+
+    def operators(self, x_shape: tuple[int, ...]) -> list[Any]:
+        return [sparse.eye_array(math.prod(x_shape))]
