@@ -11,13 +11,15 @@ from typing import Any, Literal
 
 from adjfree.core.errors import InputError
 
-Kind = Literal["solver", "sampler", "step", "stop", "problem"]
+Kind = Literal["solver", "sampler", "step", "stop", "structure", "penalty", "problem"]
 
 _INTERFACES: dict[Kind, str] = {
     "solver": "adjfree.engine.solver:Solver",
     "sampler": "adjfree.core.sampler:Sampler",
     "step": "adjfree.core.step:StepRule",
     "stop": "adjfree.core.stop:StopCriterion",
+    "structure": "adjfree.core.structure:Structure",
+    "penalty": "adjfree.core.penalty:Penalty",
     "problem": "adjfree.problems.base:Problem",
 }
 KINDS = tuple(_INTERFACES)
@@ -59,6 +61,21 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "evaluations": "stops.budgets:MaxEvaluations",
         "seconds": "stops.budgets:MaxSeconds",
     },
+    "structure": {  # in the order in which they are tested
+        "convolution": "structures.convolution:Convolution",
+        "local": "structures.local:Local",
+        "sparse": "structures.sparse:Sparse",
+        "fourier": "structures.fourier:Fourier",
+        "separable": "structures.separable:Separable",
+        "symmetric": "structures.symmetric:Symmetric",
+        "dense": "structures.dense:Dense",
+    },
+    "penalty": {
+        "ridge": "penalties.ridge:Ridge",
+        "smooth": "penalties.smooth:Smooth",
+        "tv": "penalties.tv:TotalVariation",
+        "l1": "penalties.l1:L1",
+    },
     "problem": {
         "invint": "problems.invint:InverseIntegration",
         "random": "problems.random_sparse:RandomSparse",
@@ -67,6 +84,8 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "function": "problems.function:FunctionProblem",
         "deblur": "problems.deblur:Deblur",
         "ct": "problems.ct:Tomography",
+        "superres": "problems.superres:SuperResolution",
+        "warp": "problems.warp:Warp",
     },
 }
 
@@ -142,8 +161,9 @@ def _built_ins(kind: Kind) -> dict[str, Entry]:
 
 
 def _plugins(kind: Kind) -> list[Entry]:
+    group = "adjfree.penalties" if kind == "penalty" else f"adjfree.{kind}s"
     return [
         Entry(kind, point.name, point.value, point.dist.name, point.dist.version)
-        for point in metadata.entry_points(group=f"adjfree.{kind}s")
+        for point in metadata.entry_points(group=group)
         if point.dist is not None
     ]

@@ -2,16 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from adjfree.linalg.arrays import Array
+from adjfree.linalg.arrays import Array, real_type
 
 Parameters = dict[str, Array]
+
+# A model inherits the rounding of each evaluation behind an entry, and adds that of its product.
+_ROUNDINGS = 20
+# Above single precision the error is the operator's own noise, which the survey already doubled.
+_NOISES, _SINGLE_ROUNDINGS = 4, 2e-6
 
 
 class BlackBox(ABC):
@@ -53,6 +60,28 @@ class BlackBox(ABC):
     def m(self) -> int:
         return math.prod(self.b_shape)
 
+    @property
+    def tolerance(self) -> float:
+        """The relative error up to which a model counts as exact."""
+        return min(_ROUNDINGS * self.precision, _NOISES * self.precision + _SINGLE_ROUNDINGS)
+
+    @property
+    @abstractmethod
+    def left(self) -> float:
+        """The evaluations that the step under way may still spend."""
+
+    @cached_property
+    def sample(self) -> tuple[Array, Array]:
+        """One real, standard normal vector and its image, paid for once and shared by all tests."""
+        vector = self.rng.standard_normal(self.d, real_type(self.dtype))
+        return vector, self.evaluate(vector[None])[0]
+
+    def images(self, vectors: Iterable[Array]) -> Iterator[Array]:
+        """The image of each vector in turn; they are made and evaluated a batch at a time."""
+        remaining = iter(vectors)
+        while batch := [vector.reshape(1, -1) for vector in islice(remaining, self.batch)]:
+            yield from self.evaluate(batch[0] if len(batch) == 1 else np.concatenate(batch))
+
     @abstractmethod
     def evaluate(self, rows: Array) -> Array:
         """A times each row, as rows. It raises once a budget is spent; let that pass."""
@@ -87,13 +116,25 @@ class Structure(ABC):
 
     @abstractmethod
     def learn(self, box: BlackBox) -> Iterator[Fit]:
-        """Ever better models. The caller measures each against A, and stops when one will do."""
+        """Ever better models. The caller measures each against A, and stops when one will do.
+
+        Raise MemoryError if the model turns out not to fit `box.memory`.
+        """
 
     @abstractmethod
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> LinearOperator:
         """The model on flat vectors, with its adjoint. `parameters` may come from a file."""
+
+    def live(
+        self, parameters: Parameters, apply: Callable[[Array], Array]
+    ) -> Callable[[Array], Array] | None:
+        """For a model that is A itself: its adjoint in terms of `apply`, which evaluates A.
+
+        Such a model costs an evaluation for each product, and cannot be saved.
+        """
+        return None
 
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]

@@ -1,0 +1,152 @@
+"""`learn`."""
+
+import math
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adjfree.api import choices, setup
+from adjfree.core import checks
+from adjfree.core.errors import Finished, InputError, Interrupted
+from adjfree.core.result import Status
+from adjfree.core.structure import Structure
+from adjfree.engine.memory import parse_memory
+from adjfree.engine.meter import Meter
+from adjfree.learning.box import MeteredBox
+from adjfree.learning.memory import model_memory
+from adjfree.learning.model import Model
+from adjfree.learning.search import Search
+from adjfree.linalg.arrays import working_type
+from adjfree.operators.convert import as_operator
+from adjfree.operators.survey import survey_function
+
+# Entries that never end can be refined for ever. Unless a budget says how far to go, a model that
+# is a good guide (each correction gains two digits) is refined only while that is cheap.
+_GOOD_GUIDE, _CHEAP = 1e-2, 500
+
+
+def learn(
+    A: Any,
+    x_shape: int | Sequence[int] | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    structure: str | Structure = "auto",
+    memory: int | str | None = None,
+    max_evals: int | None = None,
+    max_seconds: float | None = None,
+    rng: int | np.random.Generator | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Model:
+    """A model of A with an adjoint, from as few evaluations as the structure of A allows.
+
+    Parameters
+    ----------
+    A, x_shape
+        As for `solve`.
+    x0
+        An array of the shape and the type that A takes. A real one keeps all vectors real.
+    structure
+        "auto", "sparse", "local", "convolution", "separable", "fourier", "symmetric", "dense",
+        a plugin's name, or an object.
+    memory
+        For the model and the work on it, in bytes or as text like "1GB". By default a quarter of
+        the free memory.
+    max_evals, max_seconds
+        Budgets. When one ends, the best model so far is returned; see `Model.exact`.
+    rng
+        A seed or a NumPy generator.
+    progress
+        Show a progress bar.
+    checkpoint
+        A file that keeps the evaluations. The same call again resumes from it.
+
+    Raises
+    ------
+    InputError
+        For bad input, and if no model fits the budgets and the memory.
+    OperatorError, Interrupted
+        If A fails, and on Ctrl-C.
+
+    Examples
+    --------
+    >>> model = learn(lambda x: np.diff(x) * np.arange(1, 1000), x_shape=1000, rng=0)
+    >>> model.structure, model.exact, model.evaluations < 60
+    ('local', True, True)
+    """
+    if not isinstance(structure, str) or structure != "auto":
+        chosen = choices.strategy("structure", structure, Structure)  # bad names cost nothing
+        structure = structure if isinstance(structure, str) else chosen
+    budget = math.inf if max_evals is None else checks.count("max_evals", max_evals, least=1)
+    seconds = math.inf if max_seconds is None else checks.number("max_seconds", max_seconds)
+    room = model_memory() if memory is None else parse_memory(memory)
+    generator = choices.generator(rng)[0]
+    start = None if x0 is None else checks.finite_array("x0", x0)
+    operator, shape = as_operator(A, x_shape, start)
+
+    with np.errstate(all="ignore"), ExitStack() as stack:
+        b_shape, dtype = setup.data_shape(operator, shape)
+        meter = Meter(operator, b_shape)
+        meter.count = int(operator.shape[0] < 0)  # the call that told the shape
+        meter.max_evals, meter.max_seconds = (
+            budget + 1,
+            seconds,
+        )  # no final residual to keep one for
+        dtype = dtype if start is None else working_type(start.dtype)
+        # Real vectors tell all of a complex-linear map, and some maps take no others.
+        real_unknowns = start is None or start.dtype.kind != "c"
+        survey = survey_function(meter, dtype, real_unknowns=real_unknowns)
+        bar = _Bar(stack) if progress else None
+        box = MeteredBox(
+            meter,
+            survey,
+            shape,
+            real_unknowns=real_unknowns,
+            memory=room,
+            rng=generator,
+            pause=None if bar is None else lambda: bar.show(search, box),
+            journal=None if checkpoint is None else Path(checkpoint),
+        )
+        before = meter.count
+        meter.count += box.replayable
+        search = Search(box, structure, with_pass=True)
+        stack.enter_context(meter.signals.held(sigterm=checkpoint is not None))
+        model = _best(search, is_open_ended=max_evals is None and max_seconds is None)
+    model.evaluations = before + box.spent
+    box.release()
+    return model
+
+
+def _best(search: Search, *, is_open_ended: bool) -> Model:
+    cause = "No model of A was found"
+    try:
+        for model in search.models():
+            if is_open_ended and model.error <= _GOOD_GUIDE and search.next_cost > _CHEAP:
+                break
+    except Finished as end:
+        budget = "max_seconds" if end.status is Status.MAX_SECONDS else "max_evals"
+        cause = f"{cause} within {budget}"
+    except KeyboardInterrupt:
+        raise Interrupted("learning was interrupted") from None
+    if search.best is None:
+        raise InputError(f"{cause}. What was tried:\n{search.report}")
+    return search.best
+
+
+class _Bar:
+    """Evaluations so far, out of those at which the step under way should end."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        from tqdm import tqdm
+
+        self._bar = stack.enter_context(tqdm(unit=" evaluations", leave=False))
+
+    def show(self, search: Search, box: MeteredBox) -> None:
+        self._bar.total = search.expected if search.expected >= box.spent else None
+        self._bar.set_description_str(search.step, refresh=False)
+        self._bar.update(box.spent - self._bar.n)

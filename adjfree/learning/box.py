@@ -1,0 +1,155 @@
+"""The operator as the structures see it: metered, and replayed from a checkpoint."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from adjfree.core.errors import Finished, InputError
+from adjfree.core.result import Status
+from adjfree.core.structure import BlackBox
+from adjfree.engine.meter import Meter
+from adjfree.engine.system import Survey
+from adjfree.learning.journal import Journal, digest
+from adjfree.linalg.arrays import Array, epsilon, real_type
+
+_BATCH_SHARE = 16  # of the memory for one copy of a batch; a batch is copied up to three times
+_SAME_OPERATOR = 1e4  # precisions by which another machine's or thread count's sums may differ
+
+
+class Overspent(Exception):
+    """A step of learning has asked for more evaluations than the search allows it."""
+
+
+class MeteredBox(BlackBox):
+    """A `BlackBox` on a `Meter`.
+
+    `pause` is called after every batch and within long arithmetic. Images that `journal` holds
+    are not evaluated again, and the meter does not count them; `replayable` says how many.
+    """
+
+    def __init__(
+        self,
+        meter: Meter,
+        survey: Survey,
+        x_shape: tuple[int, ...],
+        *,
+        real_unknowns: bool,
+        memory: int,
+        rng: np.random.Generator,
+        pause: Callable[[], None] | None = None,
+        journal: Path | None = None,
+    ) -> None:
+        self.x_shape, self.b_shape = x_shape, meter.b_shape
+        self.image_type = survey.dtype
+        self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
+        self.precision = max(survey.precision, epsilon(survey.dtype))
+        self.memory, self.notes = memory, {}
+        fitting = memory // (_BATCH_SHARE * (self.d + self.m) * survey.dtype.itemsize)
+        self.batch = max(min(meter.operator.concurrency, fitting), 1)
+        self.meter = meter
+        self.spent = 0  # by this box, replayed images included
+        self.limit = math.inf  # on `spent`
+        self._listener = pause
+        self._seed = int(rng.integers(1 << 62))
+        self._journal = None if journal is None else self._open(journal, survey)
+        self.rng = self.stream("")
+
+    @property
+    def replayable(self) -> int:
+        return 0 if self._journal is None else self._journal.unused
+
+    @property
+    def fault(self) -> str:
+        """A sentence for the user if the journal could not be written, else empty."""
+        return "" if self._journal is None else self._journal.fault
+
+    @property
+    def budget(self) -> float:
+        """The evaluations that the user's budget leaves."""
+        return self.meter.left + self.replayable
+
+    @property
+    def left(self) -> float:
+        return min(self.budget, self.limit - self.spent)
+
+    def stream(self, name: str) -> np.random.Generator:
+        """Random numbers that do not depend on what was drawn under other names."""
+        return np.random.default_rng([self._seed, *name.encode()])
+
+    def evaluate(self, rows: Array) -> Array:
+        if self.spent + len(rows) > self.limit:
+            raise Overspent
+        if self._journal is None:
+            return self.evaluate_afresh(rows)
+        rows = self._conform(rows)
+        images = np.empty((len(rows), self.m), self.image_type)
+        keys = [digest(row) for row in rows]
+        new = [at for at, key in enumerate(keys) if not self._journal.recall(key, images[at])]
+        for start in range(0, len(new), self.batch):
+            part = new[start : start + self.batch]
+            images[part] = self.meter.many(rows[part], self.image_type)
+            for at in part:
+                self._journal.record(keys[at], images[at])
+        self.spent += len(rows)
+        self.pause()
+        return images
+
+    def evaluate_afresh(self, rows: Array) -> Array:
+        """From A itself, never from the journal: A may have changed since that was written."""
+        images = self.meter.many(self._conform(rows), self.image_type)
+        self.spent += len(rows)
+        self.pause()
+        return images
+
+    def apply(self, vector: Array) -> Array:
+        """A times one vector, for a model that is A itself."""
+        if vector.dtype.kind == "c" and self.dtype.kind != "c":
+            real, imaginary = self.evaluate_afresh(np.array([vector.real, vector.imag]))
+            return np.asarray(real + 1j * imaginary)
+        return np.asarray(self.evaluate_afresh(vector[None])[0])
+
+    def pause(self) -> None:
+        self.meter.signals.check()
+        if self._listener is not None:
+            self._listener()
+        if self.meter.seconds >= self.meter.max_seconds:
+            raise Finished(Status.MAX_SECONDS)
+
+    def release(self) -> None:
+        """End the run's budgets, so that a model that is A itself can outlive it."""
+        self.meter = Meter(self.meter.operator, self.b_shape)
+        self._listener = None
+
+    def _conform(self, rows: Array) -> Array:
+        if rows.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError("this operator takes real vectors only")
+        return np.ascontiguousarray(rows, self.dtype).reshape(len(rows), self.d)
+
+    def _open(self, path: Path, survey: Survey) -> Journal:
+        problem = {
+            "x_shape": list(self.x_shape),
+            "b_shape": list(self.b_shape),
+            "types": [self.dtype.name, self.image_type.name],
+        }
+        mine = list(survey.fingerprint)
+        journal = Journal(path, {**problem, "fingerprint": mine, "seed": self._seed})
+        differing = [name for name, value in problem.items() if journal.header[name] != value]
+        if not _is_same(mine, journal.header["fingerprint"], _SAME_OPERATOR * self.precision):
+            differing.append("A")
+        if differing:
+            raise InputError(
+                f"the checkpoint {path} belongs to another problem: it differs in "
+                f"{', '.join(differing)}. It is left as it is; move it away or choose another path"
+            )
+        self._seed = journal.header["seed"]
+        return journal
+
+
+def _is_same(mine: list[float], saved: list[float], slack: float) -> bool:
+    """Compare fingerprints: a norm, then projections relative to it. An empty one tells nothing."""
+    scales = [*saved[:1], *[1.0] * len(saved)]
+    return all(
+        abs(a - b) <= slack * scale for a, b, scale in zip(mine, saved, scales, strict=False)
+    )

@@ -1,0 +1,152 @@
+"""`Model`: what has been learned of an operator."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree import registry
+from adjfree.core.errors import InputError
+from adjfree.core.structure import Parameters, Structure
+from adjfree.learning import model_file
+from adjfree.linalg.arrays import Array, epsilon, real_type, working_type
+from adjfree.structures.dense import Dense
+from adjfree.structures.entries import pack
+
+_NORM_SAMPLES = 8  # then an estimated column norm is within a factor of 2, 49 times in 50
+
+
+class Model(LinearOperator):  # type: ignore[misc]
+    """A learned copy of A on flat vectors, with an adjoint: `model @ v` and `model.H @ y`.
+
+    It comes from `learn`, from `Result.model` or from `Model.load`.
+
+    Attributes
+    ----------
+    structure
+        The name of its structure, such as "sparse".
+    error
+        ‖A v − model v‖ / ‖A v‖, measured on fresh random vectors.
+    exact
+        Whether the error is that of the evaluations' own rounding.
+    evaluations
+        What it cost to learn.
+    x_shape, b_shape
+        The shapes that A takes and returns.
+    """
+
+    def __init__(
+        self,
+        structure: str,
+        family: Structure,
+        parameters: Parameters,
+        x_shape: tuple[int, ...],
+        b_shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        *,
+        error: float = math.inf,
+        exact: bool = False,
+        evaluations: int = 0,
+        apply: Callable[[Array], Array] | None = None,
+    ) -> None:
+        super().__init__(dtype, (math.prod(b_shape), math.prod(x_shape)))
+        self.structure, self.x_shape, self.b_shape = structure, x_shape, b_shape
+        self.error, self.exact, self.evaluations = error, exact, evaluations
+        self._family, self._parameters = family, parameters
+        adjoint = None if apply is None else family.live(parameters, apply)
+        self.is_live = adjoint is not None  # each product is then an evaluation of A
+        if self.is_live:
+            self._operator = LinearOperator(self.shape, apply, adjoint, dtype=dtype)
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: Any, x_shape: tuple[int, ...], b_shape: tuple[int, ...], evaluations: int = 0
+    ) -> "Model":
+        """The model that a pass gives, from an (m, d) array or sparse array. Nothing is copied."""
+        facts = {"error": epsilon(matrix.dtype), "exact": True, "evaluations": evaluations}
+        return cls("dense", Dense(), pack(matrix), x_shape, b_shape, matrix.dtype, **facts)  # type: ignore[arg-type]
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a file that `save` wrote. The package of its structure must be installed."""
+        path = Path(path)
+        facts, parameters = model_file.read(path)
+        try:
+            family = registry.create("structure", facts["structure"])
+        except InputError as error:
+            raise InputError(f"the model {path} cannot be used: {error}") from error
+        try:
+            model = cls(family=family, parameters=parameters, **facts)
+            if model._operator.shape != model.shape:
+                raise ValueError(f"its arrays do not make an operator of the shape {model.shape}")
+        except (LookupError, TypeError, ValueError) as error:
+            raise model_file.damaged(path, error) from error
+        return model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file. A crash leaves the old file or the new one."""
+        if self.is_live:
+            raise InputError(
+                f"a {self.structure} model is A itself, so there is nothing to save; "
+                'learn(..., structure="dense") gives one that can be saved'
+            )
+        facts = {name: getattr(self, name) for name in model_file.FACTS}
+        model_file.write(Path(path), facts, self._parameters)
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The entries as an array or a sparse array, if that is how they are held; else None."""
+        return self._family.matrix(self._parameters, self.x_shape, self.b_shape)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        """The norm of each column: exact if the structure knows it, else estimated."""
+        norms = self._family.column_norms(self._parameters, self.x_shape, self.b_shape)
+        if norms is not None:
+            return np.asarray(norms, float).reshape(-1)
+        rng, norms = np.random.default_rng(0), np.zeros(self.shape[1])
+        for _ in range(_NORM_SAMPLES):
+            probe = rng.standard_normal(self.shape[0], real_type(self.dtype))
+            np.hypot(norms, np.abs(self.rmatvec(probe)), out=norms)
+        return np.asarray(norms / math.sqrt(_NORM_SAMPLES))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self._parameters.values())
+
+    def __repr__(self) -> str:
+        quality = "exact" if self.exact else "inexact"
+        return (
+            f"<{self.structure} model, {self.x_shape} -> {self.b_shape}, {self.dtype}, {quality} "
+            f"with error {self.error:.1e}, from {self.evaluations} evaluations>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For other processes: what is derived from the parameters is built anew there."""
+        derived = ("matrix",) if self.is_live else ("matrix", "_operator")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    @cached_property
+    def _operator(self) -> LinearOperator:
+        return self._family.operator(self._parameters, self.x_shape, self.b_shape)
+
+    def _matvec(self, x: Array) -> Array:
+        return self._product(self._operator.matvec, x.reshape(-1))
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self._product(self._operator.rmatvec, y.reshape(-1))
+
+    def _product(self, function: Callable[[Array], Array], vector: Array) -> Array:
+        """A structure sees floats, and a real model sees real ones."""
+        vector = np.asarray(vector, working_type(self.dtype, vector.dtype))
+        if self.dtype.kind == "c":
+            return function(vector)
+        if vector.dtype.kind == "c":
+            real, imaginary = function(vector.real.copy()), function(vector.imag.copy())
+            return np.asarray(real.real + 1j * imaginary.real)
+        return np.ascontiguousarray(function(vector).real)

@@ -1,0 +1,107 @@
+"""The test of a model against A, on vectors that it has not seen."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from adjfree.core.errors import InputError
+from adjfree.learning.box import MeteredBox
+from adjfree.learning.model import Model
+from adjfree.linalg.arrays import Array, norm, real_type
+
+MOST_EVALUATIONS = 6  # three vectors, each of which may be repeated
+_OTHER_SCALE = 0.7310586  # no power of two, so that every rounding falls differently
+_NOISES = 8  # a gap within this many times the measured rounding is rounding
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`error` is ‖A v − model v‖ / ‖A v‖; `exact` says that nothing but rounding was found."""
+
+    error: float
+    exact: bool
+
+
+def measure(box: MeteredBox, model: Model) -> Measurement:
+    """Compare with A on two or three vectors, and repeat each if its gap may be rounding.
+
+    The first gives the error. The second is scaled by the inverse column norms, so that a faint
+    column counts as much as any. The third lies on the columns that the model holds to be zero.
+    """
+    if model.shape != (box.m, box.d):
+        raise InputError(
+            f"the model belongs to another operator: it maps {model.x_shape} to {model.b_shape}, "
+            f"but A maps {box.x_shape} to {box.b_shape}"
+        )
+    rng = box.stream(f"measure {box.spent}")
+    if model.is_live:
+        return _measure_adjoint(box, model, rng)
+    vector = _draw(box, rng)
+    image, gap = _compare(box, model, vector)
+    error = norm(gap) / (norm(image) or norm(gap) or 1.0)
+    if not (error <= box.tolerance and _is_rounding(box, model, vector, image, gap)):
+        return Measurement(error if math.isfinite(error) else math.inf, False)
+    for scales in _column_scales(model):
+        vector = (_draw(box, rng) * scales).astype(box.dtype, copy=False)
+        if not _is_rounding(box, model, vector, *_compare(box, model, vector)):
+            return Measurement(error, False)
+    return Measurement(error, True)
+
+
+def _draw(box: MeteredBox, rng: np.random.Generator) -> Array:
+    """Random signs and sizes from ½ to 1½: no column can hide behind a small factor."""
+    parts = 2 * rng.random(box.d * (1 + (box.dtype.kind == "c")), real_type(box.dtype)) - 1
+    parts += np.copysign(0.5, parts)
+    return np.asarray(parts.view(box.dtype))
+
+
+def _compare(box: MeteredBox, model: Model, vector: Array) -> tuple[Array, Array]:
+    image = box.evaluate_afresh(vector[None])[0]
+    return image, image - model.matvec(vector)
+
+
+def _column_scales(model: Model) -> Iterator[Array]:
+    norms = model.column_norms
+    # Beyond the square root of the type's range, a scaled vector could overflow inside A.
+    null = norms <= norms.max() / math.sqrt(np.finfo(model.dtype).max)
+    if not null.all():
+        yield np.divide(norms.max(), norms, where=~null, out=np.zeros_like(norms))
+    if null.any():
+        yield null
+
+
+def _is_rounding(box: MeteredBox, model: Model, vector: Array, image: Array, gap: Array) -> bool:
+    """What the model lacks is linear, so it comes again at another scale; rounding does not."""
+    sizes, gaps = np.abs(image), np.abs(gap)
+    is_small = gaps.max() <= box.tolerance * sizes.max() and norm(gap) <= box.tolerance * norm(
+        image
+    )
+    missed = gaps > sizes / 2  # rows so faint that a norm overlooks them, or nothing but rounding
+    if is_small and not missed.any():
+        return True
+    noise = _compare(box, model, _OTHER_SCALE * vector)[1] / _OTHER_SCALE - gap
+    if not (
+        is_small
+        or (gaps.max() <= _NOISES * np.abs(noise).max() and norm(gap) <= _NOISES * norm(noise))
+    ):
+        return False
+    repeated = np.abs(noise[missed]) < math.sqrt(box.tolerance) * gaps[missed]
+    return bool(2 * np.count_nonzero(repeated) <= len(repeated))
+
+
+def _measure_adjoint(box: MeteredBox, model: Model, rng: np.random.Generator) -> Measurement:
+    """⟨y, A v⟩ − ⟨model.H y, v⟩ has about the size ‖A − model‖_F, and ‖A v‖ that of ‖A‖_F."""
+    vectors = [_draw(box, rng) for _ in range(2)]
+    duals = [rng.standard_normal(box.m, real_type(box.dtype)) for _ in range(2)]
+    images = [model.matvec(vector) for vector in vectors]
+    pulled = [model.rmatvec(dual) for dual in duals]
+    wide = np.result_type(box.image_type, float)  # or the sums would add rounding of their own
+    gaps = [
+        np.vdot(dual.astype(wide), image) - np.vdot(back.astype(wide), vector)
+        for dual, back in zip(duals, pulled, strict=True)
+        for vector, image in zip(vectors, images, strict=True)
+    ]
+    error = norm(np.array(gaps)) / (math.sqrt(2) * norm(np.array(images)) or 1.0)
+    return Measurement(error, error <= box.tolerance)

@@ -1,0 +1,109 @@
+"""Models that are held as their entries, dense or sparse."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.core.structure import BlackBox, Parameters, Structure
+from adjfree.linalg.arrays import Array
+
+SLAB = 1 << 15  # entries worked on at once: the temporaries stay in the cache
+
+
+class HeldAsEntries(Structure):
+    """A structure whose parameters are a matrix, as `pack` gives them."""
+
+    def matrix(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Any:
+        return unpack(parameters)
+
+    def operator(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> LinearOperator:
+        return products(unpack(parameters))
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array:
+        return column_norms(unpack(parameters))
+
+
+def pack(matrix: Any) -> Parameters:
+    if not sparse.issparse(matrix):
+        return {"entries": matrix}
+    matrix = matrix if matrix.format == "csc" else matrix.tocsr()
+    ends = "column_ends" if matrix.format == "csc" else "row_ends"
+    arrays = {"values": matrix.data, "indices": matrix.indices, ends: matrix.indptr}
+    return {**arrays, "shape": np.array(matrix.shape)}
+
+
+def unpack(parameters: Parameters) -> Any:
+    if "entries" in parameters:
+        return parameters["entries"]
+    by_rows = "row_ends" in parameters
+    ends = parameters["row_ends" if by_rows else "column_ends"]
+    form = sparse.csr_array if by_rows else sparse.csc_array
+    arrays = parameters["values"], parameters["indices"], ends
+    matrix = form(arrays, shape=tuple(parameters["shape"].tolist()))
+    matrix.check_format()  # SciPy's products would follow a damaged index out of the array
+    return matrix
+
+
+def products(matrix: Any) -> LinearOperator:
+    """Unlike SciPy's `aslinearoperator`, this makes no conjugate copy of the matrix."""
+    transpose = matrix.T
+    return LinearOperator(
+        matrix.shape,
+        matvec=lambda x: matrix @ x,
+        rmatvec=lambda y: (transpose @ y.conj()).conj(),
+        dtype=matrix.dtype,
+    )
+
+
+def column_norms(matrix: Any) -> Array:
+    """In double precision and a slab at a time, relative to the largest entry."""
+    squares = np.zeros(matrix.shape[1])
+    largest = max((float(np.abs(part).max()) for _, part in _slabs(matrix)), default=0.0) or 1.0
+    for columns, part in _slabs(matrix):
+        terms = np.square(np.abs(part).astype(float) / largest)
+        if columns is None:
+            squares += terms.sum(axis=0)
+        else:
+            np.add.at(squares, columns, terms)
+    return np.asarray(largest * np.sqrt(squares))
+
+
+def _slabs(matrix: Any) -> Iterator[tuple[Array | None, Array]]:
+    """Entries with their columns, or whole rows of a dense matrix."""
+    if not sparse.issparse(matrix):
+        yield from ((None, matrix[rows]) for rows in slabs(*matrix.shape))
+        return
+    for part in slabs(matrix.nnz, 1):
+        if matrix.format == "csr":
+            yield matrix.indices[part], matrix.data[part]
+        else:
+            places = np.arange(part.start, part.stop, dtype=matrix.indptr.dtype)
+            yield matrix.indptr.searchsorted(places, "right") - 1, matrix.data[part]
+
+
+def slabs(rows: int, width: int) -> Iterator[slice]:
+    step = max(SLAB // max(width, 1), 1)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+def index_type(largest: float) -> np.dtype[Any]:
+    return np.dtype(np.int32 if largest < 2**31 else np.int64)
+
+
+def entry_bytes(box: BlackBox) -> int:
+    """Of one entry of a sparse model."""
+    return box.image_type.itemsize + index_type(box.d).itemsize
+
+
+def vector_bytes(box: BlackBox) -> int:
+    """For the vectors beside any model: a batch in flight, the tests' notes, the measuring."""
+    return (3 * box.batch + 4) * (box.d + box.m) * box.image_type.itemsize
