@@ -23,7 +23,8 @@ def test_a_released_checkpoint_resumes(name, pinned, tmp_path):
     assert all(progress.iteration > saved["iterations"] for progress in seen)
     if seen and saved["iterations"]:
         assert seen[0].residual_norm <= saved["residual_norm"] * (1 + 1e-9)
-    if saved["next_column"]:
+    # The verdict needs each column's own figures, which the release's pass did not keep.
+    if saved["next_column"] and name != "certifying-pass":
         assert spy.columns[0] >= saved["next_column"]
     # A stricter verdict may take a quarter more, and one more pass.
     assert spy.calls <= 1.25 * saved["calls_to_finish"] + cut.matrix.shape[1]

@@ -8,7 +8,7 @@ import adjfree
 from adjfree.app.cli import main
 from tests.released import cases, interface
 
-# These defaults follow the precision of the evaluations, so they are pinned by what they do.
+# In the config these may be null, which follows the precision of the evaluations.
 FOLLOW_PRECISION = {"rtol", "gtol"}
 GROUPS = ["problem", "solver", "sampler", "step", "stop", "executor"]
 ATTRIBUTES = {
@@ -35,7 +35,7 @@ def test_a_documented_name_takes_the_same_arguments(path, pinned):
         new_place, new_kind, *new_default = present.pop(name)
         assert new_kind == kind
         assert new_place == place or kind == "KEYWORD_ONLY"
-        if default and not (name in FOLLOW_PRECISION and new_default == ["None"]):
+        if default:
             assert new_default == default, name
     required = [name for name, (_, kind, *default) in present.items() if not default]
     assert all(present[name][1].startswith("VAR_") for name in required)
