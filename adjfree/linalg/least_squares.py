@@ -1,0 +1,129 @@
+"""min ‖A x − right‖ for a known matrix, by the cheapest method that can vouch for its answer.
+
+What a factorisation costs can be forecast, and what LSMR costs cannot. So the factorisations that
+fit are tried in the order of their forecasts, and before each LSMR runs for a share of that time.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from adjfree.linalg import augmented, cholesky, pivoted_qr
+from adjfree.linalg.arrays import Array, epsilon, norm
+from adjfree.linalg.clock import Clock, step_seconds
+from adjfree.linalg.iterative import lsmr_steps, step_limit
+from adjfree.linalg.known import KnownMatrix
+from adjfree.linalg.problem import Plan, Problem, Solution
+from adjfree.linalg.regularise import cgls_iterates
+
+__all__ = ["Solution", "solutions"]
+
+_LSMR_SHARE = 0.25  # of a factorisation's forecast: what an attempt to do without may waste
+_FEWEST_STEPS = 20  # with fewer, LSMR rarely finishes
+_STEPS_BEFORE_ORDERING = 200  # the forecast for a sparse factorisation itself costs some 30 steps
+_INSTANT = 2e-3  # nominal seconds below which QR, the surest method, is not worth avoiding
+_LONGEST = 600.0  # nominal seconds: a factorisation cannot be interrupted, and shows no progress
+_NOISE_MARGIN = 1e-6  # land this share below the noise level, or 100 roundings if that is more
+
+
+def solutions(
+    known: KnownMatrix,
+    right: Array,
+    *,
+    precision: float,
+    level: float = 0.0,
+    noise: float = 0.0,
+    gtol: float,
+    memory: float,
+    seconds_left: Callable[[], float] = lambda: math.inf,
+) -> Iterator[Solution]:
+    """Ever better solutions, cheapest first. They end with a final one, if any method gets there.
+
+    Where several x fit equally, it is the shortest.
+
+    Parameters
+    ----------
+    precision
+        The relative error of a column of A. It decides the rank.
+    level
+        A residual norm that satisfies the caller. Iterations offer their x once they are there.
+    noise
+        If positive, the first aim is the CGLS iterate with this residual norm.
+    gtol
+        The stationarity that the caller wants. It can only shorten a solve with damping.
+    memory
+        Bytes for factors and their work space. A few vectors are needed in any case.
+    seconds_left
+        No factorisation is begun that would outlast it. Ending the run is left to `known.pause`.
+    """
+    right = np.asarray(right, known.dtype)
+    if not known.largest_norm or not right.any():
+        yield Solution(np.zeros(known.shape[1], known.dtype), final=True)
+        return
+    problem = Problem(known, right, max(precision, epsilon(known.dtype)), level, gtol, memory)
+    clock = Clock(seconds_left, step_seconds(known), memory)
+    best = norm(right)
+    for solution in _attempts(problem, noise, clock):
+        if solution.final:
+            yield solution
+            return
+        if (residual_norm := problem.residual_norm(solution.x)) < best:
+            best = residual_norm
+            yield solution
+
+
+def _attempts(problem: Problem, noise: float, clock: Clock) -> Iterator[Solution]:
+    known = problem.known
+    if noise:
+        yield from _down_to_noise(problem, noise, clock)
+    lsmr, surest = _Iteration(problem, clock), pivoted_qr.plan(problem)
+    plans = [surest]
+    if surest is None or surest.seconds > _INSTANT:
+        plans.append(cholesky.plan(problem))
+        if known.is_sparse:
+            steps = [lsmr.steps_before(plan) for plan in plans if plan]
+            yield from lsmr.run_until(min([_STEPS_BEFORE_ORDERING, *steps]))
+            plans.append(augmented.plan(problem))
+    for plan in sorted(filter(None, plans), key=lambda plan: plan.seconds):
+        if plan.seconds > _LONGEST:
+            break
+        yield from lsmr.run_until(lsmr.steps_before(plan))
+        known.pause()
+        if clock.allows(plan.seconds) and (solution := plan.run()):
+            yield solution
+    yield from lsmr.run_until(math.inf)
+
+
+def _down_to_noise(problem: Problem, noise: float, clock: Clock) -> Iterator[Solution]:
+    """Stop short of the least-squares solution, which would fit the noise."""
+    known = problem.known
+    level = noise * (1 - max(_NOISE_MARGIN, 100 * epsilon(known.dtype)))
+    iterates = cgls_iterates(known.apply, known.adjoint, problem.right, level)
+    for x, landed in islice(iterates, step_limit(known.shape)):
+        if landed or clock.report_is_due():
+            yield Solution(x.copy())
+
+
+class _Iteration:
+    """LSMR, which can be left for a factorisation and taken up again."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self._steps, self._taken = lsmr_steps(problem), 0
+        self._known, self._clock = problem.known, clock
+
+    def steps_before(self, plan: Plan) -> float:
+        return _LSMR_SHARE * plan.seconds / step_seconds(self._known)
+
+    def run_until(self, steps: float) -> Iterator[Solution]:
+        """Go on to this many steps in all."""
+        limit = step_limit(self._known.shape)
+        while steps >= _FEWEST_STEPS and self._taken < min(steps, limit):
+            outcome = next(self._steps)
+            self._taken += 1
+            if isinstance(outcome, Solution):
+                yield outcome
+            elif self._clock.report_is_due() or self._taken == limit:
+                yield Solution(outcome.x)
+            del outcome  # or it would keep a finished run's vectors

@@ -1,0 +1,115 @@
+"""What the methods for a known matrix are given, and what they give back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adjfree.linalg.arrays import Array, divided, epsilon, norm
+from adjfree.linalg.known import KnownMatrix
+
+Solve = Callable[[Array], Array]
+
+# Errors of relative size p in the entries lift a zero singular value to about p, at most 2 p.
+_RANK_MARGIN = 4.0
+# A shorter x may cost this share of the residual: a tenth of what `final` leaves room for.
+_SAME_FIT = 1e-3
+_REFINEMENTS = 8  # each must halve the correction, and most gain three digits or more
+
+
+class Solution(NamedTuple):
+    """An answer to min ‖A x − right‖."""
+
+    x: Array
+    resolve: Solve | None = None  # solves for another right side, for iterative refinement
+    final: bool = False  # the residual is within 1% of the least that the precision allows
+    rank: int | None = None
+    condition: float | None = None  # an estimate, for the equilibrated columns that were kept
+    remark: str = ""  # for the user, if a rank was cut or x is poorly determined
+
+
+class Plan(NamedTuple):
+    """A factorisation that fits in memory. It gives None if the matrix turns out not to suit it."""
+
+    seconds: float  # forecast, on the nominal machine of `clock`
+    run: Callable[[], Solution | None]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """min ‖A x − right‖. The fields are the arguments of `least_squares.solutions`."""
+
+    known: KnownMatrix
+    right: Array
+    precision: float
+    level: float
+    gtol: float
+    memory: float
+
+    def cutoff(self, dtype: np.dtype[Any]) -> float:
+        """Singular values of the equilibrated matrix below this are rounding errors.
+
+        They are those of the entries, or of sums of m terms in a factorisation in `dtype`.
+        """
+        summing = epsilon(dtype) * (_RANK_MARGIN + math.sqrt(self.known.shape[0]))
+        return max(_RANK_MARGIN * self.precision, summing)
+
+    def residual_norm(self, x: Array) -> float:
+        return norm(self.right - self.known.apply(x))
+
+    def fits_as_well(self, x: Array, best: Array) -> bool:
+        """Whether x may stand in for `best`, allowing for the rounding errors of A x."""
+        known, precision = self.known, self.precision
+        misfit = math.hypot(self.residual_norm(x), known.rounding(x, precision))
+        # `best` may have gained up to its rounding errors by fitting them.
+        rest, error = self.residual_norm(best), known.rounding(best, precision)
+        least = max(rest + error, _RANK_MARGIN * error)
+        return misfit <= max((1 + _SAME_FIT) * least, self.level / 2)
+
+    def refined(self, solve: Solve) -> Solve:
+        """`solve` with iterative refinement, x += solve(right − A x), for a right side of any size.
+
+        Björck, Numerical Methods for Least Squares Problems (1996), section 2.9.
+        """
+        known = self.known
+
+        def resolve(right: Array) -> Array:
+            size = norm(right) or 1.0
+            right = divided(right, size)
+            x = solve(right).astype(known.dtype, copy=False)
+            previous = known.rounding(x, 1.0)
+            settled = _RANK_MARGIN * epsilon(known.dtype) * previous
+            for _ in range(_REFINEMENTS):
+                step = solve(right - known.apply(x))
+                if not settled < (length := known.rounding(step, 1.0)) <= previous / 2:
+                    break
+                x += step
+                previous = length
+            return np.asarray(x * size)
+
+        return resolve
+
+    def remark(self, condition: float | None, rank: int | None = None) -> str:
+        """What a user should know of a solution with these figures."""
+        sentences, columns = [], self.known.shape[1]
+        if rank is not None and rank < min(self.known.shape):
+            sentences.append(
+                f"At a precision of {self.precision:.0e}, A has rank {rank:,} for {columns:,} "
+                "unknowns, so other x fit as well."
+            )
+        if condition is not None and condition**2 * self.precision > 1:  # half the digits are lost
+            sentences.append(
+                f"With its columns scaled alike, A has a condition number of about {condition:.0e}"
+                ", so x is poorly determined."
+            )
+        return " ".join(sentences)
+
+
+NOT_SHORTEST = "Other x fit as well, and this one may not be the shortest."
+
+
+def precisions(dtype: np.dtype[Any]) -> list[np.dtype[Any]]:
+    """The types to factorise in, best first: double, and the matrix's own to save memory."""
+    return list(dict.fromkeys([np.promote_types(dtype, np.float64), dtype]))
