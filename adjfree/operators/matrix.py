@@ -9,10 +9,11 @@ from scipy import sparse
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Explicit
+from adjfree.kernels.products import instructions_for_matrix, sparse_images
 from adjfree.linalg.arrays import Array
 
 _DENSE_FROM = 0.15  # from this share of entries on, a dense product with a batch is faster
-_SLAB = 64
+_DENSE_FROM_COMPILED = 0.3  # the same against the compiled sparse product
 _TINY = 1 << 12  # up to this many entries, the overhead of a sparse product decides
 
 
@@ -21,6 +22,7 @@ class MatrixOperator(Explicit):
 
     def __init__(self, matrix: Any) -> None:
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
+        self._for_batches = matrix
 
     @classmethod
     def checked(cls, entries: Any) -> "MatrixOperator":
@@ -44,9 +46,14 @@ class MatrixOperator(Explicit):
         faster_dense = sparse.issparse(matrix) and (
             matrix.nnz >= _DENSE_FROM * size or size <= _TINY
         )
-        if faster_dense and dense_bytes <= spare_bytes:
-            return MatrixOperator(matrix.toarray()), dense_bytes
-        return MatrixOperator(matrix), 0
+        if not faster_dense or dense_bytes > spare_bytes:
+            return MatrixOperator(matrix), 0
+        # Dense with or without the kernel, or the solvers' plans for memory would depend on it.
+        operator = MatrixOperator(matrix.toarray())
+        faster_sparse = size > _TINY and matrix.nnz < _DENSE_FROM_COMPILED * size
+        if faster_sparse and instructions_for_matrix(self.matrix) and dtype == self.dtype:
+            operator._for_batches = self.matrix
+        return operator, dense_bytes
 
     @property
     def concurrency(self) -> int:
@@ -56,13 +63,9 @@ class MatrixOperator(Explicit):
         return np.asarray(self.matrix @ x)
 
     def apply_many(self, rows: Array) -> Array:
-        if isinstance(self.matrix, np.ndarray):
-            return np.asarray(rows @ self.matrix.T)
-        # In slabs that stay in the cache; SciPy wants the vectors as columns.
-        images = np.empty((len(rows), self.shape[0]), np.result_type(rows, self.matrix.dtype))
-        for start in range(0, len(rows), _SLAB):
-            images[start : start + _SLAB] = (self.matrix @ rows[start : start + _SLAB].T).T
-        return images
+        if isinstance(self._for_batches, np.ndarray):
+            return np.asarray(rows @ self._for_batches.T)
+        return sparse_images(self._for_batches, rows)
 
     def columns(self, indices: Array, dtype: np.dtype[Any]) -> Array:
         if isinstance(self.matrix, np.ndarray):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adjfree.core.sampler import RandomSampler
+from adjfree.kernels.normal import standard_normal
 from adjfree.linalg.arrays import Array
 
 
@@ -14,7 +15,7 @@ class Normal(RandomSampler):
     """Standard normal entries."""
 
     def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
-        return rng.standard_normal((count, dim))
+        return standard_normal(rng, count, dim)
 
     def constant(self, dim: int) -> float:
         return dim + 2
@@ -25,7 +26,7 @@ class Spherical(RandomSampler):
     """Uniform on the sphere of radius √d."""
 
     def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
-        rows = rng.standard_normal((count, dim))
+        rows = standard_normal(rng, count, dim)
         rows *= (math.sqrt(dim) / np.sqrt(np.vecdot(rows, rows)))[:, None]
         return rows
 

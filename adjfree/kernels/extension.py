@@ -1,0 +1,39 @@
+"""Whether the C extension is there, and which arrays it can take."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["INSTRUCTION_SETS", "Array", "instructions", "instructions_for", "is_plain", "native"]
+
+Array = NDArray[Any]
+
+INSTRUCTION_SETS = ("avx512", "avx2", "plain")  # the fastest first
+
+try:
+    import adjfree.kernels._native as native
+except ImportError:
+    _chosen = None
+else:
+    _wanted = os.environ.get("ADJFREE_COMPILED") != "0"
+    _chosen = next(filter(native.supports, INSTRUCTION_SETS)) if _wanted else None
+
+
+def instructions() -> str | None:
+    """What the compiled path runs on: "avx512", "avx2" or "plain". None if it is not in use."""
+    return _chosen
+
+
+def instructions_for(*arrays: Array) -> str | None:
+    """As `instructions`, but None unless these are all doubles, laid out as C expects."""
+    for array in arrays:
+        if not (array.dtype == np.float64 and is_plain(array)):
+            return None
+    return _chosen
+
+
+def is_plain(array: Array) -> bool:
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned

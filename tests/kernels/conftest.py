@@ -1,0 +1,18 @@
+import pytest
+
+from adjfree.kernels import extension
+
+
+@pytest.fixture
+def native():
+    if extension.instructions() is None:
+        pytest.skip("the compiled path is not built, or switched off")
+    return extension.native
+
+
+@pytest.fixture(params=[*extension.INSTRUCTION_SETS, None], ids=lambda name: name or "numpy")
+def every_path(request, monkeypatch):
+    """Each instruction set that this processor has, and the fallback."""
+    if request.param and not request.getfixturevalue("native").supports(request.param):
+        pytest.skip(f"this processor lacks {request.param}")
+    monkeypatch.setattr(extension, "_chosen", request.param)
