@@ -3,13 +3,71 @@
 import numpy as np
 from scipy import linalg
 
-from adjfree.linalg.arrays import Array
+from adjfree.linalg.arrays import Array, epsilon, inner, is_safe_square, norm
 
-_SLABS = 16
+_SLABS = 16  # a temporary array is at most this share of a block, or _SMALL entries
+_SMALL = 2048  # smaller slabs cost more in calls than they save in memory
+_FEWEST = 16  # rows from which Cholesky QR is faster, if they are at least twice as long as many
+# Cholesky QR leaves an error of ε·cond(Gram matrix). Up to this one, a repetition removes it.
+_REPAIRABLE = 1e-3
+_ORTHONORMAL = 32  # in ε: about ten times the error that Householder reflections leave
 
 
 def orthonormalise(rows: Array) -> tuple[Array, Array]:
-    """Orthonormal rows Q in the place of `rows`, and the triangle R with rows = Rᵀ Q."""
+    """Orthonormal rows Q in the place of `rows`, and the triangle R with rows = Rᵀ Q.
+
+    Cholesky QR, repeated if need be (Fukaya et al., CholeskyQR2, 2014), is all matrix products.
+    Householder QR takes the rows that are close to dependent, and the shapes where it is faster.
+    """
+    count, length = rows.shape
+    triangle = gram_factor(rows) if _FEWEST <= count <= length // 2 else None
+    if triangle is None:
+        return _householder(rows)
+    rows = _divide_by(triangle, rows)
+    if _is_orthonormal(rows):
+        return rows, triangle
+    again = gram_factor(rows)
+    rows, again = _householder(rows) if again is None else (_divide_by(again, rows), again)
+    return rows, linalg.get_blas_funcs("trmm", [rows])(1, again, triangle, overwrite_b=True)
+
+
+def gram_factor(rows: Array) -> Array | None:
+    """The upper triangle R with (RᴴR)ᵢⱼ = ⟨rows[i], rows[j]⟩; None if squaring loses too much."""
+    name, adjoint = ("herk", 2) if rows.dtype.kind == "c" else ("syrk", 1)
+    return _cholesky(linalg.get_blas_funcs(name, [rows])(1, rows.T, trans=adjoint))
+
+
+def _cholesky(upper: Array) -> Array | None:
+    """From the upper triangle of a Gram matrix, which is overwritten."""
+    squares = upper.diagonal().real
+    if not all(is_safe_square(float(end), upper.dtype) for end in (squares.min(), squares.max())):
+        return None
+    lengths = np.sqrt(squares)
+    upper /= lengths  # to a unit diagonal: rows of unequal length do no harm
+    upper /= lengths[:, None]
+    potrf, pocon, lange = linalg.get_lapack_funcs(("potrf", "pocon", "lange"), [upper])
+    size = lange("1", upper) + lange("I", upper) - 1  # at least the whole matrix's 1-norm
+    triangle, failed = potrf(upper, overwrite_a=True)
+    if failed or not epsilon(upper.dtype) < _REPAIRABLE * pocon(triangle, size)[0]:
+        return None
+    triangle *= lengths
+    return np.asarray(triangle)
+
+
+def _divide_by(triangle: Array, rows: Array) -> Array:
+    """R⁻ᵀ rows. Substitution, unlike a product with the inverse, keeps the span accurate."""
+    trsm = linalg.get_blas_funcs("trsm", [rows])
+    return np.asarray(trsm(1, triangle, rows.T, side=1, overwrite_b=True).T)
+
+
+def _is_orthonormal(rows: Array) -> bool:
+    """Judged by one combination of the rows, with weights that follow no pattern."""
+    weights = np.sin(np.arange(1, len(rows) + 1.0) ** 2).astype(rows.dtype)
+    error = norm(inner(rows, weights @ rows) - weights)
+    return error <= _ORTHONORMAL * epsilon(rows.dtype) * norm(weights)
+
+
+def _householder(rows: Array) -> tuple[Array, Array]:
     basis, triangle = linalg.qr(rows.T, mode="economic", overwrite_a=True, check_finite=False)
     return basis.T, triangle
 
@@ -42,5 +100,5 @@ def overlaps(rows: Array, basis: Array) -> Array:
 
 def _slabs(rows: Array) -> list[slice]:
     count, length = rows.shape
-    width = length if count <= 1 else max(length // min(_SLABS, count), 2048 // count, 1)
+    width = length if count <= 1 else max(length // min(_SLABS, count), _SMALL // count, 1)
     return [slice(start, start + width) for start in range(0, length, width)]
