@@ -1,0 +1,102 @@
+"""Operators that are sparse once they are composed with the inverse FFT."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
+from adjfree.linalg.arrays import Array, real_type, working_type
+from adjfree.structures.entries import products, unpack
+from adjfree.structures.sparse import Sparse
+from adjfree.structures.thinning import survey_rows
+
+_CHANNELS = 8  # an axis no longer than this is taken for channels; mixing them keeps rows short
+_MOST_ENTRIES = 0.02  # of the columns; the spectrum of a smooth row is no shorter than this
+
+
+@dataclass(frozen=True)
+class Fourier(Structure):
+    """Each output depends on a few frequencies of x, as in a masked FFT; found by peeling."""
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        for grid, axes in _transforms(box):
+            spectrum = _Spectrum(box, grid, axes)
+            is_short = survey_rows(spectrum).entries <= max(_MOST_ENTRIES * box.d, _CHANNELS)
+            if is_short and (forecast := Sparse().forecast(spectrum)):
+                box.notes["fourier"] = spectrum
+                return spectrum.in_evaluations(forecast)
+        return None
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        spectrum: _Spectrum = box.notes["fourier"]
+        transform = {"grid": np.array(spectrum.x_shape), "axes": np.array(spectrum.axes)}
+        for fit in Sparse().learn(spectrum):
+            refinement = fit.refinement and spectrum.in_evaluations(fit.refinement)
+            yield Fit({**fit.parameters, **transform}, refinement)
+
+    def operator(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> LinearOperator:
+        grid, axes = parameters["grid"].tolist(), parameters["axes"].tolist()
+        rows = products(unpack(parameters))
+        if math.prod(grid) != rows.shape[1] or not set(axes) <= set(range(len(grid))):
+            raise ValueError(f"no FFT along the axes {axes} of {grid} fits the entries")
+        return LinearOperator(
+            rows.shape,
+            matvec=lambda x: rows.matvec(fft.fftn(x.reshape(grid), None, axes, "ortho").ravel()),
+            rmatvec=lambda y: fft.ifftn(rows.rmatvec(y).reshape(grid), None, axes, "ortho").ravel(),
+            dtype=rows.dtype,
+        )
+
+
+def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """The likely grids and axes of an FFT. Each costs an evaluation, or two real ones, to refute."""
+    shape = box.x_shape
+    axes = tuple(axis for axis, size in enumerate(shape) if size > _CHANNELS)
+    yield shape, axes or tuple(range(len(shape)))
+    if box.image_type.kind != "c":  # real images come from an FFT too seldom to pay for more
+        return
+    if len(axes) > 1:  # a stack of signals or of images
+        yield shape, axes[1:]
+        yield shape, axes[:-1]
+    elif len(shape) == 1 and (side := math.isqrt(box.d)) ** 2 == box.d:
+        yield (side, side), (0, 1)
+
+
+class _Spectrum(BlackBox):
+    """A times the inverse FFT. Where A takes real vectors only, a complex one is two of them."""
+
+    def __init__(self, box: BlackBox, grid: tuple[int, ...], axes: tuple[int, ...]) -> None:
+        self._box, self.axes = box, axes
+        self._parts = 1 if box.dtype.kind == "c" else 2
+        self.x_shape, self.b_shape = grid, box.b_shape
+        self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
+        self.precision, self.memory, self.rng = box.precision, box.memory, box.rng
+        self.batch, self.notes = max(box.batch // self._parts, 1), {}
+        vector, image = box.sample  # the FFT is unitary, so this sample serves here too
+        spectrum = fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
+        self.sample = spectrum, image.astype(self.image_type, copy=False)
+
+    @property
+    def left(self) -> float:
+        return self._box.left / self._parts
+
+    def evaluate(self, rows: Array) -> Array:
+        axes = [axis + 1 for axis in self.axes]
+        vectors = fft.ifftn(rows.reshape(-1, *self.x_shape), None, axes, "ortho")
+        vectors = vectors.reshape(len(rows), -1)
+        if self._parts == 1:
+            return self._box.evaluate(vectors)
+        parts = np.concatenate([vectors.real, vectors.imag], dtype=real_type(self.dtype))
+        real, imaginary = np.split(self._box.evaluate(parts), 2)
+        return np.asarray(real + 1j * imaginary)
+
+    def pause(self) -> None:
+        self._box.pause()
+
+    def in_evaluations(self, forecast: Forecast) -> Forecast:
+        return Forecast(self._parts * forecast.evaluations, forecast.memory)

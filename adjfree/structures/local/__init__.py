@@ -1,0 +1,87 @@
+"""Each row sees a small window of x.
+
+A comb holds every p-th point along each axis. If p is at least the width of the windows, a row
+meets at most one tooth, and its output is that entry. So once each row's window has been found,
+one evaluation for each point of a window gives the whole matrix. Entries that decay without end
+give an inexact model, which wider combs refine.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from adjfree.core.structure import BlackBox, Fit, Forecast
+from adjfree.structures.entries import SLAB, HeldAsEntries, entry_bytes, pack, vector_bytes
+from adjfree.structures.local.combs import comb_count, read_combs
+from adjfree.structures.local.widths import mean_widths
+from adjfree.structures.local.windows import Windows, find_windows, scan_count
+from adjfree.structures.sparse.peeling import mending_forecast, peel
+from adjfree.structures.thinning import TINY, survey_rows
+
+_SPREAD = 1.15  # the widest window is taken to be this much wider than the mean
+_GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
+_COARSE = 0.03  # a model from combs that leak more than this would be a poor guide
+# An exact model spares all corrections. It is taken if it costs no more than this many
+# evaluations, or than this multiple of an inexact one.
+_WORTH_EXACTNESS, _EXACT_PER_INEXACT = 380, 2
+
+
+@dataclass(frozen=True)
+class Local(HeldAsEntries):
+    """Each output depends on a small window of x, as in warps and stencils; found by combs."""
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        whole, core = mean_widths(box)
+        if list(box.x_shape) == core and box.d > TINY:
+            return None
+        exact, inexact = (_forecast(box, _periods(widths), widths) for widths in (whole, core))
+        limit = max(_WORTH_EXACTNESS, _EXACT_PER_INEXACT * inexact.evaluations)
+        is_compact = exact.evaluations <= limit and exact.memory <= box.memory
+        box.notes["local"] = _periods(whole if is_compact else core), is_compact
+        return exact if is_compact else inexact
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        periods, is_compact = box.notes["local"]
+        windows = [_scan(box, axis, period, is_compact) for axis, period in enumerate(periods)]
+        while comb_count(windows) <= box.left:
+            matrix = read_combs(box, windows)
+            if all(each.is_whole for each in windows):
+                yield Fit(pack(matrix), mending_forecast(box))
+                yield from peel(box, matrix)
+                return
+            widths = [each.width if each.is_whole else _wider(each.width) for each in windows]
+            yield Fit(pack(matrix), _forecast(box, widths, widths))
+            del matrix
+            windows = [
+                each if each.is_whole else find_windows(box, axis, widths[axis])
+                for axis, each in enumerate(windows)
+            ]
+
+
+def _scan(box: BlackBox, axis: int, period: int, is_compact: bool) -> Windows:
+    """Lengthen the period until little leaks, and once more if the windows should have an end."""
+    windows = find_windows(box, axis, period)
+    while not windows.is_whole and (windows.leak > _COARSE or is_compact):
+        is_compact = is_compact and windows.leak > _COARSE
+        windows = find_windows(box, axis, _wider(windows.width))
+    return windows
+
+
+def _wider(width: int) -> int:
+    return math.ceil(_GROWTH * width)
+
+
+def _periods(widths: list[float]) -> list[int]:
+    return [1 + math.ceil(round(_SPREAD * (width - 1), 1)) for width in widths]
+
+
+def _forecast(box: BlackBox, periods: list[int], widths: list[float] | list[int]) -> Forecast:
+    scans = [scan_count(box, axis, period) for axis, period in enumerate(periods)]
+    combs = math.prod(
+        min(round(width), size) for width, size in zip(widths, box.x_shape, strict=True)
+    )
+    item = box.image_type.itemsize
+    indices = min(combs, survey_rows(box).entries) * (entry_bytes(box) - item)
+    per_row = max(max(scans) * item, combs * item + indices) + 4 * len(periods)
+    work = vector_bytes(box) + 40 * min(SLAB, box.m * box.d)
+    return Forecast(sum(scans) + combs, int(box.m * per_row) + work)

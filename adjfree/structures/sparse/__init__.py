@@ -1,0 +1,23 @@
+"""Few entries in each row, in unknown places."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from adjfree.core.structure import BlackBox, Fit, Forecast
+from adjfree.structures.entries import HeldAsEntries
+from adjfree.structures.sparse.peeling import peel, peeling_forecast
+from adjfree.structures.thinning import TINY, survey_rows
+
+
+@dataclass(frozen=True)
+class Sparse(HeldAsEntries):
+    """Few entries in each row, wherever they are; found by peeling."""
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        rows = survey_rows(box)
+        if rows.entries >= box.d > TINY:
+            return None
+        return peeling_forecast(box, rows.entries, rows.live)
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        return peel(box)

@@ -1,0 +1,83 @@
+"""How many entries a row has, from vectors on a few random columns.
+
+A row with s entries misses a share p of the columns with the chance (1 − p)ˢ.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from adjfree.core.structure import BlackBox
+from adjfree.linalg.arrays import Array, norm
+
+SATURATED = 0.95  # with a larger share of hits, the count is only known to be large
+TINY = 64  # columns; so few cannot be thinned, and any structure may try them
+_FEWEST = 8  # columns in a probe; rows that meet nearly every such set are as good as full
+_PROBES = 4  # each halves the range of log s
+_TELLING = 0.1  # a share of hits that no lucky choice of columns explains
+_ROUNDINGS = 4  # precisions of a row's size by which one output may be off
+_RESIDUE_PER_HIT = 0.25  # more tiny outputs than this are rounding, not the odd tiny entry
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`entries` is the mean count in the `live` rows, those that are not zero.
+
+    `smeared` says that the outputs carry the rounding of other rows, as after an FFT, in place of
+    exact zeros.
+    """
+
+    entries: float
+    live: int
+    smeared: bool
+
+    def rounding(self, box: BlackBox, sizes: Array) -> Array:
+        """The error of an output in rows of these sizes."""
+        if self.smeared:
+            sizes = np.maximum(sizes, norm(sizes) / math.sqrt(len(sizes)))
+        return np.asarray(_ROUNDINGS * box.precision * sizes)
+
+
+def survey_rows(box: BlackBox) -> Rows:
+    """One evaluation for a dense operator, else up to four. All structures share them."""
+    if "rows" not in box.notes:
+        sizes = np.abs(box.sample[1])
+        live = sizes > box.tolerance * norm(sizes) / math.sqrt(box.m)
+        thresholds, residues = box.tolerance * sizes[live], []
+
+        def hits(vector: Array) -> Array:
+            image = np.abs(box.evaluate(vector[None])[0][live])
+            is_hit = image > thresholds
+            count = np.count_nonzero(is_hit)
+            residues.append(np.count_nonzero(image) - count > _RESIDUE_PER_HIT * count)
+            return np.asarray(is_hit)
+
+        entries = count_entries(box, hits) if live.any() else 0.0
+        box.notes["rows"] = Rows(entries, len(thresholds), any(residues))
+    rows: Rows = box.notes["rows"]
+    return rows
+
+
+def count_entries(box: BlackBox, hits: Callable[[Array], Array]) -> float:
+    """The mean number of entries in some rows. `hits` says which of them meet a vector."""
+    d = box.d
+    too_few, too_many = 0.0, float(d)
+    columns = max(min(_FEWEST, d // _FEWEST), 1)
+    for _ in range(_PROBES if d > 1 else 0):
+        vector = np.zeros(d, box.dtype)
+        vector[box.rng.choice(d, columns, replace=False)] = box.rng.uniform(0.5, 1.5, columns)
+        share = float(hits(vector).mean())
+        if share > SATURATED:
+            if not too_few:
+                return d
+            too_many = columns
+        elif share >= _TELLING:
+            return max(math.log1p(-share) / math.log1p(-columns / d), 1.0)
+        else:
+            too_few = columns
+        middle = math.sqrt(too_few * too_many)
+        aim = columns / (2 * share) if 0 < share < _TELLING else middle
+        columns = max(int(min(aim, d / 2) if aim < too_many else middle), 1)
+    return max(d / (2 * columns), 1.0) if d > 1 else 1.0
