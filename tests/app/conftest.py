@@ -8,7 +8,24 @@ from pathlib import Path
 import pytest
 
 from adjfree.app.cli import main
+from adjfree.app.tracking.sqlite import database_uri
 from adjfree.app.tracking.store import open_store
+
+# Forking after the imports starts all in the same instant, and saves most of the time.
+RACE = """
+import gc, multiprocessing, sys
+gc.disable()
+import mlflow.store.tracking.sqlalchemy_store, adjfree.app.jobs.launch, adjfree.app.jobs.plots
+import alembic.command, sqlalchemy.orm
+from adjfree.app.cli import main
+
+sqlalchemy.orm.configure_mappers()
+start, (count, *words) = multiprocessing.get_context("fork").Process, sys.argv[1:]
+racers = [start(target=main, args=([*words, f"seed={seed}"],)) for seed in range(int(count))]
+[racer.start() for racer in racers]
+[racer.join() for racer in racers]
+gc.freeze()
+"""
 
 
 @dataclass
@@ -29,13 +46,14 @@ class Shell:
         code = main(arguments)
         return Ended(code, *self._capture.readouterr())
 
-    def start(self, *arguments, python=("-m", "adjfree"), **environment):
+    def start(self, *arguments, python=("-m", "adjfree"), wrapper=(), **environment):
         return subprocess.Popen(
-            [sys.executable, *python, *arguments],
+            [*wrapper, sys.executable, *python, *arguments],
             env=os.environ | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
+            process_group=0,  # as in a shell, where Ctrl-C goes to the whole group
         )
 
     def spawn(self, *arguments, **options):
@@ -43,12 +61,15 @@ class Shell:
         streams = process.communicate(timeout=600)
         return Ended(process.returncode, *streams)
 
-    def client(self, runs_dir="runs"):
-        from urllib.parse import quote
+    def race(self, count, *arguments):
+        """That many commands at once, with the seeds 0, 1, ..."""
+        python = ("-W", "ignore::DeprecationWarning", "-c", RACE)
+        return self.spawn(str(count), *arguments, python=python)
 
+    def client(self, runs_dir="runs"):
         from mlflow import MlflowClient
 
-        return MlflowClient("sqlite:///" + quote(str(self.folder / runs_dir / "mlflow.db")))
+        return MlflowClient(database_uri(self.folder / runs_dir / "mlflow.db"))
 
     def runs(self, experiment="adjfree", runs_dir="runs"):
         client = self.client(runs_dir)

@@ -8,18 +8,19 @@ import numpy as np
 import yaml
 
 from adjfree.app.config.building import Config, flattened
+from adjfree.app.imports import uncollected
+from adjfree.app.jobs.outcome import Outcome, Place, curves
 from adjfree.app.jobs.prediction import predicted_residuals
-from adjfree.app.jobs.solving import Outcome, curves
 from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, warn
 from adjfree.app.tracking.layout import HISTORY, SOLUTION
 
 
-def write_artifacts(outcome: Outcome, config: Config, parent: Path | None) -> Path | None:
-    """Write them into a new folder in `parent`, the solution first."""
-    if parent is None:
+def write_artifacts(outcome: Outcome, config: Config, place: Place) -> Path | None:
+    """Write them into a new folder in the job's own, the solution first."""
+    if place.folder is None:
         return None
-    folder = Path(tempfile.mkdtemp(prefix="result-", dir=parent))
+    folder = Path(tempfile.mkdtemp(prefix="result-", dir=place.folder))
     if outcome.instance is not None and outcome.result is not None:
         np.save(folder / SOLUTION, outcome.result.x)
         curves(outcome.instance, outcome.result).write(folder / HISTORY)
@@ -29,6 +30,7 @@ def write_artifacts(outcome: Outcome, config: Config, parent: Path | None) -> Pa
         text = "".join(traceback.format_exception(outcome.error))
         (folder / "traceback.txt").write_text(text, "utf-8", "backslashreplace")
     try:
+        keep_font_cache_in(place.origin / Path(str(config["runs_dir"])).expanduser())
         _draw(outcome, flattened(config), folder)
     except Exception as error:  # a picture is not worth a run
         warn(f"the run's pictures cannot be drawn: {cause(error)}")
@@ -39,8 +41,8 @@ def _draw(outcome: Outcome, params: dict[str, str], folder: Path) -> None:
     job, instance, result = outcome.job, outcome.instance, outcome.result
     if job is None or instance is None or result is None:
         return
-    keep_font_cache_in(job.settings.runs_dir)
-    from adjfree.app.jobs import plots
+    with uncollected():
+        from adjfree.app.jobs import plots
 
     course = curves(instance, result)
     predicted = predicted_residuals(job, params["solver"], instance, course)

@@ -5,10 +5,14 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,8 @@ from adjfree.app.config.schema import Execution
 from adjfree.core.errors import InputError
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers far sooner; Dask would wait for 30
+_MOST_ON_WINDOWS = 61  # workers of a process pool: Windows cannot wait on more handles at once
+_GRACE_SECONDS = 0.5  # lets a quick task end by itself; a worker killed in mid-answer jams the pool
 
 
 @contextmanager
@@ -24,15 +30,15 @@ def started(name: str, execution: Execution, scratch: Path | None) -> Iterator[A
     workers = execution.workers or _cores()
     if name == "serial":
         yield None
-    elif name == "dask":
-        with _dask_client(execution.address, workers, scratch) as client:
-            yield client
-    else:
-        pool = ThreadPoolExecutor(workers) if name == "threads" else _process_pool(workers)
-        try:
+    elif name == "threads":
+        with _ending_at_once(ThreadPoolExecutor(workers)) as pool:
             yield pool
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # x is saved without delay
+    elif name == "processes":
+        with _standard_start_method(), _process_pool(workers) as pool:
+            yield pool
+    else:
+        with _standard_start_method(), _dask_client(execution.address, workers, scratch) as client:
+            yield client
 
 
 def _cores() -> int:
@@ -40,9 +46,54 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _process_pool(workers: int) -> ProcessPoolExecutor:
+@contextmanager
+def _standard_start_method() -> Iterator[None]:
+    """In a joblib worker the default is "loky". A child is told so, and dies of the name."""
+    own = multiprocessing.get_start_method(allow_none=True)
+    if is_foreign := own not in (None, *multiprocessing.get_all_start_methods()):
+        multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield
+    finally:
+        if is_foreign:
+            multiprocessing.set_start_method(own, force=True)
+
+
+@contextmanager
+def _ending_at_once(pool: Executor) -> Iterator[Executor]:
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # x is saved without delay
+
+
+@contextmanager
+def _process_pool(workers: int) -> Iterator[Executor]:
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")  # a fork would inherit MLflow's connections
-    return ProcessPoolExecutor(workers, context, _leave_ctrl_c_to_the_driver)
+    pool = ProcessPoolExecutor(workers, context, _leave_ctrl_c_to_the_driver)
+    others = set(multiprocessing.active_children())
+    try:
+        with _ending_at_once(pool):
+            yield pool
+    except BaseException:
+        # The exit would wait for the evaluations under way, which nobody will use.
+        _end([child for child in multiprocessing.active_children() if child not in others])
+        raise
+
+
+def _end(workers: Sequence[BaseProcess]) -> None:
+    """End those that stay busy, and the programs that they started."""
+    import psutil
+
+    deadline = time.monotonic() + _GRACE_SECONDS
+    for worker in workers:
+        if not connection.wait([worker.sentinel], max(deadline - time.monotonic(), 0)):
+            with suppress(psutil.Error):
+                for program in psutil.Process(worker.pid).children(recursive=True):
+                    program.terminate()
+            worker.kill()
 
 
 @contextmanager

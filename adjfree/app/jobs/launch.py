@@ -22,7 +22,8 @@ from adjfree.app.config.composing import (
     resolved,
 )
 from adjfree.app.config.options import conf_dir, register_plugins
-from adjfree.app.jobs.running import Place, run_job
+from adjfree.app.jobs.outcome import Place
+from adjfree.app.jobs.running import run_job
 from adjfree.app.jobs.summary import sweep_table
 from adjfree.app.terminal import cause, say, warn
 from adjfree.app.tracking.reading import read_sweep
@@ -53,29 +54,31 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _single(plan: Plan, launch: str) -> int:
-    succeeded = []
+    origin, succeeded = Path.cwd(), []
 
     def task(composed: DictConfig) -> None:
         folder = Path(HydraConfig.get().runtime.output_dir)
         config = resolved(composed, plan.foreign)
-        succeeded.append(run_job(config, Place(folder, launch, config["sweep"])))
+        succeeded.append(run_job(config, Place(origin, folder, launch, config["sweep"])))
 
     try:
         _run_hydra(task, plan.overrides)
     except OSError as error:  # Hydra could not write its folder; the job itself raises none
         if not plan.first["output"]:
             raise InputError(f"runs_dir cannot be written: {error}; set it or output=") from None
-        succeeded.append(run_job(plan.first, Place(None, launch, plan.first["sweep"])))
+        succeeded.append(run_job(plan.first, Place(origin, None, launch, plan.first["sweep"])))
     return 0 if all(succeeded) else 1
 
 
 def _sweep(plan: Plan, launch: str) -> int:
+    origin = Path.cwd()
     name = str(plan.first["sweep"] or f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{launch[-4:]}")
 
     def task(composed: DictConfig) -> None:
         settings = HydraConfig.get()
         folder, number = Path(settings.runtime.output_dir), int(settings.job.num)
-        place = Place(folder, launch, name, number, plan.jobs, tuple(settings.overrides.task))
+        overrides = tuple(settings.overrides.task)
+        place = Place(origin, folder, launch, name, number, plan.jobs, overrides)
         if not run_job(resolved(composed, plan.foreign), place):
             raise JobFailed
 

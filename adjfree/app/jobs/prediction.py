@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.app.config.building import Job
-from adjfree.app.jobs.solving import scale
+from adjfree.app.jobs.outcome import scale
 from adjfree.app.terminal import warn
 from adjfree.app.tracking.layout import Curves
 from adjfree.core.errors import InputError

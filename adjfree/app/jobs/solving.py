@@ -1,9 +1,7 @@
 """Builds a job's problem and solves it."""
 
-import math
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,41 +11,29 @@ import numpy as np
 import adjfree
 from adjfree.app.config.building import Job
 from adjfree.app.jobs import executors
+from adjfree.app.jobs.outcome import Outcome
 from adjfree.app.paper.semiconvergence import Semiconvergence
-from adjfree.app.tracking.layout import Curves
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
-from adjfree.core.result import Result
-from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
 
 
-@dataclass
-class Outcome:
-    """How far a job came. A failed or interrupted one may still have a result."""
-
-    job: Job | None = None
-    instance: Instance | None = None
-    result: Result | None = None
-    error: BaseException | None = None
-    semiconvergence: Semiconvergence | None = None
-
-    @property
-    def status(self) -> str:
-        if self.error is not None:
-            return "interrupted" if isinstance(self.error, KeyboardInterrupt) else "failed"
-        assert self.result is not None
-        return self.result.status.value
-
-
-def solve_job(outcome: Outcome, job: Job, scratch: Path | None, progress: bool) -> None:
-    """Fills in `outcome` as it goes, so that an exception loses nothing."""
-    settings = job.settings
-    outcome.instance = instance = job.problem.build()
+def load_job(outcome: Outcome, job: Job) -> None:
+    """Read or make the data. This and `solve_job` fill in `outcome`, so an error loses nothing."""
+    outcome.job = job
+    instance = job.problem.build()
     if not isinstance(instance, Instance):
-        outcome.instance = None
         raise InputError(f"{type(job.problem).__name__}.build() did not return an Instance")
+    outcome.instance = instance
+
+
+def solve_job(outcome: Outcome, scratch: Path | None, progress: bool) -> None:
+    job, instance = outcome.job, outcome.instance
+    assert job is not None
+    assert instance is not None
+    settings = job.settings
     if settings.output:
         from adjfree.io.writing import check_output
 
@@ -76,40 +62,6 @@ def solve_job(outcome: Outcome, job: Job, scratch: Path | None, progress: bool) 
             truth=instance.truth,
             **stop,
         )
-
-
-def curves(instance: Instance, result: Result) -> Curves:
-    history = result.history
-    errors = np.full(len(history.iterations), math.nan)
-    if instance.truth is not None and history.errors is not None:
-        errors = history.errors / scale(instance.truth)
-    residuals = history.residual_norms / scale(instance.b)
-    return Curves(history.iterations, history.evaluations, history.seconds, residuals, errors)
-
-
-def final_metrics(instance: Instance, result: Result) -> dict[str, float]:
-    course = curves(instance, result)
-    residual = result.residual_norm / scale(instance.b)
-    metrics = {
-        "iterations": result.iterations,
-        "evaluations": result.evaluations,
-        "seconds": result.seconds,
-        "solution_norm": norm(result.x.reshape(-1)),
-        "relative_residual": course.relative_residual[-1] if math.isnan(residual) else residual,
-    }
-    if course.has_error:
-        best = np.nanargmin(course.relative_error)
-        metrics["relative_error"] = course.relative_error[-1]
-        metrics["best_error"] = course.relative_error[best]
-        metrics["best_iteration"] = course.iteration[best]
-    if instance.noise_level is not None:
-        metrics["relative_noise"] = instance.noise_level / scale(instance.b)
-    return {name: float(value) for name, value in metrics.items()}
-
-
-def scale(vector: Array) -> float:
-    """What a relative measure divides by; beside a zero vector it stays absolute."""
-    return norm(np.ravel(vector) * 1.0) or 1.0
 
 
 def _x_shape(instance: Instance) -> tuple[int, ...]:

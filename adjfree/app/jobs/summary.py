@@ -6,24 +6,17 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-import numpy as np
-
 from adjfree.app.config.composing import Plan
-from adjfree.app.jobs.solving import Outcome, final_metrics
+from adjfree.app.jobs.outcome import Outcome, Place, final_metrics, shape
 from adjfree.app.report.comparison import compare
 from adjfree.app.terminal import aligned, cause
 from adjfree.app.tracking.layout import SOLUTION
 from adjfree.app.tracking.reading import StoredRun
-from adjfree.app.tracking.recording import Recording
-from adjfree.core.result import Result
-from adjfree.problems.base import Instance
+from adjfree.app.tracking.recording import Receipt
 
 
-def shape(instance: Instance, result: Result) -> str:
-    return f"{np.size(instance.b)} x {result.x.size}"
-
-
-def run_summary(outcome: Outcome, params: dict[str, str], saved: list[str], run: Recording) -> str:
+def verdict(outcome: Outcome, params: dict[str, str]) -> str:
+    """The first part of a run's summary, which does not wait for MLflow."""
     job, instance, result = outcome.job, outcome.instance, outcome.result
     if job is None or instance is None or result is None:
         return ""
@@ -37,28 +30,36 @@ def run_summary(outcome: Outcome, params: dict[str, str], saved: list[str], run:
     if "relative_error" in metrics:
         accuracy += f", relative error {metrics['relative_error']:.3g}"
     about = filter(None, [params["problem"], shape(instance, result), instance.description])
-    verdict = "converged" if result.converged else "not converged"
+    word = "converged" if result.converged else "not converged"
     cost = f"{_count(result.iterations, 'iteration')}, {_count(result.evaluations, 'evaluation')}"
     rows = [
         ("problem", ", ".join(about)),
         ("solver", method),
-        ("status", f"{verdict} ({result.status.value}). {result.message}"),
+        ("status", f"{word} ({result.status.value}). {result.message}"),
         ("accuracy", accuracy),
         ("cost", f"{cost}, {result.seconds:.3g} s"),
-        ("solution", ", ".join(map(_short, saved or _stored_solution(run))) or "not saved"),
     ]
-    if run.is_whole:
-        rows.append(("run", f"{run.run_id}; see it with: {_command('ui', params['runs_dir'])}"))
-    return aligned(rows)
+    return _labelled(rows)
 
 
-def job_line(outcome: Outcome, number: int, jobs: int, overrides: Sequence[str]) -> str:
+def whereabouts(outcome: Outcome, receipt: Receipt | None, origin: Path, runs_dir: str) -> str:
+    """The rest of it."""
+    saved = outcome.saved or ([_stored_solution(receipt)] if receipt else [])
+    rows = [("solution", _paths(saved, origin) or "not saved")]
+    if receipt is not None:
+        rows.append(("run", f"{receipt.run_id}; see it with: {_command('ui', runs_dir)}"))
+    return _labelled(rows)
+
+
+def job_line(outcome: Outcome, place: Place) -> str:
     ending = outcome.status
     if outcome.status == "failed" and outcome.error is not None:
         ending += f": {cause(outcome.error)}"
     elif outcome.result is not None:
         ending += f" after {_count(outcome.result.evaluations, 'evaluation')}"
-    return f"[{number + 1}/{jobs}] {' '.join(overrides)}: {ending}"
+    if outcome.saved:
+        ending += f"; x is in {_paths(outcome.saved, place.origin)}"
+    return f"[{(place.number or 0) + 1}/{place.jobs}] {' '.join(place.overrides)}: {ending}"
 
 
 def sweep_table(name: str, plan: Plan, runs: Sequence[StoredRun]) -> str:
@@ -78,17 +79,21 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _stored_solution(run: Recording) -> list[str]:
-    if not run.is_whole:
-        return []
-    place = urlsplit(run.artifact_uri)
-    folder = url2pathname(place.path) if place.scheme == "file" else run.artifact_uri
-    return [f"{folder}/{SOLUTION}"]
+def _labelled(rows: Sequence[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<8}  {text}" for label, text in rows)
 
 
-def _short(path: str) -> str:
-    here = Path.cwd()
-    return str(Path(path).relative_to(here)) if Path(path).is_relative_to(here) else path
+def _stored_solution(receipt: Receipt) -> str:
+    place = urlsplit(receipt.artifact_uri)
+    folder = url2pathname(place.path) if place.scheme == "file" else receipt.artifact_uri
+    return f"{folder}/{SOLUTION}"
+
+
+def _paths(paths: Sequence[str], origin: Path) -> str:
+    return ", ".join(
+        str(Path(path).relative_to(origin)) if Path(path).is_relative_to(origin) else path
+        for path in paths
+    )
 
 
 def _command(words: str, runs_dir: str) -> str:

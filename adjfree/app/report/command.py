@@ -9,7 +9,7 @@ from pathlib import Path
 from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, say
 from adjfree.app.tracking.reading import latest_sweep
-from adjfree.app.tracking.store import open_store
+from adjfree.app.tracking.store import is_read_only, open_store
 from adjfree.core.errors import InputError
 
 _LONGEST_STEM = 80  # leaves room for the rest of a path within Windows' 260 characters
@@ -25,7 +25,12 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--output", metavar="DIR", help="default: reports/<sweep> under --runs-dir")
     flags = parser.parse_args(argv)
     store = open_store(flags.runs_dir)
-    keep_font_cache_in(flags.runs_dir)
+    runs_dir = Path(flags.runs_dir).expanduser()
+    if is_read_only(runs_dir):
+        reports = Path("reports")
+    else:
+        reports = runs_dir / "reports"
+        keep_font_cache_in(runs_dir)
     # Only now, so that --help and a wrong folder do not wait for matplotlib.
     from mlflow.exceptions import MlflowException
 
@@ -36,8 +41,7 @@ def main(argv: Sequence[str]) -> int:
         report = build_report(store, flags.sweep or latest_sweep(store))
     except MlflowException as error:
         raise InputError(f"the runs cannot be read: {cause(error)}") from error
-    default = Path(flags.runs_dir, "reports", folder_name(report.name))
-    folder = Path(flags.output or default).expanduser()
+    folder = Path(flags.output or reports / folder_name(report.name)).expanduser()
     try:
         names = write_report(report, folder)
     except OSError as error:

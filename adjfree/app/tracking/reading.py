@@ -3,11 +3,15 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from adjfree.app.tracking.layout import HISTORY, VERSION, VERSION_TAG, Curves
-from adjfree.app.tracking.store import Store
+from adjfree.app.tracking.store import Store, every_page
 from adjfree.core.errors import InputError
+
+_IDS_PER_SEARCH = 500  # each is a variable of the query, and SQLite may allow only 999
+_MOST_OFFERED = 10  # names of sweeps, which fill a line or two
 
 
 @dataclass(frozen=True)
@@ -25,15 +29,27 @@ class StoredRun:
     tags: dict[str, str]
 
 
+def latest_experiment(store: Store, condition: str = "") -> str | None:
+    """The id of the experiment with the newest run that meets an MLflow filter."""
+    ids = [found.experiment_id for found in store.experiments()]
+    newest = [
+        run.info
+        for start in range(0, len(ids), _IDS_PER_SEARCH)
+        for run in store.client.search_runs(
+            ids[start : start + _IDS_PER_SEARCH],
+            condition,
+            max_results=1,
+            order_by=["start_time DESC"],
+        )
+    ]
+    return max(newest, key=lambda info: info.start_time or 0).experiment_id if newest else None
+
+
 def latest_sweep(store: Store) -> str:
     """The name of the sweep that was last added to."""
-    experiments = {found.experiment_id: found.name for found in store.client.search_experiments()}
-    newest = experiments and store.client.search_runs(
-        list(experiments), "tags.sweep != ''", max_results=1, order_by=["start_time DESC"]
-    )
-    if not newest:
+    if (experiment := latest_experiment(store, "tags.sweep != ''")) is None:
         raise InputError("there is no sweep yet; start one with -m")
-    return str(experiments[newest[0].info.experiment_id])
+    return str(store.client.get_experiment(experiment).name)
 
 
 def read_sweep(store: Store, name: str, *, launch: str | None = None) -> list[StoredRun]:
@@ -43,8 +59,8 @@ def read_sweep(store: Store, name: str, *, launch: str | None = None) -> list[St
     """
     experiment = store.client.get_experiment_by_name(name)
     if experiment is None or experiment.lifecycle_stage == "deleted":
-        ours = [found for found in store.client.search_experiments() if VERSION_TAG in found.tags]
-        names = ", ".join(found.name for found in ours[:10]) or "none"
+        ours = [found for found in store.experiments() if VERSION_TAG in found.tags]
+        names = ", ".join(found.name for found in ours[:_MOST_OFFERED]) or "none"
         raise InputError(f"there is no sweep named {name!r}; the latest are: {names}")
     runs = [run for run in _runs(store, experiment.experiment_id) if VERSION_TAG in run.tags]
     if launch is not None:
@@ -69,11 +85,6 @@ def read_curves(store: Store, run: StoredRun) -> Curves | None:
 
 
 def _runs(store: Store, experiment_id: str) -> Iterator[StoredRun]:
-    token = None
-    while True:
-        page = store.client.search_runs([experiment_id], page_token=token)
-        for run in page:
-            data = run.data
-            yield StoredRun(run.info.run_id, run.info.status, data.params, data.metrics, data.tags)
-        if not (token := page.token):
-            return
+    for run in every_page(partial(store.client.search_runs, [experiment_id])):
+        data = run.data
+        yield StoredRun(run.info.run_id, run.info.status, data.params, data.metrics, data.tags)

@@ -2,71 +2,99 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from adjfree.app.terminal import cause, warn
-from adjfree.app.tracking.layout import VERSION, VERSION_TAG, Curves
+from adjfree.app.tracking.layout import VERSION, VERSION_TAG
 from adjfree.app.tracking.reading import StoredRun
 from adjfree.app.tracking.store import Store, open_store
 from adjfree.core.errors import InputError
 
 _STATES = {"failed": "FAILED", "interrupted": "KILLED"}
-_MOST_POINTS = 100  # of a curve; they are dear, and history.csv has them all
 _LONGEST_TEXT = 5000  # MLflow refuses or cuts more
 _LONGEST_REASON = 600  # a server may answer with a whole page
 
+Point = tuple[str, int, float]  # metric, step, value; SQLite mangles a NumPy integer as a step
+
+
+def _now() -> int:
+    return int(time.time() * 1000)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What is known of a run before it starts. Relative paths are taken from `origin`."""
+
+    origin: Path
+    runs_dir: str
+    experiment: str
+    params: dict[str, str]
+    tags: dict[str, str]
+    milliseconds: int = field(default_factory=_now)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What came of it. `files` is the folder of its artifacts."""
+
+    tags: dict[str, str]
+    points: list[Point]
+    files: Path | None
+    milliseconds: int = field(default_factory=_now)
+
+
+class Receipt(NamedTuple):
+    run_id: str
+    artifact_uri: str
+
 
 class Recording:
-    """One run. `is_whole` is true once MLflow holds all of it."""
+    """One run."""
 
-    def __init__(self) -> None:
-        self.store: Store | None = None
-        self.run_id = ""
-        self.artifact_uri = ""
-        self.is_whole = False
+    def __init__(self, opening: Opening) -> None:
+        self.opening = opening
+        self._started: tuple[Any, Receipt] | None = None
 
-    def start(
-        self, runs_dir: str, experiment: str, params: dict[str, str], tags: dict[str, str]
-    ) -> None:
+    def start(self) -> None:
+        opening = self.opening
         with _forgiving():
-            store = open_store(runs_dir, create=True)
+            with chdir(opening.origin):
+                store = open_store(opening.runs_dir, create=True)
             from mlflow.entities import Param
 
+            params = _storable(opening.params)
             parts = [params.get(key, "?") for key in ("problem", "solver", "sampler", "seed")]
             info = store.client.create_run(
-                store.experiment_id(experiment),
-                tags=_cut(tags) | {VERSION_TAG: VERSION, "status": "running"},
+                store.experiment_id(opening.experiment),
+                start_time=opening.milliseconds,
+                tags=_storable(opening.tags) | {VERSION_TAG: VERSION, "status": "running"},
                 run_name=" ".join(parts),
             ).info
-            self.store, self.run_id, self.artifact_uri = store, info.run_id, info.artifact_uri
-            pairs = [Param(*pair) for pair in _cut(params).items()]
-            store.client.log_batch(self.run_id, params=pairs)
+            self._started = store.client, Receipt(info.run_id, info.artifact_uri)
+            store.client.log_batch(info.run_id, params=[Param(*pair) for pair in params.items()])
 
-    def finish(
-        self,
-        tags: dict[str, str],
-        metrics: dict[str, float],
-        curves: Curves | None,
-        files: Path | None,
-    ) -> None:
-        if self.store is None:
-            return
+    def finish(self, ending: Ending) -> Receipt | None:
+        """A receipt only if MLflow now holds all of the run."""
+        if self._started is None:
+            return None
         from mlflow.entities import Metric, RunTag
 
-        client, now = self.store.client, int(time.time() * 1000)
+        (client, receipt), now = self._started, ending.milliseconds
+        metrics = [Metric(key, value, now, step) for key, step, value in ending.points]
+        tags = [RunTag(*pair) for pair in _storable(ending.tags).items()]
+        state = _STATES.get(ending.tags["status"], "FINISHED")
         with _forgiving():
-            client.log_batch(
-                self.run_id,
-                [Metric(key, value, now, step) for key, step, value in _points(metrics, curves)],
-                tags=[RunTag(*pair) for pair in _cut(tags).items()],
-            )
             try:
-                if files is not None:
-                    client.log_artifacts(self.run_id, str(files))
-            finally:
-                client.set_terminated(self.run_id, _STATES.get(tags["status"], "FINISHED"))
-            self.is_whole = files is not None
+                client.log_batch(receipt.run_id, metrics, tags=tags)
+                if ending.files is not None:
+                    client.log_artifacts(receipt.run_id, str(ending.files))
+            finally:  # whatever was lost, the run has ended
+                client.set_terminated(receipt.run_id, state, now)
+            return receipt if ending.files is not None else None
+        return None
 
 
 def close_abandoned(store: Store, runs: Sequence[StoredRun]) -> None:
@@ -77,21 +105,12 @@ def close_abandoned(store: Store, runs: Sequence[StoredRun]) -> None:
             store.client.set_terminated(run.id, _STATES["interrupted"])
 
 
-def _points(metrics: dict[str, float], curves: Curves | None) -> Iterator[tuple[str, int, float]]:
-    """Each curve ends in its final, verified value. Steps are ints: SQLite mangles NumPy's."""
-    if curves is None:
-        return
-    *steps, last = curves.iteration.tolist()
-    for key, final in metrics.items():
-        if key in ("relative_residual", "relative_error"):
-            points = list(zip(steps, getattr(curves, key).tolist(), strict=False))
-            for step, value in points[:: len(points) // _MOST_POINTS + 1]:
-                yield key, step, value
-        yield key, last, final
-
-
-def _cut(texts: dict[str, str]) -> dict[str, str]:
-    return {key: text[:_LONGEST_TEXT] for key, text in texts.items()}
+def _storable(texts: dict[str, str]) -> dict[str, str]:
+    """Cut, and with escapes for the bytes of a file's name that are no UTF-8."""
+    return {
+        key: text.encode(errors="backslashreplace").decode()[:_LONGEST_TEXT]
+        for key, text in texts.items()
+    }
 
 
 @contextmanager

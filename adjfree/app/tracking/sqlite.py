@@ -1,46 +1,44 @@
 """The care that MLflow's SQLite store needs and its client does not take."""
 
-import os
 import sqlite3
-import tempfile
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
 from adjfree.app.tracking.layout import VERSION_TAG
+from adjfree.core.errors import InputError
 
-_LOCK_SECONDS = 10
+_LOCK_SECONDS = 10  # others hold SQLite's lock for milliseconds at a time
 
 
 def database_uri(path: Path) -> str:
-    return f"sqlite:///{quote(path.as_posix(), safe='/:')}"
+    """SQLAlchemy decodes %20 and the like only from 2.1 on, so ask it which spelling it reads."""
+    for spelling in (path.as_posix(), quote(path.as_posix(), safe="/:")):
+        if database_file(uri := f"sqlite:///{spelling}") == path:
+            return uri
+    raise InputError(f"SQLAlchemy cannot name the file {path}; upgrade it to 2.1, or drop the '?'")
 
 
-def create(path: Path) -> None:
-    """Build the store aside and link it into place.
+def database_file(uri: str) -> Path:
+    from sqlalchemy import make_url
 
-    Processes that build one store together crash, and a half-built one never opens.
-    """
-    from mlflow import MlflowClient
+    return Path(make_url(uri).database or "")
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        prefix=".new-store-", dir=path.parent, ignore_cleanup_errors=True
-    ) as folder:
-        draft = Path(folder, path.name)
-        MlflowClient(database_uri(draft)).search_experiments(max_results=1)
-        try:
-            with suppress(FileExistsError):  # another process was faster
-                os.link(draft, path)
-        except OSError:  # a file system without hard links
-            if not path.exists():
-                draft.rename(path)
+
+def connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(path, timeout=_LOCK_SECONDS)
+
+
+def copy(database: sqlite3.Connection, path: Path) -> None:
+    """Consistent even while others write, unlike a copy of the file."""
+    with closing(connect(path)) as target:
+        database.backup(target)
 
 
 def follow_move(path: Path, artifacts: Path) -> None:
     """Point the store at `artifacts`: it holds absolute paths, and its folder may have moved."""
     new = artifacts.as_uri()
-    with closing(sqlite3.connect(path, timeout=_LOCK_SECONDS)) as database, database:
+    with closing(connect(path)) as database, database:
         stale = database.execute(
             "SELECT experiment_id, artifact_location FROM experiments JOIN experiment_tags"
             " USING (experiment_id) WHERE key = ? AND artifact_location != ?",
@@ -61,7 +59,7 @@ def follow_move(path: Path, artifacts: Path) -> None:
 
 def free_name(path: Path, name: str) -> None:
     """Rename a deleted experiment. The client can only do so in steps that race."""
-    with closing(sqlite3.connect(path, timeout=_LOCK_SECONDS)) as database, database:
+    with closing(connect(path)) as database, database:
         database.execute(
             "UPDATE experiments SET name = name || ' (deleted, ' || experiment_id || ')'"
             " WHERE name = ? AND lifecycle_stage = 'deleted'",

@@ -13,6 +13,7 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
 from adjfree.app.terminal import say, sigterm_interrupts, warn
+from adjfree.app.tracking.reading import latest_experiment
 from adjfree.app.tracking.store import Store, open_store, without_password
 from adjfree.core.errors import InputError
 
@@ -34,15 +35,9 @@ def main(argv: Sequence[str]) -> int:
         say(f"The runs are on the tracking server: {without_password(store.uri)}")
         return 0
     say("Starting the MLflow UI ...")
-    return _serve(store, port, f"http://{_HOST}:{port}/{_page(store)}")
-
-
-def _page(store: Store) -> str:
-    """The runs of the experiment last added to. MLflow's start page would show no runs."""
-    ids = [found.experiment_id for found in store.client.search_experiments()]
-    newest = store.client.search_runs(ids, max_results=1, order_by=["start_time DESC"])
-    experiment = newest[0].info.experiment_id if newest else "0"
-    return f"#/experiments/{experiment}/runs?workflowType=machine_learning"
+    # The runs of the experiment last added to. MLflow's start page would show no runs.
+    page = f"#/experiments/{latest_experiment(store) or 0}/runs?workflowType=machine_learning"
+    return _serve(store, port, f"http://{_HOST}:{port}/{page}")
 
 
 def _serve(store: Store, port: int, link: str) -> int:

@@ -1,5 +1,7 @@
 import dataclasses
+import io
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -96,3 +98,10 @@ def test_the_config_can_be_printed_with_options_of_ones_own(bare_shell):
     ended = bare_shell("problem=tiny", "--cfg", "job", "--config-dir", "mine", "sweep=1e3")
     config = yaml.safe_load(ended.out)
     assert (config["problem"], config["sweep"]) == ({"_name_": "invint", "d": 3}, "1e3")
+
+
+def test_a_narrow_encoding_prints_everything(bare_shell, monkeypatch):
+    narrow = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", narrow)
+    assert bare_shell("--cfg", "job", "output=σé.npy").code == bare_shell("list").code == 0
+    assert "output: \\u03c3é.npy" in narrow.buffer.getvalue().decode("cp1252")

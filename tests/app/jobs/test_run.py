@@ -1,3 +1,6 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 import scipy.io
@@ -102,3 +105,10 @@ def test_morozovs_iterate_is_where_a_stopped_run_ends(shell):
     stopped, long = (run.data.metrics for run in shell.runs())
     assert long["morozov_iteration"] == stopped["iterations"] < long["iterations"]
     assert long["best_error"] <= long["morozov_error"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_no_utf_8_is_recorded(shell):
+    np.save(name := os.fsdecode(b"\xe9.npy"), np.eye(2))
+    assert shell("problem=file", f"problem.matrix={name}").err == ""
+    assert shell.runs()[0].data.params["problem.matrix"] == "\\udce9.npy"

@@ -54,3 +54,13 @@ def test_an_exit_costs_one_job_and_ctrl_c_ends_the_sweep(shell):
     assert ended.code == 130
     assert [run.info.status for run in shell.runs("s")] == ["FAILED", "FINISHED", "KILLED"]
     assert "3 of 4 jobs" in ended.out
+
+
+def test_jobs_that_work_in_their_own_folders_find_their_data_and_the_store(shell):
+    np.save("A.npy", np.eye(2))
+    jobs = ["-m", "problem=file", "problem.matrix=A.npy", "seed=0,1", "output=x${seed}.npy"]
+    ended = shell(*jobs, "hydra.job.chdir=true", "sweep=s")
+    assert [run.info.status for run in shell.runs("s")] == ["FINISHED"] * 2
+    assert list(Path().rglob("mlflow.db")) == [Path("runs/mlflow.db")]
+    (output,) = Path("runs/hydra").glob("*/1/x1.npy")
+    assert f"x is in {output}" in ended.out

@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import signal
 import socket
 import sqlite3
@@ -11,27 +12,14 @@ import numpy as np
 import pytest
 
 from adjfree import InputError
-from adjfree.app.tracking.reading import read_sweep
+from adjfree.app.tracking.reading import latest_sweep, read_sweep
 from adjfree.app.tracking.store import open_store
 
 QUICK = ("solver=rd", "stop.maxiter=5")
-# Forking after the imports starts all eight in the same instant, and saves most of the time.
-RACE = """
-import multiprocessing, sys
-import mlflow.store.tracking.sqlalchemy_store, adjfree.app.jobs.launch, adjfree.app.jobs.plots
-import alembic.command, sqlalchemy.orm
-from adjfree.app.cli import main
-
-sqlalchemy.orm.configure_mappers()
-start = multiprocessing.get_context("fork").Process
-racers = [start(target=main, args=([*sys.argv[1:], f"seed={seed}"],)) for seed in range(8)]
-[racer.start() for racer in racers]
-[racer.join() for racer in racers]
-"""
 
 
 def test_eight_processes_on_a_fresh_folder_lose_no_run(bare_shell):
-    ended = bare_shell.spawn(*QUICK, python=("-W", "ignore::DeprecationWarning", "-c", RACE))
+    ended = bare_shell.race(8, *QUICK)
     assert ended.err == ""
     runs = [(run.data.params["seed"], run.info.status) for run in bare_shell.runs()]
     assert sorted(runs) == [(str(seed), "FINISHED") for seed in range(8)]
@@ -45,6 +33,42 @@ def test_a_moved_folder_keeps_its_artifacts(shell):
     files = [shell.artifact(run, "solution.npy", moved) for run in shell.runs(runs_dir=moved)]
     assert [np.load(file).shape for file in files] == [(100,), (100,)]
     assert [path.name for path in shell.folder.iterdir()] == [moved]
+
+
+@pytest.mark.parametrize("name", ["My Data", "données", "50%20"])
+def test_a_folder_of_any_name_holds_its_own_store(shell, name):
+    """SQLAlchemy 2.0 and 2.1 read a URL in different ways."""
+    Path("runs").rename(name)
+    open_store(name).experiment_id("s")
+    with closing(sqlite3.connect(Path(name, "mlflow.db"))) as database:
+        assert ("s",) in database.execute("SELECT name FROM experiments")
+    assert [path.name for path in shell.folder.iterdir()] == [name]
+
+
+def test_a_read_only_copy_can_be_reported(shell):
+    shell("-m", *QUICK, "sweep=s")
+    Path("runs").rename("archive")
+    for path in [Path("archive"), *Path("archive").rglob("*")]:
+        path.chmod(path.stat().st_mode & ~0o222)
+    wrapper = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+    if wrapper and not shutil.which("setpriv"):
+        pytest.skip("root may write anywhere, and setpriv is absent")
+    ended = shell.spawn("report", "--runs-dir", "archive", wrapper=wrapper)
+    assert (ended.code, ended.err) == (0, "")
+    assert Path("reports/s/convergence.png").exists()
+
+
+def test_the_latest_sweep_is_found_among_more_experiments_than_a_page_holds(shell):
+    shell("-m", *QUICK, "sweep=s")
+    later = [(f"other {number}", 2**50 + number, "active") for number in range(1100)]
+    with closing(sqlite3.connect("runs/mlflow.db")) as database, database:
+        database.executemany(
+            "INSERT INTO experiments (name, creation_time, lifecycle_stage) VALUES (?, ?, ?)",
+            later,
+        )
+    assert latest_sweep(open_store("runs")) == "s"
+    with pytest.raises(InputError, match=r"the latest are: s$"):
+        read_sweep(open_store("runs"), "t")
 
 
 def test_a_deleted_experiment_stays_deleted_and_frees_its_name(shell):
@@ -71,12 +95,6 @@ def test_a_damaged_store_is_named_and_left_alone(shell):
     assert ended.code == 0
     assert re.search("tracking failed.*mlflow.db", ended.err)
     assert Path("runs/mlflow.db").read_text() == "not a database" * 100
-
-
-def test_an_older_schema_gets_the_command_that_upgrades_it(shell):
-    with closing(sqlite3.connect("runs/mlflow.db")) as database, database:
-        database.execute("UPDATE alembic_version SET version_num = '451aebb31d03'")
-    assert f"mlflow db upgrade sqlite:///{shell.folder}" in shell(*QUICK).err
 
 
 def test_a_later_layout_is_refused(shell):
