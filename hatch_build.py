@@ -5,6 +5,7 @@
 
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -12,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging.tags import platform_tags
 
 ROOT = Path(__file__).parent
 SOURCE = "adjfree/kernels/native.c"
@@ -23,7 +25,7 @@ def compile_to(target: Path) -> str | None:
     target.unlink(missing_ok=True)  # an old binary must not pass for these sources
     if os.name != "posix":
         return "it needs Linux, macOS or another Unix"
-    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    compiler = os.environ.get("CC") or shutil.which("cc") or sysconfig.get_config_var("CC")
     flags = ["-O3", "-fPIC", "-shared", f"-I{sysconfig.get_path('include')}"]
     if sys.platform == "darwin":
         flags += ["-undefined", "dynamic_lookup"]
@@ -41,12 +43,14 @@ class ExtensionHook(BuildHookInterface):
         self._folder = tempfile.TemporaryDirectory()
         editable = version == "editable"
         target = ROOT / BINARY if editable else Path(self._folder.name, Path(BINARY).name)
-        if os.environ.get("ADJFREE_COMPILED") == "0":
+        if os.environ.get("ADJFREE_COMPILED") == "0":  # asks for a pure wheel
             return
         if reason := compile_to(target):
             self.app.display_warning(f"adjfree will run without its compiled path: {reason}")
         elif not editable:
-            platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+            # A plain build cannot promise the portability of these two.
+            portable = ("manylinux", "musllinux")
+            platform = next(tag for tag in platform_tags() if not tag.startswith(portable))
             build_data["force_include"][str(target)] = BINARY
             build_data.update(pure_python=False, tag=f"cp311-abi3-{platform}")
 

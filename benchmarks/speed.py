@@ -5,10 +5,12 @@ import subprocess
 import sys
 import time
 from statistics import geometric_mean
+from unittest.mock import patch
 
 import numpy as np
 
 import adjfree
+from adjfree.kernels import extension
 from adjfree.problems.random_sparse import RandomSparse
 from adjfree.samplers import Normal, Rademacher
 from benchmarks.common import against, best_times, convection_diffusion, planted, table
@@ -21,6 +23,8 @@ PROBLEMS = (
     (200, 100, 0.02, 1e-5, 500_000),
     (150, 100, 0.1, 1e-5, 500_000),
 )
+MEAN_SPEED_UP, LEAST_SPEED_UP = 13, 6  # the targets of the compiled path
+OVERHEAD, WIDE_OVERHEAD = 1.3, 3  # the targets over a bare cost; the second is for wide blocks
 PLAIN_DRAWS = {
     "normal": lambda rng, d: rng.standard_normal(d),
     "rademacher": lambda rng, d: 2.0 * rng.integers(2, size=d) - 1,
@@ -42,20 +46,25 @@ def paper_loop(matrix, b, draw, rtol, steps):
 
 
 def against_the_paper(m, d, density, rtol, limit, sampler):
-    """Both take the same number of steps, whichever directions they happen to draw."""
+    """The speed-ups with and without the compiled path. All take the same number of steps."""
     given = RandomSparse(m, d, density).build()
 
     def ours():
         options = {"sampler": sampler, "rtol": rtol, "maxiter": limit}
         return adjfree.solve(given.operator, given.b, solver="rd", rng=0, **options)
 
+    def uncompiled():
+        with patch.object(extension, "chosen", None):
+            ours()
+
     steps = ours().iterations
-    plain, fast = best_times(
+    plain, *times = best_times(
         lambda: paper_loop(given.operator, given.b, PLAIN_DRAWS[sampler], 0, steps),
         ours,
+        uncompiled,
         repeats=5 if steps < 100_000 else 2,
     )
-    return plain / fast
+    return plain / np.array(times)
 
 
 def against_bare_calls(m, d, density, rtol, limit, sampler):
@@ -83,15 +92,18 @@ def against_bare_calls(m, d, density, rtol, limit, sampler):
 def random_descent_table():
     rows, gains = [], []
     for index, problem in enumerate(PROBLEMS):
-        row = [against_the_paper(*problem, sampler) for sampler in PLAIN_DRAWS]
-        gains += row
-        costs = [
-            against(against_bare_calls(*problem, s), 1.3) if index < 3 else "" for s in PLAIN_DRAWS
-        ]
-        rows.append(["{} × {}, density {}".format(*problem), *(f"{g:.1f}" for g in row), *costs])
-    header = ["Problem", "Speed-up, normal", "Rademacher", "Function ÷ bare, normal", "Rademacher"]
-    mean = against(geometric_mean(gains), 10, at_least=True, digits=1)
-    return f"{table(header, rows)}\n\nGeometric mean of the speed-ups: {mean}; the target is 10."
+        for sampler in PLAIN_DRAWS:
+            compiled, uncompiled = against_the_paper(*problem, sampler)
+            gains.append((compiled, uncompiled))
+            gain = against(compiled, LEAST_SPEED_UP, at_least=True, digits=1)
+            cost = against(against_bare_calls(*problem, sampler), OVERHEAD) if index < 3 else ""
+            name = "{} × {}, density {}".format(*problem)
+            rows.append([name, sampler, gain, f"{uncompiled:.1f}", cost])
+    compiled, uncompiled = map(geometric_mean, zip(*gains, strict=True))
+    mean = against(compiled, MEAN_SPEED_UP, at_least=True, digits=1)
+    rows.append(["Geometric mean", "", mean, f"{uncompiled:.1f}", ""])
+    header = ["Problem", "Sampler", "Speed-up", "Without the compiled path", "Function ÷ bare"]
+    return table(header, rows)
 
 
 def costing(matrix, seconds):
@@ -107,7 +119,7 @@ def costing(matrix, seconds):
     return function
 
 
-def pass_overhead(matrix, **options):
+def pass_overhead(matrix, target, **options):
     function, b, d = costing(matrix, 50e-6), planted(matrix), matrix.shape[1]
 
     def ours():
@@ -120,7 +132,7 @@ def pass_overhead(matrix, **options):
     result = ours()
     assert result.converged
     least, whole = best_times(bare, ours)
-    return against(whole / least, 1.3)
+    return against(whole / least, target)
 
 
 def pass_table():
@@ -131,8 +143,9 @@ def pass_table():
         ("convection-diffusion 32²", convection_diffusion(32)),
     ):
         tight = 32 * sum(matrix.shape) * 8
-        options = ({"solver": "capture"}, {"solver": "probe", "memory": tight}, {"solver": "probe"})
-        rows.append([name, *(pass_overhead(matrix, **chosen) for chosen in options)])
+        capture = pass_overhead(matrix, OVERHEAD, solver="capture")
+        narrow = pass_overhead(matrix, OVERHEAD, solver="probe", memory=tight)
+        rows.append([name, capture, narrow, pass_overhead(matrix, WIDE_OVERHEAD, solver="probe")])
     return table(["Problem", "capture", "probe, 32·(m+d) doubles", "probe, 256 MB"], rows)
 
 
@@ -145,26 +158,28 @@ def import_ratio():
         return lambda: subprocess.run(command, check=True, env=cached)
 
     peer, ours = best_times(importing("scipy.sparse.linalg"), importing("adjfree"), repeats=9)
-    return against(ours / peer, 1.3)
+    return against(ours / peer, OVERHEAD)
 
 
 def report():
     return f"""### Random descent
 
 The speed-up is that of the whole `solve` call over the paper's loop in plain NumPy, for the same
-steps on the same sparse matrix. With A as a plain function, `solve` is set against the bare cost of
-drawing the directions and calling it; the target there is 1.3.
+steps on the same sparse matrix. The targets are {MEAN_SPEED_UP} in the mean and {LEAST_SPEED_UP} in
+each case, for the [compiled path](speed.md) (here: {extension.instructions() or "not built"}).
+With A as a plain function, `solve` is set against the bare cost of drawing the directions and
+calling it; the target there is {OVERHEAD}.
 
 {random_descent_table()}
 
 ### Passes
 
 The whole `solve` ÷ the bare cost of its evaluations, for an operator of 50 µs and rtol 1e-3. The
-target is 1.3.
+target is {OVERHEAD}, and {WIDE_OVERHEAD} for `probe` with the default memory.
 
 {pass_table()}
 
 ### Import
 
 `import adjfree` ÷ `import scipy.sparse.linalg`, each in a new process: {import_ratio()}; the
-target is 1.3."""
+target is {OVERHEAD}."""

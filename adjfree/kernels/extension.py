@@ -15,15 +15,15 @@ INSTRUCTION_SETS = ("avx512", "avx2", "plain")  # the fastest first
 try:
     import adjfree.kernels._native as native
 except ImportError:
-    _chosen = None
+    chosen = None
 else:
     _wanted = os.environ.get("ADJFREE_COMPILED") != "0"
-    _chosen = next(filter(native.supports, INSTRUCTION_SETS)) if _wanted else None
+    chosen = next(filter(native.supports, INSTRUCTION_SETS)) if _wanted else None
 
 
 def instructions() -> str | None:
     """What the compiled path runs on: "avx512", "avx2" or "plain". None if it is not in use."""
-    return _chosen
+    return chosen
 
 
 def instructions_for(*arrays: Array) -> str | None:
@@ -31,7 +31,7 @@ def instructions_for(*arrays: Array) -> str | None:
     for array in arrays:
         if not (array.dtype == np.float64 and is_plain(array)):
             return None
-    return _chosen
+    return chosen
 
 
 def is_plain(array: Array) -> bool:

@@ -15,4 +15,4 @@ def every_path(request, monkeypatch):
     """Each instruction set that this processor has, and the fallback."""
     if request.param and not request.getfixturevalue("native").supports(request.param):
         pytest.skip(f"this processor lacks {request.param}")
-    monkeypatch.setattr(extension, "_chosen", request.param)
+    monkeypatch.setattr(extension, "chosen", request.param)
