@@ -32,9 +32,10 @@ def plan(problem: Problem) -> Plan | None:
         slab = int(min(_SLAB, room / (4 * side * dtype.itemsize)))
         if slab < min(side, _SLAB // 16):
             continue
-        forming, gram = length * side**2 * clock.BLOCKED_FLOP, _dense_gram
+        forming = length * side * (side * clock.BLOCKED_FLOP + clock.COPIED_ENTRY)
+        gram = _dense_gram
         if known.is_sparse:
-            sparsely = 8 * known.matrix.nnz**2 / length * clock.SPARSE_FLOP
+            sparsely = (known.matrix.nnz**2 / length + side**2) * clock.COPIED_ENTRY
             if sparsely < forming and _SPARSE_BYTES * known.matrix.nnz <= room / 2:
                 forming, gram = sparsely, _sparse_gram
         seconds = (forming + side**3 / 3 * clock.BLOCKED_FLOP) * clock.flop_weight(dtype)
@@ -43,19 +44,20 @@ def plan(problem: Problem) -> Plan | None:
 
 
 def _solve(problem: Problem, form_gram: partial[Array]) -> Solution | None:
-    known, gram = problem.known, form_gram()
+    known = problem.known
+    if _is_wide(known) and known.least_norm < _GAIN * problem.precision * known.largest_norm:
+        return None  # A Aᴴ would lose the faint columns
+    gram = form_gram()
     names = ("potrf", "pocon", "lantr")
     factorise, estimate, triangle_norm = linalg.get_lapack_funcs(names, [gram])
-    # A unit diagonal equilibrates the rows of a wide matrix, and stands in for an empty line.
-    lengths = np.sqrt(gram.diagonal().real)
-    rank = int(np.count_nonzero(lengths))
-    if _is_wide(known) and known.least_norm < _GAIN * problem.precision * known.largest_norm:
-        return None  # A Aᴴ has lost the faint columns
-    lengths[lengths == 0] = 1
-    gram /= lengths
-    gram /= lengths[:, None]
-    np.fill_diagonal(gram, 1)
-    size = triangle_norm("1", gram) + triangle_norm("I", gram) - 1  # at least the 1-norm
+    empty = np.flatnonzero(gram.diagonal() == 0)
+    gram[empty, empty] = 1
+    rank, lengths = len(gram) - len(empty), np.ones(1, gram.real.dtype)
+    if _is_wide(known):  # every row is fitted, so scaling the rows changes only the condition
+        lengths = np.sqrt(gram.diagonal().real)
+        gram /= lengths
+        gram /= lengths[:, None]
+    size = triangle_norm("1", gram) + triangle_norm("I", gram) - 1  # about the 1-norm
     factor, failed = factorise(gram, overwrite_a=True, clean=False)
     least = max(_GAIN * np.finfo(gram.dtype).eps, (_GAIN * problem.precision) ** 2)
     if failed or not (reciprocal := estimate(factor, size)[0]) > least:

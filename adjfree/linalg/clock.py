@@ -17,7 +17,9 @@ from adjfree.linalg.known import KnownMatrix
 # Nominal seconds in real double precision, measured on matrices that exceed the cache.
 BLOCKED_FLOP = 3e-11  # in products of matrices
 PIVOTED_FLOP = 1.5e-10  # in pivoted QR, half of which is products with vectors
-SPARSE_FLOP = 5e-10  # in SuperLU and in products of sparse matrices
+SPARSE_FLOP = 3.5e-10  # in SuperLU, for each operation that the envelope suggests
+ORDERED_ENTRY = 3.5e-7  # for each entry that it is given: assembly, ordering and solves
+COPIED_ENTRY = 1.5e-8  # to copy and scale a dense matrix, and to refine a solution with it
 _DENSE_ENTRY = 5e-10  # in a product with a vector
 _SPARSE_ENTRY = 1.2e-9
 _OPERATOR_ENTRY = 2e-8  # for each entry of the vector: a few FFTs
@@ -26,6 +28,7 @@ _STEP_OVERHEAD = 3e-5  # Python's share of that step
 
 _SLOWEST_MACHINE = 30.0  # with this many times the forecast in hand, nothing is measured
 _SAMPLE_SIDE = 500  # a pivoted QR of this side takes about 25 ms
+_CAUTION = 1.5  # the sample stays in the cache, and the real work will not
 _FIRST_REPORT = 2.0  # nominal seconds of work that are not worth an evaluation to secure
 _REPORT_SPACING = 3.0  # so an interruption loses two thirds of the steps at most
 _LAST_CALL = 0.1  # the share of the time in hand that is left for the caller to take an iterate
@@ -61,11 +64,13 @@ class Clock:
         self._left = seconds_left()
         self._last_call = _LAST_CALL * self._left
 
+    def is_ample(self, seconds: float) -> bool:
+        """Whether work of these nominal seconds would end in time on any machine."""
+        return _SLOWEST_MACHINE * seconds <= self._seconds_left()
+
     def allows(self, seconds: float) -> bool:
-        """Whether work of these nominal seconds would end in time."""
-        if _SLOWEST_MACHINE * seconds <= self._seconds_left():
-            return True
-        return self._slowness() * seconds <= self._seconds_left()
+        """Whether work of these nominal seconds would end in time here."""
+        return self.is_ample(seconds) or self._slowness() * seconds <= self._seconds_left()
 
     def report_is_due(self) -> bool:
         """Count a step. True at geometrically spaced steps, and shortly before the deadline."""
@@ -85,5 +90,4 @@ class Clock:
         sample = np.random.default_rng(0).random((side, side)).T
         start = time.perf_counter()
         linalg.qr(sample, overwrite_a=True, mode="raw", pivoting=True, check_finite=False)
-        # The sample stays in the cache and the real work will not, which halves its speed.
-        return 2 * (time.perf_counter() - start) / (4 / 3 * side**3 * PIVOTED_FLOP)
+        return _CAUTION * (time.perf_counter() - start) / (4 / 3 * side**3 * PIVOTED_FLOP)

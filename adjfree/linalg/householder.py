@@ -27,9 +27,8 @@ class Householder:
     def rotate(self, vector: Array, *, adjoint: bool = False) -> Array:
         """Q vector, or Qᴴ vector."""
         reflectors, how = self.packed[:, : len(self._tau)], self._adjoint if adjoint else "N"
-        return np.asarray(self._multiply("L", how, reflectors, self._tau, vector[:, None], 1)[0])[
-            :, 0
-        ]
+        rotated, *_ = self._multiply("L", how, reflectors, self._tau, vector[:, None], lwork=1)
+        return np.asarray(rotated[:, 0])
 
     def back_substitute(self, right: Array, *, adjoint: bool = False) -> Array:
         """T⁻¹ right, or T⁻ᴴ right, for the leading triangle T of R that is as large as `right`."""

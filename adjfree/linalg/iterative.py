@@ -21,11 +21,9 @@ from adjfree.linalg.problem import NOT_SHORTEST, Problem, Solution
 # What a step leaves: a way to get the present x, or a solution to pass on.
 Steps = Iterator[Lsmr | Solution]
 
-RUN_VECTORS = 4  # pairs of an x and a b that a run holds, temporaries included
 _HEAD_START = 50  # steps in the user's units alone, which is all that many problems need
 _RIVAL_PERIOD = 3  # then every third step is matched, so a needless rival adds a third at most
 _PATIENCE = 30  # the shortest solution is worth this many times the steps of another
-_NULL_SHARE = 1e-3  # a random vector has a share of about 1/√d in a null vector, rarely 1e-3 of it
 _FITTED_SHARE = 0.1  # with this share of r left to fit, ‖r‖ is 0.5% above the least
 _STORED_ROUNDING = 0.25  # rounding to a precision p leaves errors of about p/4 on average
 
@@ -65,15 +63,20 @@ def lsmr_steps(problem: Problem) -> Steps:
     yield Solution(x, resolve, final=True, remark=remark)
 
 
-def _equilibrated(problem: Problem, start: Array) -> Generator[Lsmr, None, Array]:
-    """LSMR on equilibrated columns, from `start` to its end."""
+def _equilibrated(problem: Problem, x: Array) -> Generator[Lsmr, None, Array]:
+    """LSMR on equilibrated columns from x, restarted until its recurrences tell the truth."""
     known = problem.known
-    floor = _STORED_ROUNDING * known.rounding(start, problem.precision)
-    run = Lsmr(known, problem.right - known.apply(start), known.scales, start)
-    while not _is_done(problem, run, floor):
-        run.step()
-        yield run
-    return run.x
+    while True:
+        floor = _STORED_ROUNDING * known.rounding(x, problem.precision)
+        run = Lsmr(known, problem.right - known.apply(x), known.scales, x)
+        while not _is_done(problem, run, floor):
+            run.step()
+            yield run
+        x, claimed = run.x, run.residual_norm
+        del run
+        gap = _FITTED_SHARE * claimed + known.rounding(x, problem.precision)
+        if problem.residual_norm(x) <= math.hypot(claimed, gap):
+            return x
 
 
 def _race(problem: Problem) -> Generator[Lsmr | Solution, None, tuple[Lsmr, str]]:
@@ -113,14 +116,12 @@ def _is_unique(problem: Problem, finished: Lsmr) -> Generator[Lsmr, None, bool]:
         return False
     if known.damp:
         return True
-    planted = np.random.default_rng(0).standard_normal(known.shape[1]) / known.scales
-    planted = planted.astype(known.dtype, copy=False)
+    planted = problem.planted()
     probe = Lsmr(known, known.apply(planted), known.scales)
     while probe.steps < _PATIENCE * finished.steps and not _is_done(problem, probe):
         probe.step()
         yield finished
-    error = known.rounding(probe.x - planted, 1.0)
-    return error <= max(_NULL_SHARE, math.sqrt(problem.precision * known.shape[1]))
+    return problem.is_recovered(planted, probe.x)
 
 
 def _is_done(problem: Problem, run: Lsmr, floor: float = 0.0) -> bool:

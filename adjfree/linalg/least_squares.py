@@ -15,6 +15,7 @@ from adjfree.linalg.arrays import Array, epsilon, norm
 from adjfree.linalg.clock import Clock, step_seconds
 from adjfree.linalg.iterative import lsmr_steps, step_limit
 from adjfree.linalg.known import KnownMatrix
+from adjfree.linalg.lsmr import Lsmr
 from adjfree.linalg.problem import Plan, Problem, Solution
 from adjfree.linalg.regularise import cgls_iterates
 
@@ -25,6 +26,7 @@ _FEWEST_STEPS = 20  # with fewer, LSMR rarely finishes
 _STEPS_BEFORE_ORDERING = 200  # the forecast for a sparse factorisation itself costs some 30 steps
 _INSTANT = 2e-3  # nominal seconds below which QR, the surest method, is not worth avoiding
 _LONGEST = 600.0  # nominal seconds: a factorisation cannot be interrupted, and shows no progress
+_VECTORS = 4  # pairs of an x and a b that LSMR or a refinement holds beside the factors
 _NOISE_MARGIN = 1e-6  # land this share below the noise level, or 100 roundings if that is more
 
 
@@ -62,7 +64,9 @@ def solutions(
     if not known.largest_norm or not right.any():
         yield Solution(np.zeros(known.shape[1], known.dtype), final=True)
         return
-    problem = Problem(known, right, max(precision, epsilon(known.dtype)), level, gtol, memory)
+    precision = max(precision, epsilon(known.dtype))
+    memory = max(memory - _VECTORS * sum(known.shape) * known.dtype.itemsize, 0)
+    problem = Problem(known, right, precision, level, gtol, memory, seconds_left)
     clock = Clock(seconds_left, step_seconds(known), memory)
     best = norm(right)
     for solution in _attempts(problem, noise, clock):
@@ -90,6 +94,8 @@ def _attempts(problem: Problem, noise: float, clock: Clock) -> Iterator[Solution
         if plan.seconds > _LONGEST:
             break
         yield from lsmr.run_until(lsmr.steps_before(plan))
+        if lsmr.run and not clock.is_ample(plan.seconds):  # in case the forecast is wrong
+            yield Solution(lsmr.run.x)
         known.pause()
         if clock.allows(plan.seconds) and (solution := plan.run()):
             yield solution
@@ -112,6 +118,7 @@ class _Iteration:
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self._steps, self._taken = lsmr_steps(problem), 0
         self._known, self._clock = problem.known, clock
+        self.run: Lsmr | None = None  # the one that took the latest step
 
     def steps_before(self, plan: Plan) -> float:
         return _LSMR_SHARE * plan.seconds / step_seconds(self._known)
@@ -120,10 +127,11 @@ class _Iteration:
         """Go on to this many steps in all."""
         limit = step_limit(self._known.shape)
         while steps >= _FEWEST_STEPS and self._taken < min(steps, limit):
-            outcome = next(self._steps)
-            self._taken += 1
-            if isinstance(outcome, Solution):
+            self._taken, self.run = self._taken + 1, None  # a finished run must free its vectors
+            if isinstance(outcome := next(self._steps), Solution):
                 yield outcome
-            elif self._clock.report_is_due() or self._taken == limit:
-                yield Solution(outcome.x)
-            del outcome  # or it would keep a finished run's vectors
+                continue
+            self.run = outcome
+            del outcome
+            if self._clock.report_is_due() or self._taken == limit:
+                yield Solution(self.run.x)

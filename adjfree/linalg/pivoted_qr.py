@@ -27,7 +27,8 @@ def plan(problem: Problem) -> Plan | None:
     flops = 2 * rows * columns * side - 2 / 3 * side**3
     flops += 2 * columns * side**2 - 2 / 3 * side**3  # for the shortest solution, should it be cut
     has_entries = known.is_dense or known.is_sparse
-    forming = 0.0 if has_entries else columns * clock.product_seconds(known)
+    forming = rows * columns * clock.COPIED_ENTRY
+    forming += 0.0 if has_entries else columns * clock.product_seconds(known)
     for dtype in precisions(known.dtype):
         seconds = forming + flops * clock.PIVOTED_FLOP * clock.flop_weight(dtype)
         # In rows of the matrix, after LAPACK's work space and the slabs of triangular solves.

@@ -16,7 +16,10 @@ Solve = Callable[[Array], Array]
 _RANK_MARGIN = 4.0
 # A shorter x may cost this share of the residual: a tenth of what `final` leaves room for.
 _SAME_FIT = 1e-3
+_HIDDEN = 1e-3  # a null vector hides a standard normal part of a random x, rarely less than this
 _REFINEMENTS = 8  # each must halve the correction, and most gain three digits or more
+
+NOT_SHORTEST = "Other x fit as well, and this one may not be the shortest."
 
 
 class Solution(NamedTuple):
@@ -47,6 +50,7 @@ class Problem:
     level: float
     gtol: float
     memory: float
+    seconds_left: Callable[[], float]
 
     def cutoff(self, dtype: np.dtype[Any]) -> float:
         """Singular values of the equilibrated matrix below this are rounding errors.
@@ -63,10 +67,20 @@ class Problem:
         """Whether x may stand in for `best`, allowing for the rounding errors of A x."""
         known, precision = self.known, self.precision
         misfit = math.hypot(self.residual_norm(x), known.rounding(x, precision))
-        # `best` may have gained up to its rounding errors by fitting them.
+        # `best` may have gained by fitting its own rounding errors, which reach twice `error`.
         rest, error = self.residual_norm(best), known.rounding(best, precision)
-        least = max(rest + error, _RANK_MARGIN * error)
+        least = max(rest + 2 * error, _RANK_MARGIN * error)
         return misfit <= max((1 + _SAME_FIT) * least, self.level / 2)
+
+    def planted(self) -> Array:
+        """A random x in which every column counts alike. A null space hides a part of it."""
+        x = np.random.default_rng(0).standard_normal(self.known.shape[1]) / self.known.scales
+        return np.asarray(x, self.known.dtype)
+
+    def is_recovered(self, planted: Array, found: Array) -> bool:
+        """Whether solving for A · planted has shown that the solution is unique."""
+        rounding = _RANK_MARGIN * self.precision * self.known.rounding(planted, 1.0)
+        return self.known.rounding(found - planted, 1.0) <= max(_HIDDEN, rounding)
 
     def refined(self, solve: Solve) -> Solve:
         """`solve` with iterative refinement, x += solve(right − A x), for a right side of any size.
@@ -83,9 +97,11 @@ class Problem:
             settled = _RANK_MARGIN * epsilon(known.dtype) * previous
             for _ in range(_REFINEMENTS):
                 step = solve(right - known.apply(x))
-                if not settled < (length := known.rounding(step, 1.0)) <= previous / 2:
+                if not (length := known.rounding(step, 1.0)) <= previous / 2:
                     break
                 x += step
+                if length <= settled:
+                    break
                 previous = length
             return np.asarray(x * size)
 
@@ -105,9 +121,6 @@ class Problem:
                 ", so x is poorly determined."
             )
         return " ".join(sentences)
-
-
-NOT_SHORTEST = "Other x fit as well, and this one may not be the shortest."
 
 
 def precisions(dtype: np.dtype[Any]) -> list[np.dtype[Any]]:
