@@ -1,1 +1,1 @@
-"""Matrix and vector files, and checkpoints."""
+"""Users' files. `reading` and `writing` are the way in; each format has a module or a folder."""

@@ -9,6 +9,9 @@ from pathlib import Path
 
 from adjfree.core.errors import InputError
 
+# So that a message stays within a few lines.
+_LONGEST_QUOTE, _MOST_LISTED = 60, 12
+
 
 class Fault(Exception):
     """Why a file cannot be read, and on which line, counted from 1."""
@@ -16,6 +19,8 @@ class Fault(Exception):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
+        self.part = ""  # a sheet, or a member of an archive
+        self.unit = "line"
 
 
 @contextmanager
@@ -24,7 +29,8 @@ def blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except Fault as fault:
-        place = path if fault.line is None else f"{path}, line {fault.line}"
+        line = "" if fault.line is None else f"{fault.unit} {fault.line}"
+        place = ", ".join(filter(None, [str(path), fault.part, line]))
         raise InputError(f"{place}: {fault}") from fault.__cause__
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file in {path.absolute().parent}.") from None
@@ -33,6 +39,17 @@ def blaming(path: Path) -> Iterator[None]:
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or truncated ({error})"
         raise InputError(f"{path}: cannot be read: {cause}.") from error
+
+
+@contextmanager
+def within(part: str, unit: str | None = None) -> Iterator[None]:
+    """Say in which part of a file the faults lie, and what its lines are called."""
+    try:
+        yield
+    except Fault as fault:
+        fault.part = f"{part}, {fault.part}" if fault.part else part
+        fault.unit = unit or fault.unit
+        raise
 
 
 @contextmanager
@@ -48,12 +65,12 @@ def parsing(kind: str) -> Iterator[None]:
 
 def quoted(text: str) -> str:
     """A piece of the file, short and with control characters escaped."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
-def listed(items: Sequence[str], most: int = 12) -> str:
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+def listed(items: Sequence[str]) -> str:
+    rest = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + rest
 
 
 def spelled(shape: tuple[int, ...]) -> str:

@@ -26,10 +26,14 @@ def check_size(shape: tuple[int, ...], entries: int, needed: int, line: int | No
         raise Fault(
             f"{promise} is beyond the limit of {SIZE_LIMIT:,} rows, columns or entries.", line
         )
+    check_memory(promise, needed, line)
+
+
+def check_memory(what: str, needed: int, line: int | None = None) -> None:
     available = available_memory()
     if available is not None and needed > available:
         raise Fault(
-            f"{promise} needs {needed / 1e9:.3g} GB of memory to read, "
+            f"{what} needs {needed / 1e9:.3g} GB of memory to read, "
             f"and {available / 1e9:.3g} GB are available.",
             line,
         )

@@ -7,12 +7,13 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from adjfree.io.faults import Fault, quoted, spelled
 from adjfree.io.limits import check_size
-from adjfree.io.numerals import finite_number, parse_plain
+from adjfree.io.numerals import parse_plain, read_number
 from adjfree.io.text import Text, numbered_lines
+from adjfree.io.triplets import MIRRORS, assemble, check_sparse_size, stored_twice
+from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
 _BANNER = re.compile(r"\s*%+\s*MatrixMarket\s+(matrix|vector)\b", re.IGNORECASE)
@@ -25,7 +26,6 @@ _NUMBERS_PER_VALUE = {
     "complex": 2,
     "pattern": 0,
 }
-_MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}
 _COMMENT = re.compile(r"%.*")
 
 
@@ -47,27 +47,17 @@ class _Header:
         return np.dtype(complex if self.field == "complex" else float)
 
 
-def read_market(text: Text) -> tuple[Any, str]:
+def read_market(text: Text, wanted: Wanted) -> tuple[Any, str]:
     """The matrix, dense or CSR as the file is, and a note on anything unusual in it."""
     header = _read_header(text)
     _check_promise(header)
-    indices, values = _read_entries(text, header)
+    indices, values = _read_entries(text, header, wanted)
     if not header.indices:
         return _dense(values, header), ""
     rows, columns = indices
-    notes = []
     if header.symmetry != "general":
         _check_one_triangle(rows, columns, text, header)
-        apart = rows != columns
-        diagonal, mirror = values[~apart], _MIRRORS[header.symmetry]
-        if (diagonal != mirror(diagonal)).any():
-            notes.append(f"The diagonal is kept as written, though it is not {header.symmetry}.")
-        rows, columns = np.append(rows, columns[apart]), np.append(columns, rows[apart])
-        values = np.append(values, mirror(values[apart]))
-    matrix = scipy.sparse.csr_array((values, (rows, columns)), shape=header.shape)
-    if matrix.nnz < len(values):
-        notes.append("Entries that share a position were added up.")
-    return matrix, " ".join(notes)
+    return assemble(rows, columns, values, header.shape, header.symmetry)
 
 
 def has_banner(text: Text) -> bool:
@@ -120,7 +110,7 @@ def _read_banner(banner: str, line: int) -> tuple[str, str, str, str]:
     for word, choices in (
         (layout, ["coordinate"] if field == "pattern" else ["coordinate", "array"]),
         (field, [*_NUMBERS_PER_VALUE]),
-        (symmetry, ["general", *_MIRRORS]),
+        (symmetry, ["general", *MIRRORS]),
     ):
         if word not in choices:
             raise Fault(f"the banner has {quoted(word)} in place of {' or '.join(choices)}.", line)
@@ -128,26 +118,22 @@ def _read_banner(banner: str, line: int) -> tuple[str, str, str, str]:
 
 
 def _check_promise(header: _Header) -> None:
-    m, d = header.shape
-    size = header.dtype.itemsize
-    mirrored = header.symmetry != "general"
     if header.indices:
-        entries = header.entries * (1 + mirrored)
-        # Triplets and CSR side by side, and one vector on each side for the matrix to be of use.
-        needed = entries * (2 * size + 12) + header.entries * 8 * mirrored + (m + d) * size
+        check_sparse_size(header.shape, header.entries, header.dtype, header.symmetry, header.line)
     else:
-        entries = m * d
-        needed = (header.entries + entries * mirrored) * size
-    check_size(header.shape, entries, needed, header.line)
+        entries = header.shape[0] * header.shape[1]
+        held = header.entries + entries * (header.symmetry != "general")
+        check_size(header.shape, entries, held * header.dtype.itemsize, header.line)
 
 
-def _read_entries(text: Text, header: _Header) -> tuple[Array, Array]:
+def _read_entries(text: Text, header: _Header, wanted: Wanted) -> tuple[Array, Array]:
     """Rows and columns counted from 0, and values."""
     indices = np.zeros((2, header.entries if header.indices else 0), np.int32)
     values = np.empty(header.entries, header.dtype)
     count = 0
     for first, block in text.blocks(header.line + 1):
-        rows = _parse_block(first, _COMMENT.sub("", block) if "%" in block else block, header.width)
+        content = _COMMENT.sub("", block) if "%" in block else block
+        rows = _parse_block(first, content, header.width, wanted)
         end = count + len(rows)
         if end > header.entries:
             raise Fault(
@@ -176,15 +162,15 @@ def _read_entries(text: Text, header: _Header) -> tuple[Array, Array]:
     return indices, values
 
 
-def _parse_block(first: int, block: str, width: int) -> Array:
+def _parse_block(first: int, block: str, width: int, wanted: Wanted) -> Array:
     rows = parse_plain(block, width)
     if rows is None:
         lines = _entry_lines(first, block)
-        rows = np.array([_parse_line(*line, width) for line in lines]).reshape(-1, width)
+        rows = np.array([_parse_line(*line, width, wanted) for line in lines]).reshape(-1, width)
     return rows
 
 
-def _parse_line(number: int, line: str, width: int) -> list[float]:
+def _parse_line(number: int, line: str, width: int, wanted: Wanted) -> list[float]:
     cells = line.split()
     if "," in line:
         raise Fault(
@@ -192,7 +178,7 @@ def _parse_line(number: int, line: str, width: int) -> list[float]:
             "between the numbers.",
             number,
         )
-    values = [finite_number(cell, number, column) for column, cell in enumerate(cells, 1)]
+    values = [read_number(cell, number, column, wanted) for column, cell in enumerate(cells, 1)]
     reals = [value for value in values if isinstance(value, float)]
     if not len(reals) == len(values) == width:
         raise Fault(
@@ -211,18 +197,13 @@ def _dense(values: Array, header: _Header) -> Array:
     for column in range(len(matrix)):
         top = column + skipped
         part, values = np.split(values, [len(matrix) - top])
-        matrix[column, top:] = _MIRRORS[header.symmetry](part)
+        matrix[column, top:] = MIRRORS[header.symmetry](part)
         matrix[top:, column] = part
     return matrix
 
 
 def _check_one_triangle(rows: Array, columns: Array, text: Text, header: _Header) -> None:
-    """Mirroring an entry that the file has on both sides would double it."""
-    upper, lower = np.flatnonzero(rows < columns), rows > columns
-    if not upper.size or not lower.any():
-        return
-    size = np.int64(header.shape[0])
-    twice = upper[np.isin(columns[upper] * size + rows[upper], rows[lower] * size + columns[lower])]
+    twice = stored_twice(rows, columns)
     if twice.size:
         i, j = rows[twice[0]] + 1, columns[twice[0]] + 1
         raise Fault(

@@ -1,12 +1,14 @@
 """What counts as a number in a text file."""
 
 import cmath
+import math
 import re
 from typing import Any
 
 import numpy as np
 
 from adjfree.io.faults import Fault, quoted
+from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
@@ -15,13 +17,13 @@ _REAL = re.compile(rf"[-+]?{_UNSIGNED}")
 _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)")
 _COMPLEX = re.compile(rf"(?:([-+]?{_UNSIGNED})\s*(?=[-+]))?(\+?-|\+|)\s*({_UNSIGNED})(?:[ijIJ]|im)")
 _PYTHON_SPELLING = str.maketrans("dD,", "ee.")
-GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’_\s]\d{3})+(?:[.,]\d+)?")
 
 SPREADSHEET_ERROR = r"#(?:[^\sa-z,;]+[!?]|\w/\w\b|NV\b)"
 _NOT_FINITE = re.compile(r"\(?[-+]?(?:nan|inf|infinity|∞)(?:[-+].*[ij])?\)?", re.IGNORECASE)
-_PLACEHOLDER = re.compile(
-    rf"NA|[-+–—?.*]|\*+|--|<NA>|{SPREADSHEET_ERROR}|Err:\d+"
-    r"|(?i:n/a|n\.a\.|null|none|missing|true|false)"
+_INFINITY = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_MISSING = re.compile(
+    rf"|NA|[-+–—?.*]|\*+|--|<NA>|{SPREADSHEET_ERROR}|Err:\d+"
+    r"|(?i:\(?[-+]?nan(?:[-+].*[ij])?\)?|n/a|n\.a\.|null|none|missing)"
 )
 
 
@@ -41,24 +43,36 @@ def is_number(cell: str) -> bool:
     return bool(_REAL.fullmatch(cell)) or parse(cell) is not None
 
 
+def is_not_finite(cell: str) -> bool:
+    return bool(_NOT_FINITE.fullmatch(cell))
+
+
 def is_placeholder(cell: str) -> bool:
     """Whether `cell` is what programs and people put where they have no number."""
-    return bool(_NOT_FINITE.fullmatch(cell) or _PLACEHOLDER.fullmatch(cell))
+    is_truth_value = cell.lower() in ("true", "false")
+    return is_truth_value or is_not_finite(cell) or bool(cell and _MISSING.fullmatch(cell))
 
 
-def finite_number(cell: str, line: int, column: int, advice: str = "") -> float | complex:
+def read_number(
+    cell: str, line: int, column: int, wanted: Wanted, advice: str = ""
+) -> float | complex:
+    """The number in `cell`, which is finite unless the caller allows otherwise."""
     value = parse(cell)
     if value is not None and cmath.isfinite(value):
         return value
+    if wanted.infinite and (match := _INFINITY.fullmatch(cell)):
+        return float(f"{match[1]}inf")
+    is_gap = _MISSING.fullmatch(cell)
+    if is_gap and wanted.missing:
+        return math.nan
     if not cell:
-        raise Fault(f"the cell in column {column} is empty. Write 0 if it means zero.", line)
-    if value is not None or _NOT_FINITE.fullmatch(cell):
+        cause = "is empty. Write 0 if it means zero."
+    elif value is not None or is_not_finite(cell):
         cause = "is NaN or infinite; every entry must be a finite number."
-    elif GROUPED.fullmatch(cell):
-        cause = "has thousands separators. Save the numbers without them."
     else:
         cause = f"is not a number.{advice}"
-    raise Fault(f"{quoted(cell)} in column {column} {cause}", line)
+    place = f"{quoted(cell) if cell else 'the cell'} in column {column}"
+    raise Fault(f"{place} {cause}{wanted.advice_on_gaps if is_gap else ''}", line)
 
 
 def parse_plain(block: str, width: int, **options: Any) -> Array | None:

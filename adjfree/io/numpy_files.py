@@ -30,8 +30,8 @@ def npz_variables(stream: IO[bytes]) -> list[Variable]:
         }
     if not members:
         raise Fault(
-            "this is a spreadsheet or a zip archive, not an .npz file. "
-            "Save the sheet as CSV, or unpack the archive."
+            "this is a zip archive or a spreadsheet, but neither .npz nor .xlsx. "
+            "Unpack the archive, or save the sheet as .xlsx or as CSV."
         )
     headers = {name: _read_header(member) for name, member in members.items()}
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][1].kind in "SU":

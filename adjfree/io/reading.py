@@ -1,8 +1,8 @@
 """Read a matrix, a vector or an N-d array from a user's file.
 
-The formats are Matrix Market, .mat, .npy, .npz and tables of text, each perhaps compressed.
-Every result is finite and of a float or complex type. Anything else raises an InputError that
-names the file, the cause and, in a text file, the line.
+`detection` tells the format. Every result is of a float or complex type, and finite unless the
+caller allows otherwise. Anything else raises an InputError that names the file, the cause and, in
+a text file or a sheet, the line.
 """
 
 import os
@@ -13,8 +13,8 @@ from typing import Any
 
 from adjfree.io.detection import open_variables
 from adjfree.io.faults import Fault, blaming
-from adjfree.io.table.cells import Wanted
 from adjfree.io.variables import Variable, choose
+from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
 
@@ -28,64 +28,103 @@ class StoredSystem:
     note: str = ""  # for the user: what was chosen, left out or unusual
 
 
-def read_system(path: str | os.PathLike[str], variable: str | None = None) -> StoredSystem:
-    """The matrix called `variable`; else SuiteSparse's Problem.A, or the only matrix."""
-    path = Path(path).expanduser()
-    with blaming(path), open_variables(path, Wanted("matrix")) as variables:
+def read_system(
+    path: str | os.PathLike[str], variable: str | None = None, *, missing: bool = False
+) -> StoredSystem:
+    """The matrix called `variable`; else SuiteSparse's Problem.A, or the only matrix.
+
+    With `missing`, the file's own right-hand side may hold NaN.
+    """
+    path, wanted = Path(path).expanduser(), Wanted("matrix", name=variable)
+    with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(variables, variable, lambda each: len(each.shape) == 2, "a matrix", "A")
-        matrix = chosen.load()
+        matrix = chosen.load(wanted)
+        rows, columns = matrix.shape
         notes = [chosen.note]
         struct, dot, field = chosen.name.rpartition(".")
         rhs = solution = None
         if struct != "Problem" or field == "A":
             others = [each for each in variables if each is not chosen]
-            rhs = _companion(others, f"{struct}{dot}b", matrix.shape[0], notes)
+            rhs = _companion(
+                others, f"{struct}{dot}b", Wanted("vector", rows, missing=missing), notes
+            )
             # Outside the collections' struct, an x is as likely to be a grid as a solution.
             if struct == "Problem" and rhs is not None:
-                solution = _companion(others, "Problem.x", matrix.shape[1], notes)
+                solution = _companion(others, "Problem.x", Wanted("vector", columns), notes)
         return StoredSystem(matrix, rhs, solution, " ".join(filter(None, notes)))
 
 
 def read_vector(
-    path: str | os.PathLike[str], variable: str | None = None, length: int | None = None
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    length: int | None = None,
+    *,
+    missing: bool = False,
+    infinite: bool = False,
+    notes: list[str] | None = None,
 ) -> Array:
-    """A row or a column, as a 1-D array. `variable` names a variable, or a column of a table.
+    """A row or a column, as a 1-D array. The other arguments are those of `read_array`.
 
     Give `length` where it is known: it picks among variables, and settles doubts about a header.
     """
-    path = Path(path).expanduser()
-    wanted = "a vector" if length is None else f"a vector of length {length}"
-    with blaming(path), open_variables(path, Wanted("vector", length, variable)) as variables:
+    path, wanted = Path(path).expanduser(), Wanted("vector", length, variable, missing, infinite)
+    what = "a vector" if length is None else f"a vector of length {length}"
+    with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(
-            variables, variable, lambda v: v.is_vector and length in (None, v.size), wanted, "b"
+            variables, variable, lambda v: v.is_vector and length in (None, v.size), what, "b"
         )
-        vector: Array = chosen.load(dense=True)
-        return vector.reshape(-1)
+        return _load(chosen, wanted, notes).reshape(-1)
 
 
-def read_array(path: str | os.PathLike[str], variable: str | None = None) -> Array:
-    """A dense array in its stored shape. Outside .npy and .npz, a row or column is a vector."""
-    path = Path(path).expanduser()
-    with blaming(path), open_variables(path, Wanted("array", None, variable)) as variables:
+def read_array(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    missing: bool = False,
+    infinite: bool = False,
+    notes: list[str] | None = None,
+) -> Array:
+    """A dense array in its stored shape; but a row or column of a table or a matrix is a vector.
+
+    Parameters
+    ----------
+    variable
+        The name of a variable, a column, a sheet or a member of an archive.
+    missing
+        Allow NaN, and return it for an empty cell, a cell like NA and a transparent pixel.
+    infinite
+        Allow ±inf.
+    notes
+        A list that receives what the user should know, such as the scale of an image.
+    """
+    path, wanted = Path(path).expanduser(), Wanted("array", None, variable, missing, infinite)
+    with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(variables, variable, lambda each: True, "the array", "b")
-        array: Array = chosen.load(dense=True)
+        array = _load(chosen, wanted, notes)
         is_line = array.ndim == 2 and chosen.is_vector and not chosen.has_exact_shape
         return array.reshape(-1) if is_line or not array.ndim else array
 
 
+def _load(variable: Variable, wanted: Wanted, notes: list[str] | None) -> Array:
+    array: Array = variable.load(wanted)
+    if notes is not None and variable.note:
+        notes.append(variable.note)
+    return array
+
+
 def _companion(
-    variables: Sequence[Variable], name: str, length: int, notes: list[str]
+    variables: Sequence[Variable], name: str, wanted: Wanted, notes: list[str]
 ) -> Array | None:
     """The vector stored beside a matrix. A useless one is noted, and does not cost the matrix."""
     variable = next((each for each in variables if each.name == name), None)
     if variable is None:
         return None
-    is_whole = variable.is_vector and variable.size == length
-    if not is_whole and not (len(variable.shape) == 2 and variable.shape[0] == length):
+    is_whole = variable.is_vector and variable.size == wanted.length
+    if not is_whole and not (len(variable.shape) == 2 and variable.shape[0] == wanted.length):
         notes.append(f"The file's {variable} does not fit the matrix.")
         return None
     try:
-        array: Array = variable.load(dense=True)
+        array: Array = variable.load(wanted)
     except Fault as fault:
         notes.append(f"The file's {name} is of no use: {fault}")
         return None

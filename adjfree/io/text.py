@@ -2,12 +2,19 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from typing import IO
 
 from adjfree.io.faults import Fault
 
-_BLOCK_CHARACTERS = 2**18
+_BLOCK_CHARACTERS = 2**18  # spreads the cost of a call of NumPy's parser, and stays in the cache
+_PROBED_BYTES = 4096  # tell the encoding
+_MOST_LINES_IN_A_CELL = 100  # a quote that is open for longer is a stray one
+# Digits in UTF-16 have a zero in every other byte. The shares leave room for names in any script.
+_FEWEST_UTF16_ZEROS, _MOST_MISPLACED_ZEROS = 1 / 4, 1 / 50
+# Of random bytes 3.5% lie below the tab; text has a few at most, as padding.
+_MOST_CONTROL_SHARE, _STRAY_CONTROL_BYTES = 1 / 100, 4
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -21,9 +28,13 @@ _PLAIN_FORMS = {
     "\x1a": "",  # the end-of-file mark of DOS
     "\ufeff": "",  # the byte-order mark of a file that was appended to another
     "\u2212": "-",
+    "\uff0b": "+",  # the full-width forms of East Asian keyboards; float() knows their digits
+    "\uff0d": "-",
+    "\uff0e": ".",
     "\x85": "\n",
     "\u2028": "\n",
 }
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")  # left by a program that printed to a terminal
 
 
 class Text:
@@ -31,7 +42,9 @@ class Text:
 
     def __init__(self, stream: IO[bytes]) -> None:
         stream.seek(0)
-        self._text = io.TextIOWrapper(stream, _encoding(stream.read(4096)), errors="replace")
+        self._text = io.TextIOWrapper(
+            stream, _encoding(stream.read(_PROBED_BYTES)), errors="replace"
+        )
 
     def close(self) -> None:
         self._text.close()
@@ -42,9 +55,11 @@ class Text:
         number = 1
         while block := self._text.read(_BLOCK_CHARACTERS):
             block += self._text.readline()
-            for form, plain in _PLAIN_FORMS.items():
-                block = block.replace(form, plain)
-            block = block.removesuffix("\n")
+            for _ in range(_MOST_LINES_IN_A_CELL):
+                if '"' not in block or block.count('"') % 2 == 0:
+                    break
+                block += self._text.readline()
+            block = plain_forms(block).removesuffix("\n")
             count = block.count("\n") + 1
             if number >= start:
                 yield number, block
@@ -58,9 +73,15 @@ class Text:
             yield from numbered_lines(first, block)
 
 
-def numbered_lines(first: int, block: str) -> Iterator[tuple[int, str]]:
+def plain_forms(text: str) -> str:
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    return _COLOUR_CODE.sub("", text) if "\x1b" in text else text
+
+
+def numbered_lines(first: int, block: str, with_blank: bool = False) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(block.split("\n"), first):
-        if line.strip() or "\t" in line:
+        if with_blank or line.strip() or "\t" in line:
             yield number, line
 
 
@@ -68,13 +89,14 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+    even, odd = head[0::2].count(0) / len(head), head[1::2].count(0) / len(head)
+    if max(even, odd) > _FEWEST_UTF16_ZEROS and min(even, odd) <= _MOST_MISPLACED_ZEROS:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if sum(byte < 9 for byte in head) > max(4, len(head) / 100):
+    controls = sum(byte < ord("\t") for byte in head)
+    if controls > max(_STRAY_CONTROL_BYTES, _MOST_CONTROL_SHARE * len(head)):
         raise Fault(
-            "this is not text, nor a .mat, .npy or .npz file. Save the numbers in one of "
-            "these formats, as CSV or as Matrix Market."
+            "this is not text, nor a .mat, .npy, .npz or .xlsx file, nor a PNG, TIFF or JPEG "
+            "image. Save the numbers in one of these formats, as CSV or as Matrix Market."
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

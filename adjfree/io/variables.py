@@ -10,6 +10,7 @@ import scipy.sparse
 
 from adjfree.io.faults import Fault, listed, parsing, quoted, spelled
 from adjfree.io.limits import check_size
+from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import is_finite, working_type
 
 
@@ -21,7 +22,7 @@ class Variable:
     shape: tuple[int, ...]
     fetch: Callable[[], Any]
     note: str = ""
-    has_exact_shape: bool = False  # only NumPy's formats tell a vector from a row or a column
+    has_exact_shape: bool = False  # else a row or a column stands for a vector
 
     @classmethod
     def holding(cls, name: str, array: Any, note: str = "") -> "Variable":
@@ -38,8 +39,8 @@ class Variable:
     def __str__(self) -> str:
         return f"{quoted(self.name) if self.name else 'the array'} ({spelled(self.shape)})"
 
-    def load(self, *, dense: bool = False) -> Any:
-        """Finite floats in native byte order, as an ndarray or, unless `dense`, perhaps CSR."""
+    def load(self, wanted: Wanted) -> Any:
+        """Floats in native byte order, as an ndarray or, if a matrix is wanted, perhaps CSR."""
         if not self.size:
             raise Fault(f"{self} is empty.")
         array = self.fetch()
@@ -48,25 +49,31 @@ class Variable:
         dtype = working_type(array.dtype.newbyteorder("="))
         if scipy.sparse.issparse(array):
             array = _checked_csr(array, dtype)
-            if dense:
+            if wanted.kind != "matrix":
                 check_size(self.shape, self.size, self.size * dtype.itemsize)
                 array = array.toarray()
         else:
             with np.errstate(over="ignore", invalid="ignore"):
                 array = np.asarray(array, dtype)
-        self._check_finite(array)
+        self._check_values(array, wanted)
         return array
 
-    def _check_finite(self, array: Any) -> None:
-        if is_finite(array.data if scipy.sparse.issparse(array) else array):
+    def _check_values(self, array: Any, wanted: Wanted) -> None:
+        values = array.data if scipy.sparse.issparse(array) else array
+        if is_finite(values) or wanted.admits(values).all():
             return
         if scipy.sparse.issparse(array):
             entries = array.tocoo()
-            place = [axis[np.isfinite(entries.data).argmin()] for axis in entries.coords]
+            first = wanted.admits(entries.data).argmin()
+            value, place = entries.data[first], [axis[first] for axis in entries.coords]
         else:
-            place = list(np.unravel_index(np.isfinite(array).argmin(), array.shape))
+            place = list(np.unravel_index(wanted.admits(array).argmin(), array.shape))
+            value = array[tuple(place)]
         position = ", ".join(str(index + 1) for index in place)
-        raise Fault(f"{self} has a NaN or infinite entry at ({position}), counted from 1.")
+        raise Fault(
+            f"{self} has a NaN or infinite entry at ({position}), counted from 1."
+            + (wanted.advice_on_gaps if np.isnan(value) else "")
+        )
 
 
 def check_dense_size(shape: tuple[int, ...], stored: np.dtype[Any]) -> None:
@@ -91,7 +98,8 @@ def choose(
     if name is not None:
         if "" in by_name:
             raise Fault(f"it holds one array and no variables, so {name!r} cannot be chosen.")
-        variable = by_name.get(name) or by_name.get(f"{name}.{field}")
+        spellings = (name, f"{name}.{field}", f"Problem.{name}")
+        variable = next((by_name[each] for each in spellings if each in by_name), None)
         if variable is None:
             raise Fault(f"it has no array of numbers called {name!r}, only {content}.")
         if not fits(variable):

@@ -1,8 +1,9 @@
 import gzip
-import io
 import pickle
-import tarfile
+import re
+import struct
 import zipfile
+import zlib
 from pathlib import Path
 
 import h5py
@@ -181,13 +182,11 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, store, save, name):
 
 
 def test_other_formats_are_named(tmp_path, save, refusal):
-    with zipfile.ZipFile(tmp_path / "A.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
-    with tarfile.open(tmp_path / "A.tar.gz", "w:gz") as archive:
-        archive.addfile(tarfile.TarInfo("A/A.mtx"), io.BytesIO())
+    with zipfile.ZipFile(tmp_path / "A.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", "")
     octave = "# Created by Octave\n# name: A\n# type: sparse matrix\n1 1 5\n2 2 6\n"
-    refusal(read_system, tmp_path / "A.xlsx", "as CSV")
-    refusal(read_system, tmp_path / "A.tar.gz", "Unpack")
+    refusal(read_system, tmp_path / "A.xlsb", "as CSV")
+    refusal(read_system, save(b"GIF89a\1\0\1\0", "A.gif"), "as PNG or TIFF")
     refusal(read_system, save(octave, "A.mat"), "save -v7")
     refusal(read_system, save("<!DOCTYPE html>\n404\n", "A.mat"), "failed download")
     refusal(read_system, save(np.linspace(0, 1, 99).tobytes(), "A.bin"), "not text")
@@ -212,3 +211,34 @@ def test_no_altered_byte_of_a_mat_file_crashes_the_reader(tmp_path):
             except InputError:
                 refused += 1
     assert refused > len(whole) / 2
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("inner", [{}, {"v": 1.0}, np.array([1.0, "a"], object), ""], ids=range(4))
+def test_a_struct_that_promises_too_much_is_not_loaded(
+    store, save, refusal, monkeypatch, inner, compressed
+):
+    content = store("5.mat", s={"A": A, "inner": inner}).read_bytes()
+    head, body = content[:128], bytearray(content[128:])
+    sizes = [match.end() for match in re.finditer(b"\5\0\0\0\x08\0\0\0", body)][2]
+    body[sizes : sizes + 8] = struct.pack("<2i", 30_000, 30_000)
+    if compressed:
+        packed = zlib.compress(body)
+        body = struct.pack("<2I", 15, len(packed)) + packed
+    monkeypatch.setattr(scipy.io, "loadmat", lambda *_, **__: pytest.fail("it would take minutes"))
+    refusal(read_system, save(head + body, "A.mat"), "damaged")
+
+
+@pytest.mark.parametrize("name", ["5.mat", "7.mat"])
+def test_a_struct_may_hold_anything_else(store, name):
+    others = {"cell": np.array([B, "x"], object), "empty": {}, "text": "", "none": np.empty((0, 0))}
+    others |= {"records": np.zeros(3, [("u", "f8")]), "z": scipy.sparse.csc_array(1j * A)}
+    assert_array_equal(read_system(store(name, s={**others, "A": A}), "s.A").matrix, A)
+
+
+def test_a_struct_that_contains_itself_is_visited_once(store):
+    path = store("73.mat", s={"A": A})
+    with h5py.File(path, "r+") as file:
+        for field in range(20):
+            file[f"s/loop{field}"] = file["s"]
+    assert_array_equal(read_system(path).matrix, A)

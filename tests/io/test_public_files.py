@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from adjfree.io.reading import read_array, read_system, read_vector
 
@@ -83,6 +83,64 @@ def test_every_matlab_variable(data, refusal, name, twin):
             assert_array_equal(array, expected.squeeze())
 
 
-def test_the_two_true_refusals(data, refusal):
+def test_the_true_refusals(data, refusal):
     refusal(read_system, data / "formats/comments_west0067.mtx", "NaN", 6)
-    refusal(read_system, data / "formats/west0067.rua", "Matrix Market (.mtx) or MATLAB")
+    refusal(read_system, data / "formats/sparserhs.rb", "only right-hand sides")
+    refusal(read_system, data / "formats/matio_string_v7.mat", "(string)")
+    refusal(read_system, data / "formats/matio_tables_v7.mat", "(table)")
+
+
+@pytest.mark.parametrize("name", ["matio_string_v7.mat", "matio_tables_v7.mat"])
+def test_numbers_beside_matlab_objects(data, tmp_path, save, name):
+    scipy.io.savemat(tmp_path / "A.mat", {"A": np.eye(2), "b": [3.0, 4]}, do_compression=True)
+    variables = (tmp_path / "A.mat").read_bytes()[128:]
+    stored = read_system(save((data / "formats" / name).read_bytes() + variables, name))
+    assert_array_equal(stored.matrix, np.eye(2))
+    assert_array_equal(stored.rhs, [3, 4])
+
+
+@pytest.mark.parametrize(
+    ("name", "twin"),
+    [
+        ("illc1033.rra", "paper/illc1033.mtx"),
+        ("lp_afiro.rra", "more/lp_afiro.mtx"),
+        ("west0067.rua", "formats/west0067_jumbled.mtx"),
+        ("west0067.tar.gz", "formats/west0067_jumbled.mtx"),
+    ],
+)
+def test_harwell_boeing_agrees_with_matrix_market(data, name, twin):
+    matrix, expected = (read_system(data / path).matrix for path in (f"formats/{name}", twin))
+    assert_allclose(matrix.toarray(), expected.toarray(), rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "nonzeros", "mirror", "last_value"),
+    [
+        ("arc130.rua", (130, 130), 1037, None, 1.025157410651445),
+        ("bcsstk01.rsa", (48, 48), 400, 1, 0.531278103775e9),
+        ("can_24.psa", (24, 24), 160, 1, 1),
+        ("farm.rb", (7, 17), 41, None, 1),
+        ("lap_25.pse", (25, 25), 169, 1, 1),
+        ("plskz362.rb", (362, 362), 1760, -1, 0.23915340143661593e-1),
+        ("rua_32_ax.rua", (32, 32), 126, None, 3232),
+        ("young3c.csa", (841, 841), 3988, None, -218.46),
+    ],
+)
+def test_harwell_boeing_without_a_twin(data, name, shape, nonzeros, mirror, last_value):
+    matrix = read_system(data / "formats" / name).matrix.toarray()
+    assert (matrix.shape, np.count_nonzero(matrix)) == (shape, nonzeros)
+    assert matrix.T[matrix.T != 0][-1] == last_value
+    if mirror:
+        assert_array_equal(matrix.T, mirror * matrix)
+
+
+def test_harwell_boeing_right_hand_sides(data):
+    expected = scipy.io.mmread(data / "paper/illc1033_rhs1.mtx")[:, 0]
+    assert_array_equal(read_system(data / "formats/illc1033.rra").rhs, expected)
+    assert_array_equal(read_system(data / "formats/lp_afiro.rra").rhs[-3:], [0, 310, 300])
+    stored = read_system(data / "formats/rua_32_ax.rua")
+    assert_array_equal(stored.matrix @ stored.solution, stored.rhs)
+    assert_array_equal(stored.matrix.sum(1), read_vector(data / "formats/rua_32_ax.rua", "2"))
+    assert_array_equal(
+        read_array(data / "formats/sparserhs.rb").T, [[0, 0, 3, 4, 0], [0, 0, 0, 0, 1]]
+    )

@@ -54,6 +54,21 @@ VECTOR = [1.5, -2, 300]
         "Tag;a;b;c\n05.01.2024;1,5;-2;300\n06.01.2024;4;0,25;6\n",
         "name,a,b,c\nsensor 1,1.5,-2,300\nsensor 2,4,0.25,6\n",
         'a,b,c,remark\n1.5,-2,300,"fine, checked"\n4,0.25,6,\n',
+        "1.5,(2),300\n4,0.25,6\n",
+        "1,5;2-;300\n4;0,25;6\n",
+        "(1),(2),(3)\n1.5,-2,300\n4,0.25,6\n",
+        "１．５,－２,３００\n4,0.25,6\n",
+        "a,b,c\n-,-,-\n1.5,-2,300\n4,0.25,6\n",
+        "a,b,c\nkg/m^3,1,1/s\n1.5,-2,300\n4,0.25,6\n",
+        "a;b;c\n[1];%;°C\n1,5;-2;300\n4;0,25;6\n",
+        "a b c\nmm 1 1\n1.5 -2 300\n4 0.25 6\n",
+        "day,a,b,c\n,-,-,-\n2024-01-05,1.5,-2,300\n2024-01-06,4,0.25,6\n",
+        "1.5,,-2,300\n4,,0.25,6\n",
+        "a,,b,c\n1.5,,-2,300\n4,,0.25,6\n",
+        "a,unused,b,c,remark\n1.5,,-2,300,\n4,,0.25,6,\n",
+        '"first\ncolumn",b,c\n1.5,-2,300\n4,0.25,6\n',
+        'name,a,b,c\n"one,\nlong\ntext",1.5,-2,300\nv,4,0.25,6\n',
+        "\x1b[32m1.5\x1b[0m,-2,300\n4,0.25,6\n",
         "```csv\n1.5,-2,300\n4,0.25,6\n```\n",
     ],
 )
@@ -82,6 +97,8 @@ def test_a_matrix_as_people_save_it(save, text):
         "0,1.5\n1,-2\n2,300\n",
         "t,b\n1,1.5\n2,-2\n3,300\n",
         "     b\n0  1.5\n1  -2\n2  300\n",
+        "rate\n1/s\n1.5\n-2\n300\n",
+        "1,5\n(2)\n300\n",
         "b,remark\n1.5,ok\n-2,ok\n300,ok\n",
     ],
 )
@@ -132,7 +149,7 @@ def test_numbers_that_resemble_something_else(save, text, expected):
         ("1,2,3\n4,5,\n", 2, "column 3 is empty"),
         (",2,3\n4,5,6\n", 1, "column 1 is empty"),
         ("1,2,\n4,5,6\n", 1, "column 3 is empty"),
-        ("a,b,c\n1,2,\n4,5,\n", 2, "column 3 is empty"),
+        ("a,b,c\n1,2,\n4,5,6\n", 2, "column 3 is empty"),
         (",b\n0,\n1,\n", 2, "column 2 is empty"),
         (",a,b\nu,,\nv,1,2\nw,3,4\n", 2, "column 2 is empty"),
         ("1,2,3\n,,\n4,5,6\n", 2, "empty"),
@@ -150,13 +167,19 @@ def test_numbers_that_resemble_something_else(save, text, expected):
         ("a,b\n1,5%\n2,6%\n", 2, "'5%'"),
         ("a,b\n1.5,5 kg\n2.5,6 kg\n", 2, "'5 kg'"),
         ("a,b\n1,True\n2,False\n", 2, "'True'"),
-        ("1,2\n3,(4)\n", 2, "'(4)'"),
+        ("(1),2\n(2),4\n", 1, "number of the row"),
+        ("1,2\n3,(-4)\n", 2, "'(-4)'"),
+        ("a,b\nx,1\n4,5\n6,7\n", 2, "'x'"),
+        ("name,a,b\nA,-,-\nB,4,5\nC,6,7\n", 2, "'-'"),
         ("1,(2+1j)\n3,(4)\n", 2, "'(4)'"),
         ("1,2\n3,4\nTotal,6\n", 3, "'Total'"),
         ("name,a,b\nu,1,2\nv,3,4\nTotal,4,6\n", 4, "summary"),
         ('name,a,b\nu,1,2\nv,3,4\n"w,5,6\nx",7,8\n', 4, "quote"),
-        ("1.234,5;2\n3;4\n", 1, "thousands"),
-        ("1\xa0234,5\n2\xa0345,5\n", 1, "column"),
+        ("1.234,5;2\n3.5;4\n", 2, "one decimal mark"),
+        ("1.234,5;2\n1,234.5;4\n", 2, "one decimal mark"),
+        ("1,5;2\n1.23,4;4\n", 2, "'1.23,4'"),
+        ('"1,200",2\n3,4\n', 1, "ambiguous"),
+        ("1 200\n3 400\n5\n", 3, "1 cell(s)"),
         ("1,5;2\n1.234;4\n", 2, "one decimal mark"),
         ("1.234;2\n3;4\n", 1, "ambiguous"),
         ("1,234\t2\n3\t4\n", 1, "ambiguous"),
@@ -185,6 +208,9 @@ def test_a_faulty_matrix_is_refused_with_its_line(save, refusal, text, line, cau
         ("1,0\n0,1\n1,1\n", 1, "sep=;"),
         ("1,234\n999\n5,000\n", 1, "thousands"),
         ("1,5\n2.5\n", 2, "one decimal mark"),
+        ("0.25\n1,234\n2.5\n", 2, "one decimal mark"),
+        ("1.200,5\n2.450,25\n7.100,5\n", 1, "sep=;"),
+        ("1 200,5\n2 450,25\n7 100,5\n", 1, "sep=;"),
         ("0\n1.5\n2.5\n", 1, "pandas"),
         ("t,b\n0.1,5\n0.2,6\n", 2, "'t', 'b'"),
     ],
@@ -210,6 +236,55 @@ def test_the_expected_length_settles_a_doubt(save, text, expected):
     assert_array_equal(read_vector(save(text), length=len(expected)), expected)
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1,200.5", "-8", "15,000", "-1,234,567.25"],
+        ["15,000", "(8)", "1,200.5", "(12,34,567.25)"],
+        ["15.000", "-8", "1.200,5", "1.234.567,25-"],
+        ["1 200,5", "-8", "15 000", "-1 234 567,25"],
+        ["1\xa0200,5", "-8", "15\xa0000", "-1\u202f234\u202f567,25"],
+        ["1'200.5", "-8", "15'000", "-1’234’567.25"],
+    ],
+)
+@pytest.mark.parametrize("row", ["{}", '"{}"', "{};7", "{}\t7", '7,"{}"'])
+@pytest.mark.parametrize("header", [False, True])
+def test_thousands_that_can_be_read_in_one_way(save, cells, row, header):
+    lines = [row.format("b").replace("7", "a")] * header + [row.format(cell) for cell in cells]
+    values = read_array(save("\n".join(lines)))
+    assert sorted(values[values != 7]) == [-1234567.25, -8, 1200.5, 15000]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('"1,200",0.25\n3,4\n', [[1200, 0.25], [3, 4]]),
+        ("1\xa0234,5\n2\xa0345,5\n", [[1234.5], [2345.5]]),
+        ("Kraft\n1.234,5\n2.345,5\n", [[1234.5], [2345.5]]),
+        ("1.234,5\n2.345,5\n", [[1.234, 5], [2.345, 5]]),
+        ("1 200.5\n2 300.5\n", [[1, 200.5], [2, 300.5]]),
+        ("1,200.5\n2,300.5\n", [[1, 200.5], [2, 300.5]]),
+    ],
+)
+def test_thousands_or_two_columns(save, text, expected):
+    assert_array_equal(read_system(save(text)).matrix, expected)
+
+
+def test_the_proof_of_thousands_may_come_late(save):
+    values = read_vector(save("sep=;\n" + "1.250\n" * 60_000 + "1.250,5\n"))
+    assert_array_equal(values, [1250] * 60_000 + [1250.5])
+
+
+@pytest.mark.parametrize("row", ["{},1.5,2", "1.5,{},2", "1.5,2,{}"])
+def test_a_column_that_fills_up_late_is_not_dropped(save, refusal, row):
+    lines = ["a,b,c", *[row.format("")] * 500, row.format(7)]
+    refusal(read_system, save("\n".join(lines)), "holds '7' here, but is empty", 502)
+
+
+def test_a_column_keeps_its_name_above_its_unit(save):
+    assert_array_equal(read_vector(save("force\nN\n1.5\n2\n"), "force"), [1.5, 2])
+
+
 def test_a_wrong_length_is_refused(save, refusal):
     refusal(read_vector, save("1\n2\n3\n"), "length 4, but found the array (3 x 1)", length=4)
 
@@ -225,6 +300,8 @@ def test_the_note_tells_what_was_left_out(save):
     note = read_system(save(",a,b,remark\n0,1,2,ok\n1,3,4,ok\n")).note
     assert all(part in note for part in ("line 2", "Column 1 is an index", "Column 4 holds text"))
     assert read_system(save("1,2\n3,4\n")).note == ""
+    note = read_system(save("a,b,c\n1,,2\n3,,(4)\n")).note
+    assert all(part in note for part in ("Column 2 is empty", "(4) on line 3, are negative"))
 
 
 def test_whatever_pandas_writes_is_read_right_or_called_ambiguous(tmp_path):

@@ -13,7 +13,7 @@ from adjfree.io.limits import check_size
 from adjfree.io.matlab import NUMERIC_CLASSES
 from adjfree.io.variables import Variable, check_dense_size
 
-_DEEPEST_STRUCT = 8  # HDF5 groups can contain themselves
+_BYTES_PER_SPARSE_ENTRY = 40  # as it is stored, as CSC and as CSR
 
 
 @contextmanager
@@ -24,13 +24,14 @@ def hdf5_variables(stream: IO[bytes]) -> Iterator[list[Variable]]:
         file = h5py.File(stream, "r")
     with file:
         with parsing(".mat file"):
-            variables = list(_members(file, ""))
+            variables = list(_members(file, "", set()))
         yield variables
 
 
-def _members(group: Any, prefix: str) -> Iterator[Variable]:
+def _members(group: Any, prefix: str, seen: set[Any]) -> Iterator[Variable]:
     import h5py
 
+    seen.add(group.id)  # a damaged group can contain itself, or one group many times
     for key in group:
         # "#refs#" holds the contents of cells; a link could lead into another file.
         if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
@@ -42,8 +43,8 @@ def _members(group: Any, prefix: str) -> Iterator[Variable]:
             shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
             yield Variable(name, shape, partial(_read_sparse, node, shape))
         elif isinstance(node, h5py.Group):
-            if kind == "struct" and name.count(".") < _DEEPEST_STRUCT:
-                yield from _members(node, f"{name}.")
+            if kind == "struct" and node.id not in seen:
+                yield from _members(node, f"{name}.", seen)
         elif kind in NUMERIC_CLASSES:
             shape = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
             yield Variable(name, shape, partial(_read_dataset, node))
@@ -64,7 +65,7 @@ def _read_dataset(dataset: Any) -> Any:
 def _read_sparse(group: Any, shape: tuple[int, int]) -> Any:
     with parsing(".mat file"):
         entries = len(group["data"]) if "data" in group else 0  # a zero matrix has no data
-        check_size(shape, entries, 40 * entries + 8 * sum(shape))
+        check_size(shape, entries, _BYTES_PER_SPARSE_ENTRY * entries + 8 * sum(shape))
         if not entries:
             return scipy.sparse.csc_array(shape)
         rows, starts = (_read_dataset(group[key]) for key in ("ir", "jc"))

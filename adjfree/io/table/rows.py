@@ -1,139 +1,183 @@
-"""CSV, TSV and plain text: rows of numbers, as people and programs save them."""
+"""Read the rows of a table whose layout is known."""
 
 import re
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from adjfree.io.faults import Fault, quoted
 from adjfree.io.limits import SIZE_LIMIT, available_memory, check_size
-from adjfree.io.numerals import finite_number, is_number, parse_plain
-from adjfree.io.table.cells import SPACE, Wanted, content_lines, is_blank, split
-from adjfree.io.table.decimal_mark import DecimalMark
-from adjfree.io.table.layout import Layout, find_layout
+from adjfree.io.numerals import parse_plain, read_number
+from adjfree.io.table.cells import SPACE, WHOLE_LINE, content_lines, is_blank, split
+from adjfree.io.table.layout import Layout
+from adjfree.io.table.notation import MarkFault, Notation, find_thousands_mark, is_number
 from adjfree.io.text import Text, numbered_lines
+from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
 _SUMMARY = re.compile(r"(\w+ )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 _ONLY_TABS = re.compile(r"\n *\t[ \t]*\n")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _NO_DATA_ADVICE = " If this line is not data, start it with #."
+_GLANCED_CHARACTERS = 4000  # of the first line with a mark: over a hundred numbers to settle it
 
 
-def read_table(text: Text, wanted: Wanted) -> tuple[Array, str]:
-    """The numbers as a matrix, and a note on what was left out."""
-    layout = find_layout(text, wanted)
-    if layout.doubt and wanted.length is None:
-        raise layout.doubt
-    table = _Rows(layout).read(text)
-    if layout.doubt and not (layout.doubted_rows and table.size == wanted.length):
-        table = table[layout.doubted_rows :]
-        if table.size != wanted.length:
-            raise layout.doubt
-    return table, " ".join(layout.notes)
+def read_rows(text: Text, layout: Layout, wanted: Wanted) -> tuple[Array, str]:
+    """The numbers, and a note on their notation."""
+    try:
+        return _Rows(layout, wanted).read(text)
+    except MarkFault:
+        # Few tables group thousands with a point or a comma, so only those pay for the search.
+        if not (mark := find_thousands_mark(_data_cells(text, layout))):
+            raise
+    return _Rows(layout, wanted, mark).read(text)
+
+
+def _data_cells(text: Text, layout: Layout) -> Iterator[tuple[str, bool]]:
+    for _, line in content_lines(text.lines(layout.start)):
+        for column, cell in enumerate(split(line, layout.separator)):
+            if column not in layout.columns.skipped:
+                yield cell, "," in cell and f'"{cell}"' in line and layout.separator != ";"
 
 
 class _Rows:
     """Reads blocks of plain numbers with NumPy, and any other block cell by cell."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._kept = [column for column in range(layout.width) if column not in layout.skipped]
-        self._decimal = DecimalMark(layout.separator)
-        self._empty_line: int | None = None  # rows of bare separators may only end the table
+    def __init__(self, layout: Layout, wanted: Wanted, thousands_mark: str = "") -> None:
+        self._separator, self._start = layout.separator, layout.start
+        self._columns, self._kept = layout.columns, layout.columns.kept
+        self._wanted = wanted
+        # Semicolons come from the countries of the decimal comma; elsewhere the point is usual.
+        self._notation = Notation("," if layout.separator == ";" else ".", thousands_mark)
+        self._empty_lines: list[int] = []  # since the last row; they may end the table
 
-    def read(self, text: Text) -> Array:
+    def read(self, text: Text) -> tuple[Array, str]:
         parts = []
         entries, room = 0, available_memory() or np.inf
-        for first, block in text.blocks(self._layout.start):
+        for first, block in text.blocks(self._start):
             parts.append(self._read_block(first, block))
             entries += parts[-1].size
-            needed = 2 * entries * parts[-1].itemsize
+            needed = 2 * entries * parts[-1].itemsize  # the parts, and their concatenation
             if entries > SIZE_LIMIT or needed > room:
                 check_size((entries // len(self._kept), len(self._kept)), entries, needed, first)
-        self._decimal.check_settled()
-        return np.concatenate(parts)
+        self._notation.check_settled()
+        table = np.concatenate(parts)
+        if self._notation.first_bracketed is None:
+            return table, ""
+        cell, line = self._notation.first_bracketed
+        if table.dtype.kind == "c":
+            raise Fault(
+                f"{quoted(cell)} is ambiguous among complex numbers: do its brackets mean a "
+                "minus sign? Write it without them.",
+                line,
+            )
+        return table, f"Numbers in brackets, such as {cell} on line {line}, are negative."
 
     def _read_block(self, first: int, block: str) -> Array:
-        if not self._decimal.is_settled:  # the first numbers usually settle it
+        if not self._notation.is_settled:  # the first numbers usually settle it
             self._glance(first, block)
         rows = self._read_plain(block)
         if rows is not None:
-            self._decimal.has_integers |= bool(rows.size) and not self._decimal.mark
+            self._notation.has_integers |= bool(rows.size) and not self._notation.mark
             return rows
-        lines = content_lines(numbered_lines(first, block))
+        lines = content_lines(numbered_lines(first, block, self._blank_lines_are_gaps))
         values = [value for number, line in lines for value in self._read_line(number, line)]
         return np.array(values).reshape(-1, len(self._kept))
 
+    @property
+    def _blank_lines_are_gaps(self) -> bool:
+        """That is how a spreadsheet saves the empty cells of a single column."""
+        return self._wanted.missing and self._columns.width == 1
+
     def _glance(self, first: int, block: str) -> None:
-        mark = re.search(r"\." if self._layout.separator == "," else "[.,]", block)
+        mark = re.search(r"\." if self._separator == "," else "[.,]", block)
         if mark is None:
             return
         start = block.rfind("\n", 0, mark.start()) + 1
-        line = block[start : start + 4000].partition("\n")[0]
+        line = block[start : start + _GLANCED_CHARACTERS].partition("\n")[0]
+        whole_cells = slice(-1 if len(line) == _GLANCED_CHARACTERS else None)
         for number, content in content_lines([(first + block.count("\n", 0, start), line)]):
-            cells = split(content, self._layout.separator)[: -1 if len(line) == 4000 else None]
-            kept = (cell for i, cell in enumerate(cells) if i not in self._layout.skipped)
-            self._decimal.see([cell for cell in kept if is_number(cell)], number)
+            for column, cell in enumerate(split(content, self._separator)[whole_cells]):
+                if column not in self._columns.skipped:
+                    self._notation.plain(cell, number)
 
     def _read_plain(self, block: str) -> Array | None:
-        layout, decimal = self._layout, self._decimal
-        if self._empty_line or (not decimal.is_settled and ("." in block or decimal.mark)):
+        separator, columns, notation = self._separator, self._columns, self._notation
+        if self._empty_lines or self._blank_lines_are_gaps or separator == WHOLE_LINE:
             return None
-        if layout.skipped and ("#" in block or "%" in block):  # a comment could pass for a label
+        if not notation.is_settled and ("." in block or notation.mark):
             return None
-        if layout.separator == "\t" and _ONLY_TABS.search(f"\n{block}\n"):
+        if columns.skipped and ("#" in block or "%" in block):  # a comment could pass for a label
             return None
-        if decimal.mark == ",":
-            if layout.separator == ",":
+        if separator == "\t" and _ONLY_TABS.search(f"\n{block}\n"):
+            return None
+        if notation.mark == ",":
+            if separator == ",":
                 return None
             block = block.translate(_SWAP_MARKS)
-        if layout.separator != SPACE and block.endswith(layout.separator):
-            block = block[:-1].replace(layout.separator + "\n", "\n")
+        if separator != SPACE and block.endswith(separator):
+            block = block[:-1].replace(separator + "\n", "\n")
         parse = partial(
             parse_plain,
-            width=layout.width,
-            delimiter=None if layout.separator == SPACE else layout.separator,
+            width=columns.width,
+            delimiter=None if separator == SPACE else separator,
             quotechar='"',
-            converters=dict.fromkeys(layout.skipped, _ignore_label),
+            converters=dict.fromkeys(columns.skipped, _ignore_label)
+            | dict.fromkeys(columns.empty, _ignore_empty),
         )
         rows = parse(block)
         # NumPy would take an accountant's negative (5) for the complex number 5.
         if rows is None and "j" in block and block.count("(") == block.count("j)"):
             rows = parse(block, dtype=complex)
-        return rows[:, self._kept] if rows is not None and layout.skipped else rows
+        return rows[:, self._kept] if rows is not None and columns.skipped else rows
 
     def _read_line(self, number: int, line: str) -> list[float | complex]:
-        layout = self._layout
-        if is_blank(line, layout.separator):
+        if is_blank(line, self._separator) and not self._blank_lines_are_gaps:
             return []
-        cells = split(line, layout.separator)
+        cells = split(line, self._separator)
         if not cells and line.strip() != '""':  # that is how pandas writes NaN in a lone column
-            self._empty_line = self._empty_line or number
+            self._empty_lines.append(number)
             return []
-        if self._empty_line:
-            raise Fault("its cells are empty. Delete the line, or fill them.", self._empty_line)
+        if self._empty_lines and not self._wanted.missing:
+            raise Fault("its cells are empty. Delete the line, or fill them.", self._empty_lines[0])
+        values: list[float | complex] = [np.nan] * (len(self._empty_lines) * len(self._kept))
+        self._empty_lines.clear()
+        self._check_cells(number, line, cells)
+        cells += [""] * (self._columns.width - len(cells))
+        for column in self._kept:
+            cell = self._notation.plain(cells[column], number)
+            values.append(read_number(cell, number, column + 1, self._wanted, _NO_DATA_ADVICE))
+        return values
+
+    def _check_cells(self, number: int, line: str, cells: list[str]) -> None:
+        separator, columns = self._separator, self._columns
         if line.count('"') % 2 and any(cell.startswith('"') for cell in cells):
-            raise Fault("a quote is not closed. A cell cannot hold a line break.", number)
-        if 0 in layout.skipped and cells and _SUMMARY.fullmatch(cells[0]):
+            raise Fault("a quote is not closed.", number)
+        if 0 in columns.skipped and cells and _SUMMARY.fullmatch(cells[0]):
             raise Fault(
                 f"the row {quoted(cells[0])} looks like a summary.{_NO_DATA_ADVICE}", number
             )
-        has_all_separators = line.count(layout.separator) >= layout.width - 1
-        is_short = len(cells) < layout.width and (
-            layout.separator == SPACE or not has_all_separators
-        )
-        if len(cells) > layout.width or (cells and is_short and len(cells) <= self._kept[-1]):
+        is_padded = separator != SPACE and line.count(separator) >= columns.width - 1
+        if len(cells) > columns.width or (0 < len(cells) <= self._kept[-1] and not is_padded):
             raise Fault(
                 f"{quoted(line)} has {len(cells)} cell(s), but the table that starts on line "
-                f"{layout.start} has {layout.width} column(s).{_NO_DATA_ADVICE}",
+                f"{self._start} has {columns.width} column(s).{_NO_DATA_ADVICE}",
                 number,
             )
-        cells += [""] * (layout.width - len(cells))
-        values = [finite_number(cells[i], number, i + 1, _NO_DATA_ADVICE) for i in self._kept]
-        self._decimal.see([cells[i] for i in self._kept], number)
-        return values
+        for column in columns.empty:
+            if column < len(cells) and is_number(cells[column]):
+                raise Fault(
+                    f"column {column + 1} holds {quoted(cells[column])} here, but is empty from "
+                    f"line {self._start} on. Fill the column, or delete it.",
+                    number,
+                )
 
 
+# For NumPy's parser, which then leaves a block with a NaN to the closer look.
 def _ignore_label(cell: str) -> float:
-    return np.nan if _SUMMARY.fullmatch(cell.strip()) else 0.0  # NaN calls for the closer look
+    return np.nan if _SUMMARY.fullmatch(cell.strip()) else 0.0
+
+
+def _ignore_empty(cell: str) -> float:
+    return np.nan if cell.strip() else 0.0

@@ -1,0 +1,117 @@
+"""Find out what separates the cells of a table."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from adjfree.io.faults import Fault, quoted
+from adjfree.io.numerals import is_not_finite
+from adjfree.io.table.cells import SPACE, WHOLE_LINE, split
+from adjfree.io.table.notation import GROUPED, SPACES, is_number, signed
+from adjfree.io.wanted import Wanted
+
+_SEPARATORS = (";", "\t", "|", ",", SPACE)  # the earlier one wins a tie
+_PROBED_CHARACTERS = 2000  # of a line: some eighty numbers, which are evidence enough
+_COMMA_PAIR = re.compile(rf"([-+]?\d+(?:[{SPACES[1:]}'’]\d{{3}})*),(\d+(?:[eEdD][-+]?\d+)?)")
+
+Lines = Sequence[tuple[int, str]]
+
+
+def find_separator(sample: Lines, wanted: Wanted) -> str:
+    """The separator that leaves the fewest digits outside numbers."""
+    lines = [line[:_PROBED_CHARACTERS] for _, line in sample]
+    start = _first_numeric(lines)
+    header = lines[start - 1] if start else ""
+    body = [(number, signed(line.strip())) for number, line in sample[start:]]
+    if _is_one_grouped_column(header, body, wanted):
+        return WHOLE_LINE
+    stray_digits = {}
+    for separator in _SEPARATORS:
+        rows = [split(line, separator) for line in lines]
+        separates = any(
+            separator in re.sub(r'"[^"]*"', "", line)
+            and any(is_number(cell) or is_not_finite(cell) for cell in row)
+            for line, row in zip(lines, rows, strict=True)
+        )
+        if separates or separator == SPACE:
+            # Titles do not vote: "Run 3" has a number only if spaces separate.
+            others = (cell for row in rows[start:] for cell in row if not is_number(cell))
+            stray_digits[separator] = sum(map(str.isdigit, "".join(others)))
+    best = min(stray_digits, key=stray_digits.__getitem__)
+    if best in (",", SPACE) and "," in stray_digits:
+        return _comma_or_space(header, body, wanted) or best
+    return best
+
+
+def _first_numeric(lines: Sequence[str]) -> int:
+    starts = (index for index, line in enumerate(lines) if re.match(r'[\s"(]*[-+.]*\d', line))
+    return next(starts, 0)
+
+
+def _is_one_grouped_column(header: str, body: Lines, wanted: Wanted) -> bool:
+    """Whether lines like 1.200,5 and 1 200,5 are one number each, and not two."""
+    if not all(is_number(line) for _, line in body):
+        return False
+    divisible = [
+        (number, line)
+        for number, line in body
+        if GROUPED.fullmatch(line) and re.search(r" |\..*,|,.*[.,]", line)
+    ]
+    if not divisible:
+        return False
+    has_decimal_comma = any(re.search(r"[ .]\d+,", line) for _, line in divisible)
+    if any(re.fullmatch(r"[^ ,]+", line) for _, line in body):
+        # Split, the rows would differ in length; but so do those of a matrix that was cut short.
+        return wanted.kind != "matrix" or has_decimal_comma or bool(re.search("[ ,]", body[-1][1]))
+    if header and not re.search("[ ,]", header.strip()):
+        return not header.startswith(" ")  # one name, unless it is indented above an index
+    if wanted.kind == "vector" and has_decimal_comma and not header and len(body) > 1:
+        raise _one_or_two(*divisible[0])
+    return False
+
+
+def _comma_or_space(header: str, body: Lines, wanted: Wanted) -> str | None:
+    """Decide whether lines like 1,5 are two columns or one; None if the lines are not like that."""
+    pairs = [match for _, line in body if (match := _COMMA_PAIR.fullmatch(line))]
+    if not pairs or any(
+        "," in line and not _COMMA_PAIR.fullmatch(line) and all(map(is_number, split(line, ",")))
+        for _, line in body
+    ):
+        return "," if pairs else None
+    if any(len(split(line, SPACE)) > 1 and is_number(line.split()[0]) for _, line in body):
+        return None
+    if len(split(header, ",")) == 2 and ", " not in header:
+        return ","  # two names above them
+    if any(not pair[1].lstrip("+-").isdigit() for pair in pairs):
+        return SPACE  # who groups thousands with a space has a decimal comma
+    if len(body) == 1 and wanted.length != 1:
+        return ","
+    # No program writes the integers -0 or 05.
+    decimal = any(pair[1] == "-0" or re.match(r"0\d", pair[2]) for pair in pairs)
+    lone_values = len(pairs) < len(body)
+    if wanted.kind == "matrix":
+        if not decimal:
+            return ","
+    elif wanted.name is not None and not header and not decimal and not lone_values:
+        return ","
+    elif decimal or lone_values or len(body) == 1:
+        return SPACE
+    elif _resemble_two_columns(pairs) != (wanted.kind == "vector"):
+        return SPACE if wanted.kind == "vector" else ","
+    raise _one_or_two(*next(each for each in body if each[1] == pairs[0][0]))
+
+
+def _resemble_two_columns(pairs: Sequence[re.Match[str]]) -> bool:
+    """Whether they look like an index or a time with its values, or like a matrix of digits."""
+    steps = {float(below[1]) - float(above[1]) for above, below in pairwise(pairs)}
+    evenly_rising = len(steps) == 1 and min(steps) > 0
+    return evenly_rising or all(re.fullmatch(r"[-+]?\d,\d", pair[0]) for pair in pairs)
+
+
+def _one_or_two(number: int, line: str) -> Fault:
+    separator = "sep= " if " " in line else "sep=,"
+    return Fault(
+        f"{quoted(line)} is ambiguous: one number with a decimal comma, or two numbers? "
+        f"Add a first line 'sep=;' for one, or '{separator}' for two.",
+        number,
+    )
