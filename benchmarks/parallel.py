@@ -11,6 +11,12 @@ from benchmarks.common import against, best_times, table
 
 DIM = 256
 RUNS = {"rd": {"maxiter": 512}, "probe": {"rtol": 1e-6}}
+# The scheduler serves its health page even without a dashboard, by default on every address.
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
 
 
 def computing(x):
@@ -30,10 +36,7 @@ def waiting(x):
 def local_client(workers):
     from distributed import Client, LocalCluster
 
-    # The scheduler serves its health page even without a dashboard, by default on every address.
-    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
-    cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **settings)
+    cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **ON_LOOPBACK)
     with cluster, Client(cluster) as client:
         yield client
 

@@ -17,7 +17,7 @@ from adjfree.engine.meter import Meter
 from adjfree.engine.spectral import spectral_norm
 from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, real_type
-from adjfree.operators import survey
+from adjfree.operators import survey, unusual_inputs
 from adjfree.operators.convert import as_operator
 
 
@@ -63,7 +63,10 @@ def check_operator(
     x_shape: int | Sequence[int] | None = None,
     adjoint: Callable[[Array], Any] | None = None,
 ) -> OperatorReport:
-    """Test A with at most eight evaluations of real vectors, and its adjoint if there is one.
+    """Test A with about twenty evaluations, and its adjoint if there is one.
+
+    The vectors are real, and of the kinds that solvers send: dense, unit, sparse, one-signed,
+    large and small.
 
     `adjoint` is a claimed adjoint, from the shape of A x to `x_shape`; by default A's own.
 
@@ -80,13 +83,17 @@ def check_operator(
     with np.errstate(all="ignore"):
         b_shape, dtype = setup.data_shape(operator, shape)
         meter = Meter(operator, b_shape)
-        trial = survey.try_linearity(meter, real_type(dtype))
-        dtype = trial.image.dtype
-        repeat_error = survey.repeat_error(meter, trial)
+        test = survey.try_linearity(meter, real_type(dtype))
+        dtype = test.image.dtype
+        repeat_error = survey.repeat_error(meter, test)
         seconds = meter.seconds / meter.count
-        is_linear = max(trial.defect, repeat_error) <= survey.TOLERATED_DEFECT
-        problems = [] if is_linear else [survey.diagnose(meter, trial)]
-        facts = Survey(dtype, max(trial.precision, trial.defect))
+        is_linear = max(test.defect, repeat_error) <= survey.TOLERATED_DEFECT
+        problems = [] if is_linear else [survey.diagnose(meter, test)]
+        defect = test.defect
+        if is_linear and (failure := unusual_inputs.first_failure(meter, test)):
+            defect = failure.defect
+            problems.append(failure.advice)
+        facts = Survey(dtype, max(test.precision, test.defect))
         b = np.zeros(b_shape, dtype)
         system = System(meter, b, facts, x_shape=shape, real_unknowns=True, guide=adjoint)
         mismatch = None
@@ -100,7 +107,7 @@ def check_operator(
                     "Pass it to solve as guide=, which needs no exactness"
                 )
     return OperatorReport(
-        shape, b_shape, dtype, trial.defect, repeat_error, mismatch, seconds, tuple(problems)
+        shape, b_shape, dtype, defect, repeat_error, mismatch, seconds, tuple(problems)
     )
 
 

@@ -34,7 +34,7 @@ class ForeignOperator(Operator):
         return True
 
     def apply(self, x: Array) -> Array:
-        return np.asarray(self._wrapped.matvec(x))
+        return self._wrapped.matvec(x)  # type: ignore[no-any-return]
 
     def adjoint(self, y: Array) -> Array:
-        return np.asarray(self._wrapped.rmatvec(y.reshape(-1)))
+        return self._wrapped.rmatvec(y.reshape(-1))  # type: ignore[no-any-return]

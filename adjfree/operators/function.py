@@ -70,4 +70,4 @@ def only_image(images: Any) -> Array:
     """The image in a batch of one."""
     if len(images) != 1:
         raise InputError("a batched function must return the batch as the first axis")
-    return images[0]  # type: ignore[no-any-return]
+    return getattr(images, "iloc", images)[0]  # type: ignore[no-any-return]

@@ -1,19 +1,22 @@
 """A function whose evaluations are spread over an executor or a Dask cluster."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
+from adjfree.operators.cluster import Cluster
 from adjfree.operators.function import FunctionOperator, only_image
-from adjfree.operators.remote import Columns, Dispatcher, Job, OnDask, OnExecutor, OnThreads
+from adjfree.operators.job import Job, Task, make_job
+from adjfree.operators.pools import Pool
 
 _VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
+_TASK_SECONDS = 0.5  # a task cannot be stopped, so this is how long Ctrl-C may have to wait
 
 
 class ParallelOperator(FunctionOperator):
@@ -36,44 +39,41 @@ class ParallelOperator(FunctionOperator):
         batched: bool = False,
     ) -> None:
         super().__init__(function, x_shape, batched=batched)
-        self._executor = executor
-        self._dispatcher = _dispatcher(executor, Job(function, self.x_shape, batched))
-        self._workers = self._count_workers()
+        self._workers = _workers(executor, make_job(function, self.x_shape, batched))
+        self._task_size = _VECTORS_PER_TASK if batched else 1  # until a batch has been timed
 
     @property
     def concurrency(self) -> int:
-        return self._workers * _VECTORS_PER_TASK
+        return self._workers.count() * _VECTORS_PER_TASK
 
     def apply(self, x: Array) -> Array:
         return only_image(self.apply_many(x[None]))
 
     def apply_many(self, rows: Array) -> Array:
-        return self._gather(list(self._split(rows)))
+        return self._spread(rows, lambda part: part)
 
     def columns(self, indices: Array, dtype: np.dtype[Any]) -> Array:
-        return self._gather([Columns(part, dtype) for part in self._split(indices)])
+        return self._spread(indices, lambda part: (part, dtype))
 
-    def _split(self, items: Array) -> list[Array]:
-        rounds = math.ceil(len(items) / self.concurrency)
-        return np.array_split(items, min(len(items), rounds * self._workers))
+    def _spread(self, items: Array, as_task: Callable[[Array], Task]) -> Array:
+        """Split the items evenly, so that the workers end together."""
+        workers, started = self._workers.count(), perf_counter()
+        rounds = math.ceil(len(items) / (workers * self._task_size))
+        parts = np.array_split(items, min(len(items), rounds * workers))
+        images = self._workers.run([as_task(part) for part in parts])
+        if not self._batched:  # else a smaller task may take just as long
+            seconds_each = (perf_counter() - started) / math.ceil(len(items) / workers)
+            self._task_size = int(np.clip(_TASK_SECONDS / seconds_each, 1, _VECTORS_PER_TASK))
+        if any(isinstance(part, list) for part in images):
+            return [image for part in images for image in part]  # type: ignore[return-value]
+        return np.concatenate(images)
 
-    def _gather(self, tasks: list[Array | Columns]) -> Array:
-        return np.concatenate(self._dispatcher.run(tasks))
 
-    def _count_workers(self) -> int:
-        if not isinstance(self._executor, Executor):
-            return max(1, sum(self._executor.nthreads().values()))
-        # The interface does not tell, but the standard library's pools and loky's have this.
-        return int(getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
-def _dispatcher(executor: Any, job: Job) -> Dispatcher:
-    if isinstance(executor, ThreadPoolExecutor):
-        return OnThreads(executor, job)
+def _workers(executor: Any, job: Job) -> Pool | Cluster:
     if isinstance(executor, Executor):
-        return OnExecutor(executor, job)
-    if hasattr(executor, "register_plugin") and hasattr(executor, "nthreads"):
-        return OnDask(executor, job)
+        return Pool(executor, job)
+    if hasattr(executor, "gather") and hasattr(executor, "nthreads"):
+        return Cluster(executor, job)
     raise InputError(
         "executor must be a concurrent.futures.Executor or a Dask Client, "
         f"not a {type(executor).__name__}"

@@ -1,30 +1,42 @@
 """The few evaluations that every solve spends on getting to know the operator."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from adjfree.core.errors import InputError
+from adjfree.core.errors import Finished, InputError
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import Survey
 from adjfree.linalg.arrays import Array, divided, epsilon, norm, real_type, working_type
+from adjfree.operators.real_pairs import OnlyRealLinear, RealPairs
 
-TOLERATED_DEFECT = 1e-3
+TOLERATED_DEFECT = 1e-3  # single precision and finite differences pass; 1% of noise does not
+# Short in binary, so that αp + βq is exact. α + β is not 1, so an offset shows too.
+ALPHA, BETA, _COMPLEX_BETA = 0.75, -1.25, -1.0 + 0.75j
+_ASYMMETRY = 1e-4  # of ‖A p‖: above rounding in single precision; an unsymmetric A gives about 1
+_SINGLE = epsilon(np.dtype(np.float32))
+_LUCK = 1 / 30  # the rounding of a few numbers can be this far below its bound
 _SEED = 20230602  # not the user's generator: the checks must not shift its stream
+
+CLIPS = (
+    "It may clip, threshold or normalise. Switch that off (scikit-image: clip=False), "
+    "or take it out of A"
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """One test of A(αp + βq) = αAp + βAq. α + β is not 1, so an offset shows too."""
+class LinearityTest:
+    """One test of A(αp + βq) = αAp + βAq."""
 
     first: Array
     image: Array
     defect: float
     gains: tuple[float, ...]
-    precision: float  # of the type that came back
+    precision: float  # of the numbers that came back
     symmetric: bool = False
 
 
@@ -37,68 +49,113 @@ def survey_matrix(matrix: Any, dtype: np.dtype[Any]) -> Survey:
 
 def survey_function(meter: Meter, dtype: np.dtype[Any], *, real_unknowns: bool) -> Survey:
     """Find the type and the accuracy, and refuse a map that is not linear. Budget permitting."""
-    if meter.left < 1:
-        return Survey(dtype, epsilon(dtype))
-    trial = try_linearity(meter, real_type(dtype) if real_unknowns else dtype)
-    turned_complex = trial.image.dtype.kind == "c" and dtype.kind != "c" and not real_unknowns
-    if turned_complex and meter.left >= 2:
-        gap = norm(meter.one(1j * trial.first, reserved=True) - 1j * trial.image)
-        trial = replace(trial, defect=max(trial.defect, gap / (norm(trial.image) or gap or 1.0)))
-    if not trial.defect <= TOLERATED_DEFECT:
-        raise InputError(diagnose(meter, trial))
+    if isinstance(pairs := getattr(meter.operator, "inner", None), RealPairs):
+        meter.count = meter.settled = meter.count + pairs.spent
+    if meter.left >= 1:
+        with suppress(Finished):  # time ran out in waiting for workers; the run will say so
+            return _survey(meter, dtype, real_unknowns)
+    return Survey(dtype, epsilon(dtype))
+
+
+def _survey(meter: Meter, dtype: np.dtype[Any], real_unknowns: bool) -> Survey:
+    test = try_linearity(meter, real_type(dtype) if real_unknowns else dtype)
+    dtype = working_type(dtype, test.image.dtype)
+    if dtype.kind == "c" and not real_unknowns and meter.left >= 2:
+        test = _try_turning(meter, test)
+    if not test.defect <= TOLERATED_DEFECT:
+        raise InputError(diagnose(meter, test))
     return Survey(
-        working_type(dtype, trial.image.dtype),
-        max(trial.precision, 2 * trial.defect),
-        math.hypot(*trial.gains) / math.sqrt(len(trial.gains)),
-        max(trial.gains),
-        _fingerprint(trial.image),
-        trial.symmetric,
+        dtype,
+        _precision(meter, test),
+        math.hypot(*test.gains) / math.sqrt(len(test.gains)),
+        max(test.gains),
+        _fingerprint(test.image),
+        test.symmetric,
     )
 
 
-def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> Trial:
+def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> LinearityTest:
     """Three evaluations, or just the first if the budget would leave the solver none."""
-    alpha, beta = 0.75, (-1.0 + 0.75j if x_type.kind == "c" else -1.25)
+    beta = _COMPLEX_BETA if x_type.kind == "c" else BETA
     first, second = (_vector(meter.operator.shape[1], x_type, index) for index in (0, 1))
-    images = meter.few([first, second, alpha * first + beta * second][: 3 if meter.left > 3 else 1])
+    images = meter.few([first, second, ALPHA * first + beta * second][: 3 if meter.left > 3 else 1])
     precision = epsilon(working_type(images[0].dtype))
     dtype = working_type(x_type, *(image.dtype for image in images))
     images = [image.astype(dtype, copy=False) for image in images]
     if len(images) == 1:
-        return Trial(first, images[0], 0.0, (norm(images[0]) / norm(first),), precision)
+        return LinearityTest(first, images[0], 0.0, (norm(images[0]) / norm(first),), precision)
+    if epsilon(x_type) < _SINGLE and all(map(_holds_singles, images)):
+        precision = _SINGLE
     image, other, gap = images
     sizes = norm(image), norm(other)
-    gap -= alpha * image
+    gap -= ALPHA * image
     gap -= beta * other
-    defect = norm(gap) / (math.hypot(*sizes) or norm(gap) or 1.0)
     symmetric = len(image) == len(first) and (
-        abs(complex(np.vdot(second, image)) - complex(np.vdot(other, first))) <= 1e-4 * sizes[0]
+        abs(complex(np.vdot(second, image)) - complex(np.vdot(other, first)))
+        <= _ASYMMETRY * sizes[0]
     )
     gains = sizes[0] / norm(first), sizes[1] / norm(second)
-    return Trial(first, image, defect, gains, precision, symmetric)
+    return LinearityTest(first, image, share(gap, math.hypot(*sizes)), gains, precision, symmetric)
 
 
-def repeat_error(meter: Meter, trial: Trial) -> float:
+def share(gap: Array, size: float) -> float:
+    """‖gap‖ / size; any gap at all is the whole of a size of 0."""
+    return norm(gap) / (size or norm(gap) or 1.0)
+
+
+def _try_turning(meter: Meter, test: LinearityTest) -> LinearityTest:
+    """For complex unknowns: is A(i p) = i A p? If not, A may be linear over the reals."""
+    if test.first.dtype.kind == "c" and test.defect <= TOLERATED_DEFECT:
+        return test  # the complex β has shown it
+    size = norm(test.image)
+    turned = meter.one(1j * test.first, reserved=True)
+    defect = share(turned - 1j * test.image, size)
+    if defect > TOLERATED_DEFECT and meter.left >= 0:
+        gap = meter.one((ALPHA + 1j * BETA) * test.first, reserved=True)
+        gap = gap - ALPHA * test.image - BETA * turned
+        if share(gap, math.hypot(size, norm(turned))) <= TOLERATED_DEFECT:
+            raise OnlyRealLinear(meter, working_type(test.image.dtype, np.dtype(np.complex64)))
+    return replace(test, defect=max(test.defect, defect))
+
+
+def _precision(meter: Meter, test: LinearityTest) -> float:
+    """The relative error of an evaluation, which the type of its result may hide."""
+    defect = test.defect
+    if test.precision < _SINGLE <= epsilon(test.first.dtype) and meter.left > 1:
+        # x will be double, but the test's vectors had so few digits that no rounding need show.
+        image = meter.one(test.first / np.float64(math.pi), reserved=True)
+        defect = max(defect, share(math.pi * image - test.image, norm(test.image)))
+    if _LUCK * _SINGLE <= defect <= _SINGLE:
+        return max(_SINGLE, 2 * defect)
+    return max(test.precision, 2 * defect)
+
+
+def _holds_singles(image: Array) -> bool:
+    """Whether these doubles are single-precision numbers, which they never are by chance."""
+    parts = image.view(real_type(image.dtype))
+    return bool(parts.any()) and np.array_equal(parts, parts.astype(np.float32))
+
+
+def repeat_error(meter: Meter, test: LinearityTest) -> float:
     """The relative difference between two evaluations of the same vector."""
-    gap = norm(trial.image - meter.one(trial.first, reserved=True))
-    return gap / (norm(trial.image) or gap or 1.0)
+    return share(test.image - meter.one(test.first, reserved=True), norm(test.image))
 
 
-def diagnose(meter: Meter, trial: Trial) -> str:
+def diagnose(meter: Meter, test: LinearityTest) -> str:
     """Say in what way the map is not linear, with up to two more evaluations."""
-    if meter.left >= 0 and (change := repeat_error(meter, trial)) > trial.defect / 10:
+    if meter.left >= 0 and (change := repeat_error(meter, test)) > test.defect / 10:
         return (
             f"A is not repeatable: two calls on the same x differ by {change:.1e} of the result. "
             "Fix its random seed, or reset what it keeps between calls"
         )
-    defect = f"A is not linear: A(αp + βq) and αAp + βAq differ by {trial.defect:.1e} of their size"
+    defect = f"A is not linear: A(αp + βq) and αAp + βAq differ by {test.defect:.1e} of their size"
     if meter.left >= 0:
-        offset = meter.one(np.zeros_like(trial.first), reserved=True).astype(trial.image.dtype)
-        if norm(offset) > trial.defect / 10 * norm(trial.image):
+        offset = meter.one(np.zeros_like(test.first), reserved=True).astype(test.image.dtype)
+        if norm(offset) > test.defect / 10 * norm(test.image):
             return f"{defect}, and A(0) is not 0. If it is affine, subtract A(0) from A and from b"
-    if trial.image.dtype.kind == "c":
+    if test.image.dtype.kind == "c":
         return f"{defect}. If it is linear for real x only, pass a real x0"
-    return defect
+    return f"{defect}. {CLIPS}"
 
 
 def _fingerprint(image: Array) -> tuple[float, ...]:

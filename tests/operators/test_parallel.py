@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adjfree import InputError, OperatorError, ParallelOperator, solve
+from adjfree import InputError, Interrupted, OperatorError, ParallelOperator, solve
 from benchmarks.parallel import local_client
 
 B = np.cumsum(np.random.default_rng(1).standard_normal((6, 10)), axis=1)
@@ -102,3 +103,21 @@ def test_what_cannot_be_used_is_named(processes):
         ParallelOperator(lambda x: lock and x, 3, processes)
     with pytest.raises(InputError, match="executor must be"):
         ParallelOperator(np.cumsum, 3, 4)
+
+
+@pytest.mark.parametrize("name", ["threads", "processes"])
+def test_after_ctrl_c_no_queued_evaluation_begins(request, name, tmp_path):
+    pool, driver = request.getfixturevalue(name), os.getpid()
+
+    def slow(x):
+        if np.count_nonzero(x) == 1:
+            (tmp_path / str(x.argmax())).touch()
+            if x[0]:
+                os.kill(driver, signal.SIGINT)
+        time.sleep(0.3)
+        return np.cumsum(x)
+
+    with pytest.raises(Interrupted):
+        solve(ParallelOperator(slow, 60, pool), B.ravel(), solver="capture")
+    list(pool.map(time.sleep, [0.3] * 3))  # behind whatever is still queued
+    assert 1 <= len(list(tmp_path.iterdir())) <= 3
