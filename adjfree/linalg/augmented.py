@@ -78,9 +78,10 @@ def _solve(problem: Problem, dtype: np.dtype[Any]) -> Solution | None:
     solve = _factorise(problem, dtype, known.scales, problem.cutoff(dtype))
     if solve is None:
         return None
-    best, planted = solve(problem.right), problem.planted()
+    planted = problem.planted()
     if problem.is_recovered(planted, solve(known.apply(planted))):
-        return Solution(best, solve, final=True)
+        return Solution(solve(problem.right), solve, final=True)
+    best = problem.refined(partial(_outside_null_space, problem, solve))(problem.right)
     del solve, planted  # one set of factors at a time
     seconds = time.perf_counter() - start
     # Between the extremes, so that the shift neither drowns a column nor vanishes beside one.
@@ -88,7 +89,7 @@ def _solve(problem: Problem, dtype: np.dtype[Any]) -> Solution | None:
     in_users_units = np.where(known.column_norms > 0, middle, math.inf)
     for scales in (in_users_units,) if known.is_even else (in_users_units, known.scales):
         if seconds > problem.seconds_left():
-            return None  # `best` is mostly rounding errors if the null space is a true one
+            return None  # in a null space, `best` has large rounding errors
         solve = _factorise(problem, dtype, scales, math.sqrt(problem.precision))
         if solve is not None:
             solve = problem.refined(partial(_outside_null_space, problem, solve))

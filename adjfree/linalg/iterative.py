@@ -25,6 +25,7 @@ _HEAD_START = 50  # steps in the user's units alone, which is all that many prob
 _RIVAL_PERIOD = 3  # then every third step is matched, so a needless rival adds a third at most
 _PATIENCE = 30  # the shortest solution is worth this many times the steps of another
 _FITTED_SHARE = 0.1  # with this share of r left to fit, ‖r‖ is 0.5% above the least
+_UNSEEN = 8.0  # singular values of up to so many roundings escape the test of the gradient
 _STORED_ROUNDING = 0.25  # rounding to a precision p leaves errors of about p/4 on average
 
 
@@ -53,8 +54,8 @@ def lsmr_steps(problem: Problem) -> Steps:
 
     # What is left is rounding, or belongs to columns too faint to have been seen.
     x = yield from _equilibrated(problem, x)
-    error = known.rounding(x, problem.precision)
-    if not known.is_even and error > max(_FITTED_SHARE * problem.residual_norm(x), problem.level):
+    unseen = _UNSEEN * known.rounding(x, problem.precision)
+    if not known.is_even and unseen > max(_FITTED_SHARE * problem.residual_norm(x), problem.level):
         # Large terms may cancel in the shortest solution, and their rounding spoil the fit.
         yield Solution(x)
         other = yield from _equilibrated(problem, np.zeros_like(x))

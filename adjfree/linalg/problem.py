@@ -14,8 +14,8 @@ Solve = Callable[[Array], Array]
 
 # Errors of relative size p in the entries lift a zero singular value to about p, at most 2 p.
 _RANK_MARGIN = 4.0
-# A shorter x may cost this share of the residual: a tenth of what `final` leaves room for.
-_SAME_FIT = 1e-3
+_SAME_FIT = 3e-3  # a shorter x may cost this share of the residual, of the 1% that `final` allows
+_ALL_ROUNDING = 6.0  # where the fit is exact, residuals of this many rounding errors are all alike
 _HIDDEN = 1e-3  # a null vector hides a standard normal part of a random x, rarely less than this
 _REFINEMENTS = 8  # each must halve the correction, and most gain three digits or more
 
@@ -67,10 +67,9 @@ class Problem:
         """Whether x may stand in for `best`, allowing for the rounding errors of A x."""
         known, precision = self.known, self.precision
         misfit = math.hypot(self.residual_norm(x), known.rounding(x, precision))
-        # `best` may have gained by fitting its own rounding errors, which reach twice `error`.
-        rest, error = self.residual_norm(best), known.rounding(best, precision)
-        least = max(rest + 2 * error, _RANK_MARGIN * error)
-        return misfit <= max((1 + _SAME_FIT) * least, self.level / 2)
+        error = known.rounding(best, precision)
+        least = math.hypot(self.residual_norm(best), error)
+        return misfit <= max((1 + _SAME_FIT) * least, _ALL_ROUNDING * error, self.level / 2)
 
     def planted(self) -> Array:
         """A random x in which every column counts alike. A null space hides a part of it."""
