@@ -1,0 +1,127 @@
+"""Shift-invariant operators: a kernel, with strides, crops, masks and channels."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
+from adjfree.linalg.arrays import Array, norm
+from adjfree.structures.convolution import listed
+from adjfree.structures.convolution.edges import Trial, best_edges
+from adjfree.structures.convolution.folding import folded
+from adjfree.structures.convolution.impulses import Plan, Reader
+from adjfree.structures.convolution.layout import Layout
+from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
+
+Pair = tuple[Array, Array]
+
+_VECTORS = 10  # of the length d + m: the stored pairs, the mask and the indices of a plan
+
+
+@dataclass(frozen=True)
+class Convolution(Structure):
+    """A convolution along any axes of x, with a kernel of any size, between any channels.
+
+    It may be cropped, strided, upsampled and masked. The model is exact if x goes on beyond its
+    ends by zeros or as SciPy's wrap, reflect, mirror or nearest; else it is right in the interior.
+    """
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        if (vectors := _vector_bytes(box)) > box.memory:
+            return Forecast(0, vectors)  # not even the test fits
+        if (study := _recognise(folded(box))) is None:
+            return None
+        box.notes["convolution"] = study
+        return study.forecast()
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        return _Study.fits(box.notes.pop("convolution"))
+
+    def operator(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> LinearOperator:
+        model = Filter.from_parameters(parameters)
+        return LinearOperator(model.shape, model.matvec, model.rmatvec, dtype=model.kernel.dtype)
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array | None:
+        return Filter.from_parameters(parameters).column_norms()
+
+
+def _recognise(box: BlackBox) -> "_Study | None":
+    if may_be_grid(box):
+        test = ShiftTest(box)
+        if layout := test.layout():
+            return _Study(box, layout, inner=(test.probe.ravel(), test.image.ravel()))
+    if listed.may_be_list(box) and (layout := listed.locate(box)):
+        return _Study(box, layout, inner=None)
+    return None
+
+
+class _Study:
+    """The learning of one operator.
+
+    `inner` is a vector that is zero near the edges, and its image; None if b is a list of samples.
+    """
+
+    def __init__(self, box: BlackBox, layout: Layout, inner: Pair | None) -> None:
+        self._box, self._inner, self._pairs = box, inner, [box.sample]
+        if inner is None or not box.sample[1].all():
+            # One image may have a zero, or two equal entries, by chance.
+            vector = box.rng.standard_normal(box.d, box.sample[0].dtype)
+            self._pairs.append((vector, box.evaluate(vector[None])[0]))
+        if (masked := np.all([image == 0 for _, image in self._pairs], axis=0)).any():
+            picks = np.arange(box.m) if layout.picks is None else layout.picks
+            layout = replace(layout, picks=np.where(masked, -1, picks))
+        self._reader = reader = Reader(box, layout)
+        is_one_sided = inner is not None and any(near != far for near, far in reader.reaches)
+        ways = [reader.from_middle, reader.from_corners]
+        first, self._other_plan = ways[::-1] if is_one_sided else ways
+        self._plan = first()
+
+    def forecast(self) -> Forecast:
+        layout, plan = self._reader.layout, self._plan
+        shape = layout.outputs, layout.inputs, *map(len, plan.offsets)
+        table = np.broadcast_to(np.zeros((), self._box.image_type), shape)
+        memory = 2 * table.nbytes + Filter(layout, table).peak_bytes + _vector_bytes(self._box)
+        return Forecast(layout.inputs * sum(map(len, plan.groups)), memory)
+
+    def fits(self) -> Iterator[Fit]:
+        error, model = self._carry_out(self._plan)
+        # If it is right for a vector that avoids the edges, no tap is missing.
+        tolerance = self._box.tolerance
+        if error <= tolerance or self._inner is None or _error(model, self._inner) <= tolerance:
+            yield Fit(model.parameters)
+            return
+        self._plan, parameters = self._other_plan(), model.parameters
+        del model
+        yield Fit(parameters, self.forecast())
+        yield Fit(self._carry_out(self._plan)[1].parameters)
+
+    def _carry_out(self, plan: Plan) -> Trial:
+        for count, interior in enumerate(self._reader.read(plan), start=1):
+            if count == len(plan.groups):
+                return best_edges(interior, self._judge, self._box.tolerance)
+            if (trial := self._judge(interior))[0] <= self._box.tolerance:
+                break
+        return trial
+
+    def _judge(self, model: Filter) -> Trial:
+        self._box.pause()
+        if self._inner is None:
+            model = listed.complete(self._box, model, self._pairs)
+        return _error(model, self._pairs[0]), model
+
+
+def _error(model: Filter, pair: Pair) -> float:
+    vector, image = pair
+    return norm(image - model.matvec(vector)) / norm(image) if image.any() else math.inf
+
+
+def _vector_bytes(box: BlackBox) -> int:
+    return _VECTORS * (box.d + box.m) * box.image_type.itemsize

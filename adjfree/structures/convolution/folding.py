@@ -1,0 +1,69 @@
+"""The axes that flat vectors hide, as those of a SciPy `LinearOperator` do."""
+
+import math
+
+import numpy as np
+
+from adjfree.core.structure import BlackBox
+from adjfree.linalg.arrays import Array
+from adjfree.structures.kronecker import divisors
+
+_INSIDE = 0.5371  # of the way through x: near the middle, but at the start of no likely row
+_BLANK = 0.25  # the least share of a row that the kernel must leave blank for rows to show
+
+
+class Folded(BlackBox):
+    """The same operator with other shapes."""
+
+    def __init__(self, box: BlackBox, x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
+        self._box, self.x_shape, self.b_shape = box, x_shape, b_shape
+        self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
+        self.memory, self.batch, self.rng, self.notes = box.memory, box.batch, box.rng, box.notes
+        self.sample = box.sample
+
+    @property
+    def left(self) -> float:
+        return self._box.left
+
+    def evaluate(self, rows: Array) -> Array:
+        return self._box.evaluate(rows)
+
+    def pause(self) -> None:
+        self._box.pause()
+
+
+def folded(box: BlackBox) -> BlackBox:
+    """The box in the shapes that make the image of an impulse a compact patch."""
+    if len(box.x_shape) > 1:
+        return box
+    b_shape = box.b_shape
+    if len(b_shape) == 1:
+        impulse = np.zeros(box.d, box.dtype)
+        impulse[int(_INSIDE * box.d)] = 1
+        sizes = np.abs(box.evaluate(impulse[None])[0])
+        b_shape = _shape_around(np.flatnonzero(sizes > box.tolerance * sizes.max()), box.m)
+    if box.m == box.d:
+        return Folded(box, b_shape, b_shape)
+    if len(box.b_shape) == 1 and len(b_shape) == 2 and (widths := divisors(box.d)):
+        width = min(widths, key=lambda each: abs(each - b_shape[1] * math.sqrt(box.d / box.m)))
+        return Folded(box, (box.d // width, width), b_shape)
+    return box
+
+
+def _shape_around(places: Array, size: int) -> tuple[int, ...]:
+    """The shape in which these sorted places lie in adjacent rows and in the fewest columns."""
+    if len(places) < 2 or places[-1] - places[0] < len(places) / (1 - _BLANK) - 1:
+        return (size,)
+    patches = []
+    for width in divisors(size):
+        columns = np.unique(places % width)
+        gaps = np.diff(columns, append=columns[0] + width)
+        start, blank = columns[gaps.argmax()] + gaps.max(), gaps.max() - 1
+        rows = np.unique((places - start) % size // width)
+        is_adjacent = np.count_nonzero(np.diff(rows) > 1) <= (rows[0] == 0)  # it may wrap around
+        if len(rows) > 1 and is_adjacent and blank >= _BLANK * width:
+            patches.append((len(rows) * (width - blank), width, start))
+    if not patches:
+        return (size,)
+    _, width, start = min(patches)
+    return size // width, *_shape_around(np.unique((places - start) % width), width)

@@ -1,0 +1,163 @@
+"""The test for a convolution whose image is a grid: shifting x shifts A x.
+
+The two shifts tell which axes correspond, and their ratio is the stride.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from adjfree.core.structure import BlackBox
+from adjfree.linalg.arrays import Array
+from adjfree.structures.convolution.layout import (
+    MOST_CHANNELS,
+    Axis,
+    Layout,
+    long_axes,
+    lying_along,
+)
+from adjfree.structures.convolution.matching import equal_pairs
+
+_MARGIN = 8  # the probe is zero on this fraction of each end, so that the edges play no part
+_ROOM = 4  # and on this fraction more of the far end, into which it is shifted
+_SMALL_STRIDES = 2, 3, 4, 5  # tried whatever the shapes suggest, as a crop may hide them
+_GUESSES = 4  # strides near the ratio of the sizes, which `full` and `valid` move a little
+_LONGEST_PERIOD = 8  # in strides, as of a colour mosaic or of blocks of 8×8
+_EQUAL = 1e-7  # of the largest entry; looser than rounding, since long tails do reach the edges
+_LARGE = 0.25  # of the largest entry: such entries are few, and so are seldom equal by chance
+_VOTERS = 256  # enough that some find their partner through a mask that keeps a tenth
+_INTERIOR = 0.3  # the least share of equal entries; the edges may spoil the rest
+_AS_GOOD = 0.9  # a true period finds as many equal entries as its multiple did
+
+Shift = tuple[int, ...]
+
+
+class ShiftTest:
+    """`probe` is a random x that is zero near the edges, and `image` is its image."""
+
+    def __init__(self, box: BlackBox) -> None:
+        self._box = box
+        self._b_shape = box.x_shape if box.b_shape == (box.d,) else box.b_shape
+        inner = [slice(None)] * len(box.x_shape)
+        for at in long_axes(box.x_shape):
+            size = box.x_shape[at]
+            inner[at] = slice(size // _MARGIN, size - size // _MARGIN - size // _ROOM)
+        self.probe = np.zeros(box.x_shape, box.dtype)
+        self.probe[tuple(inner)] = box.rng.standard_normal(self.probe[tuple(inner)].shape)
+        self.image = self._evaluate(self.probe)
+        self._largest = float(np.abs(self.image).max())
+        self._slack = max(box.tolerance, _EQUAL) * self._largest
+
+    def layout(self) -> Layout | None:
+        """Without masks; None if no shift that was tried shifts the image."""
+        for shift in dict.fromkeys(_shifts(self._box.x_shape, self._b_shape)):
+            moved = self._shifted(shift)
+            echo = self._displacement(moved)
+            if min(echo) < 0 or np.count_nonzero(echo) != np.count_nonzero(shift):
+                continue
+            if (share := self._agreement(moved, echo)) >= _INTERIOR:
+                return self._shortest_period(shift, echo, share)
+        return None
+
+    def _evaluate(self, x: Array) -> Array:
+        return np.asarray(self._box.evaluate(x.reshape(1, -1)).reshape(self._b_shape))
+
+    def _shifted(self, shift: Shift) -> Array:
+        return self._evaluate(np.roll(self.probe, shift, range(len(shift))))
+
+    def _displacement(self, moved: Array) -> Shift:
+        """By vote: large entries of the image look for their values in the moved one."""
+        large, found = (
+            np.flatnonzero(np.abs(array) > _LARGE * self._largest) for array in (self.image, moved)
+        )
+        voters = large[:: len(large) // _VOTERS + 1]
+        owners, partners = equal_pairs(self.image.flat[voters], moved.flat[found], self._slack)
+        if not len(owners):
+            return (0,) * moved.ndim
+        before, after = (
+            np.array(np.unravel_index(flat, moved.shape))
+            for flat in (voters[owners], found[partners])
+        )
+        sizes = np.array(moved.shape)
+        ballots = np.ravel_multi_index(tuple(after - before + sizes[:, None]), tuple(2 * sizes))
+        choices, chosen = np.unique(ballots, return_inverse=True)
+        votes = np.bincount(chosen, 1 / np.bincount(owners)[owners])
+        return tuple((np.unravel_index(choices[votes.argmax()], 2 * sizes) - sizes).tolist())
+
+    def _agreement(self, moved: Array, echo: Shift) -> float:
+        """The share of equal entries, of those that neither a mask nor the margin makes zero."""
+        before = self.image[tuple(slice(-step or None) for step in echo)]
+        after = moved[tuple(slice(step, None) for step in echo)]
+        present = (np.abs(before) > self._slack) & (np.abs(after) > self._slack)
+        equal = present & (np.abs(before - after) <= self._slack)
+        return int(equal.sum()) / max(int(present.sum()), 1)
+
+    def _shortest_period(self, shift: Shift, echo: Shift, share: float) -> Layout | None:
+        x_axes, b_axes = np.flatnonzero(shift), np.flatnonzero(echo)
+        strides, phases = np.array(shift), np.array(echo)
+        repeats = np.gcd(strides[x_axes], phases[b_axes])
+        for period in range(1, _LONGEST_PERIOD + 1):
+            if math.lcm(*repeats) % period:
+                continue
+            parts = repeats // np.gcd(repeats, period)
+            strides[x_axes] = np.array(shift)[x_axes] // parts
+            phases[b_axes] = np.array(echo)[b_axes] // parts
+            if (parts == 1).all() or (
+                self._agreement(self._shifted(tuple(strides)), tuple(phases)) >= _AS_GOOD * share
+            ):
+                return _layout(self._box.x_shape, self._b_shape, strides.tolist(), phases.tolist())
+        return None
+
+
+def may_be_grid(box: BlackBox) -> bool:
+    """Whether b has an axis for each axis of x that cannot hold channels."""
+    sizes = sorted(box.x_shape[at] for at in long_axes(box.x_shape))
+    needed = len(sizes) - (len(sizes) > 1 and sizes[0] <= MOST_CHANNELS)
+    return needed > 0 and (len(box.b_shape) >= needed or box.m == box.d)
+
+
+def _shifts(x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> Iterator[Shift]:
+    """Multiples of the likely strides; then short ones, for a crop; then with one more channel."""
+    every = long_axes(x_shape)
+    shortest = min(every, key=lambda at: x_shape[at])
+    fewer = tuple(at for at in every if at != shortest or x_shape[at] > MOST_CHANNELS)
+    for x_axes, is_cropped in ((every, False), (every, True), (fewer, False)):
+        if 0 < len(x_axes) <= len(b_shape):
+            longest = np.sort(np.argsort(b_shape, kind="stable")[-len(x_axes) :])
+            shift = [0] * len(x_shape)
+            for at, b_at in zip(x_axes, longest, strict=True):
+                shift[at] = _common_multiple(x_shape[at], b_shape[b_at], is_cropped)
+            yield tuple(shift)
+
+
+def _common_multiple(size: int, samples: int, is_cropped: bool) -> int:
+    ratio, room, multiple = size / samples, size // _ROOM, 1
+    near = range(max(int(ratio) - _GUESSES, 1), int(ratio) + _GUESSES + 1)
+    guesses = sorted(near, key=lambda stride: abs(stride - ratio))[:_GUESSES]
+    if is_cropped and samples < 2 * room:
+        guesses, room = [], samples // 2
+    for stride in *guesses, *_SMALL_STRIDES:
+        if math.lcm(multiple, stride) <= room:
+            multiple = math.lcm(multiple, stride)
+    return multiple
+
+
+def _layout(
+    x_shape: tuple[int, ...], b_shape: tuple[int, ...], strides: list[int], phases: list[int]
+) -> Layout:
+    """A shift of x by `strides` shifts b by `phases`. Both are zero along channels."""
+    x_axes, b_axes = (np.flatnonzero(steps).tolist() for steps in (strides, phases))
+    axes = tuple(
+        Axis(x_shape[at], -(-b_shape[b_at] // phases[b_at]), strides[at])
+        for at, b_at in zip(x_axes, b_axes, strict=True)
+    )
+    channel, cell, outputs, cells = np.zeros((), int), np.zeros((), int), 1, 1
+    for at, size in enumerate(b_shape):
+        period = phases[at] or size
+        sample, phase = np.divmod(lying_along(at, np.arange(size), len(b_shape)), period)
+        channel, outputs = channel * period + phase, outputs * period
+        cell, cells = cell * -(-size // period) + sample, cells * -(-size // period)
+    picks = (channel * cells + cell).ravel()
+    is_grid = np.array_equal(picks, np.arange(outputs * cells))
+    return Layout(x_shape, tuple(x_axes), axes, outputs, None if is_grid else picks)

@@ -1,0 +1,201 @@
+"""Kronecker products: a matrix for each axis of x.
+
+The image of an outer product is the outer product of the factors' images. Once one factor is known
+on R vectors, a sum of R outer products therefore gives R columns of another factor at once. Two
+axes of length n cost about 3√n evaluations in place of 2n.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
+from adjfree.linalg.arrays import Array, norm, row_norms
+from adjfree.structures.kronecker import along_axes
+from adjfree.structures.outer import OuterProduct, recognise
+
+_WEAKEST_GAIN = 0.5  # of a carrier, against the typical gain; rounding grows by its inverse
+_FEW_CARRIERS = 8  # the forecast counts on no more, as a smoothing factor has few strong ones
+_ROUNDINGS = 4  # precisions of the typical entry, below which an entry is taken for a zero
+_MOST_CARRIERS = 64  # beyond this, the arithmetic grows faster than the evaluations shrink
+_SPARSE_BELOW = 0.05  # share of nonzeros under which a sparse factor beats BLAS
+_VECTORS = 6  # of the length d + m, for an evaluation and for a product
+
+
+@dataclass(frozen=True)
+class Separable(Structure):
+    """A X = A₁ X A₂ᵀ, and the like for more axes and channels. Banded factors are kept sparse."""
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        if (base := recognise(box)) is None:
+            return None
+        box.notes["separable"] = base
+        seed, carriers = _seed(base)
+        partner = max(rank for at, rank in enumerate(_ranks(base)) if at != seed)
+        widths = [partner if at == seed else carriers for at in range(len(base.sizes))]
+        blocks = np.ceil(base.sizes / np.minimum(widths, _FEW_CARRIERS))
+        return Forecast(carriers + int(blocks.sum()), _peak_bytes(box, base))
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        base: OuterProduct = box.notes.pop("separable")
+        # Columns that share an evaluation share its rounding, which drowns a faint one.
+        singly = Forecast(sum(base.sizes), _peak_bytes(box, base)) if base.is_exact else None
+        yield Fit(_pack(base, _learn_together(box, base)), singly)
+        axes = range(len(base.sizes))
+        yield Fit(
+            _pack(base, [_learn_factor(box, base, at, _lone_carrier(base, at)) for at in axes])
+        )
+
+    def operator(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> LinearOperator:
+        factors = _unpack(parameters)
+        adjoints = [factor.conj().T for factor in factors]
+        rows, columns = zip(*(factor.shape for factor in factors), strict=True)
+        b_sizes, b_order = parameters["b_sizes"].tolist(), parameters["b_order"].tolist()
+        if math.prod(b_sizes) != math.prod(rows) or sorted(b_order) != list(range(len(b_sizes))):
+            raise ValueError("the factors do not fit the axes of b")
+
+        def matvec(x: Array) -> Array:
+            image = along_axes(factors, x.reshape(columns))
+            return image.reshape(np.take(b_sizes, b_order)).transpose(np.argsort(b_order)).ravel()
+
+        def rmatvec(y: Array) -> Array:
+            return along_axes(adjoints, y.reshape(b_sizes).transpose(b_order).reshape(rows)).ravel()
+
+        shape = math.prod(rows), math.prod(columns)
+        return LinearOperator(shape, matvec, rmatvec, dtype=factors[0].dtype)
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array:
+        norms = [_column_norms(factor) for factor in _unpack(parameters)]
+        return np.asarray(reduce(np.multiply.outer, norms)).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class _Carriers:
+    """The columns of `vectors` along an axis, whose images are the orthonormal `images`."""
+
+    axis: int
+    vectors: Array
+    images: Array
+
+    @classmethod
+    def within(cls, axis: int, vectors: Array, images: Array) -> "_Carriers":
+        """The well-conditioned part of the span of these vectors."""
+        left, values, right = np.linalg.svd(images, full_matrices=False)
+        kept = values >= _WEAKEST_GAIN * norm(values) / math.sqrt(len(values))
+        return cls(axis, vectors @ right[kept].conj().T / values[kept], left[:, kept])
+
+
+def _ranks(base: OuterProduct) -> list[int]:
+    return [min(len(u), len(a)) for u, a in zip(base.vectors, base.images, strict=True)]
+
+
+def _seed(base: OuterProduct) -> tuple[int, int]:
+    """The axis whose factor is first found on some vectors, and the best number of them."""
+    seed = int(np.argmax(ranks := _ranks(base)))
+    balanced = math.isqrt(sum(base.sizes) - base.sizes[seed])
+    return seed, min(balanced, ranks[seed], _MOST_CARRIERS)
+
+
+def _lone_carrier(base: OuterProduct, axis: int) -> _Carriers:
+    other = (axis + 1) % len(base.sizes)
+    return _Carriers(other, base.vectors[other][:, None], base.images[other][:, None])
+
+
+def _learn_together(box: BlackBox, base: OuterProduct) -> list[Any]:
+    seed, count = _seed(base)
+    vectors = box.rng.standard_normal((base.sizes[seed], count))
+    blocks = np.split(vectors, count, axis=1)
+    images = np.hstack(list(_images(box, base, seed, iter(blocks), _lone_carrier(base, seed))))
+    carriers = _Carriers.within(seed, vectors, images)
+    others = [at for at in range(len(base.sizes)) if at != seed]
+    factors = {at: _learn_factor(box, base, at, carriers) for at in others}
+    partner = max(others, key=_ranks(base).__getitem__)
+    vectors = box.rng.standard_normal(
+        (base.sizes[partner], min(base.sizes[partner], _MOST_CARRIERS))
+    )
+    carriers = _Carriers.within(partner, vectors, factors[partner] @ vectors)
+    factors[seed] = _learn_factor(box, base, seed, carriers)
+    return [factors[at] for at in sorted(factors)]
+
+
+def _learn_factor(box: BlackBox, base: OuterProduct, axis: int, carriers: _Carriers) -> Any:
+    size, width = base.sizes[axis], carriers.vectors.shape[1]
+    units = (np.eye(size, min(width, size - start), -start) for start in range(0, size, width))
+    blocks, held = [], 0
+    for block in _images(box, base, axis, units, carriers):
+        # Where A has a zero, the image has rounding, spread evenly over the block.
+        rounding = _ROUNDINGS * box.precision * norm(block) / math.sqrt(block.size)
+        block[np.abs(block) <= rounding] = 0
+        block[:, row_norms(block.T) <= box.tolerance * norm(block)] = 0
+        blocks.append(sparse.csc_array(block.astype(box.image_type)))
+        if 2 * (held := held + blocks[-1].data.nbytes + blocks[-1].indices.nbytes) > box.memory:
+            raise MemoryError
+    factor = sparse.hstack(blocks, format="csc")
+    return factor if factor.nnz < _SPARSE_BELOW * math.prod(factor.shape) else factor.toarray()
+
+
+def _images(
+    box: BlackBox, base: OuterProduct, axis: int, blocks: Iterator[Array], carriers: _Carriers
+) -> Iterator[Array]:
+    """The factor of `axis` times each block of columns, for an evaluation a block."""
+    widths = []
+
+    def probe(block: Array) -> Array:
+        widths.append(block.shape[1])
+        return base.with_plane(block @ carriers.vectors[:, : widths[-1]].T, axis, carriers.axis)
+
+    probes = map(probe, blocks)
+    if carriers.vectors.dtype.kind == "c" and box.dtype.kind != "c":
+        parts = box.images(part for x in probes for part in (x.real, x.imag))
+        images: Iterator[Array] = (real + 1j * next(parts) for real in parts)
+    else:
+        images = box.images(probes)
+    for at, image in enumerate(images):
+        yield base.plane_of(image, axis, carriers.axis) @ carriers.images[:, : widths[at]].conj()
+
+
+def _peak_bytes(box: BlackBox, base: OuterProduct) -> int:
+    """Without the factors, whose size shows only as they are learned."""
+    carriers = _MOST_CARRIERS * (max(base.sizes) + max(map(len, base.images)))
+    return (_VECTORS * (box.d + box.m) + min(carriers, box.d + box.m)) * box.image_type.itemsize
+
+
+def _pack(base: OuterProduct, factors: list[Any]) -> Parameters:
+    parameters = {"b_sizes": np.array(base.b_sizes), "b_order": np.array(base.b_order)}
+    for at, factor in enumerate([base.scale * factors[0], *factors[1:]]):
+        parts = {"entries": factor}
+        if sparse.issparse(factor):
+            rows, columns = (entries := factor.tocoo()).coords
+            parts = {"entries": entries.data, "rows": rows, "columns": columns}
+        parameters |= {f"{name}{at}": array for name, array in parts.items()}
+    return parameters | {"shapes": np.array([factor.shape for factor in factors])}
+
+
+def _unpack(parameters: Parameters) -> list[Any]:
+    factors = []
+    for at, shape in enumerate(parameters["shapes"].tolist()):
+        entries = parameters[f"entries{at}"]
+        if f"rows{at}" in parameters:
+            places = parameters[f"rows{at}"], parameters[f"columns{at}"]
+            factors.append(sparse.csr_array((entries, places), shape=tuple(shape)))
+        else:
+            factors.append(entries.reshape(shape))
+    return factors
+
+
+def _column_norms(factor: Any) -> Array:
+    if not sparse.issparse(factor):
+        return row_norms(np.ascontiguousarray(factor.T))
+    norms = np.zeros(factor.shape[1])
+    np.hypot.at(norms, factor.indices, np.abs(factor.data))
+    return norms
