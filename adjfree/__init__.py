@@ -2,30 +2,40 @@
 
 from adjfree import samplers, solvers, steps, stops
 from adjfree.api.inspection import OperatorReport, check_operator, estimate_norm
+from adjfree.api.learning import learn
+from adjfree.api.many import solve_many
 from adjfree.api.solving import solve
 from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError, Interrupted, OperatorError
 from adjfree.core.operator import Operator
+from adjfree.core.penalty import Penalty
 from adjfree.core.result import History, Result, Status
 from adjfree.core.sampler import RandomSampler, Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
+from adjfree.core.structure import BlackBox, Fit, Forecast, Structure
 from adjfree.engine.solver import Method
+from adjfree.learning.model import Model
 from adjfree.operators.function import FunctionOperator
 from adjfree.operators.parallel import ParallelOperator
 
 __all__ = [
     "Batch",
+    "BlackBox",
+    "Fit",
+    "Forecast",
     "FunctionOperator",
     "History",
     "InputError",
     "Interrupted",
     "Method",
+    "Model",
     "Operator",
     "OperatorError",
     "OperatorReport",
     "ParallelOperator",
+    "Penalty",
     "Progress",
     "RandomSampler",
     "Result",
@@ -34,10 +44,13 @@ __all__ = [
     "Status",
     "StepRule",
     "StopCriterion",
+    "Structure",
     "check_operator",
     "estimate_norm",
+    "learn",
     "samplers",
     "solve",
+    "solve_many",
     "solvers",
     "steps",
     "stops",

@@ -1,6 +1,8 @@
 """From the user's keywords to strategies, a stop criterion and an amount of memory."""
 
 import numbers
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,19 @@ import numpy as np
 from adjfree import registry
 from adjfree.core.errors import InputError
 from adjfree.core.stop import AnyOf, StopCriterion
+from adjfree.core.structure import Structure
+from adjfree.engine.knowledge import Knowledge
 from adjfree.engine.memory import DEFAULT_MEMORY
 from adjfree.engine.solver import Solver
+from adjfree.engine.state import LearningOptions
 from adjfree.engine.system import System
-from adjfree.stops.accuracy import Discrepancy, Residual, Stationarity
+from adjfree.learning.memory import model_memory
+from adjfree.learning.model import Model
+from adjfree.stops.accuracy import DEFAULT_TOLERANCE, Discrepancy, Residual, Stationarity
 from adjfree.stops.budgets import MaxEvaluations, MaxIterations, MaxSeconds
+
+# Without a budget: enough for RD on a small problem, and for `probe` at its narrowest.
+_DEFAULT_EVALUATIONS, _DEFAULT_PASSES = 100_000, 1000
 
 
 def strategy(kind: registry.Kind, choice: object, interface: type[Any]) -> Any:
@@ -26,7 +36,10 @@ def strategy(kind: registry.Kind, choice: object, interface: type[Any]) -> Any:
     raise InputError(f"{kind} must be a name or a {interface.__name__}, not {choice!r}")
 
 
-def tolerances(rtol: float, atol: float, gtol: float, noise_level: float | None) -> StopCriterion:
+def tolerances(
+    rtol: float | None, atol: float, gtol: float | None, noise_level: float | None
+) -> StopCriterion:
+    rtol, gtol = (DEFAULT_TOLERANCE if given is None else given for given in (rtol, gtol))
     noise = () if noise_level is None else (Discrepancy(noise_level),)
     return AnyOf((*noise, Residual(rtol, atol), Stationarity(gtol)))
 
@@ -41,7 +54,7 @@ def with_budgets(
 
 def default_budget(dim: int) -> int:
     """The evaluations allowed when no budget is given."""
-    return max(100_000, 1000 * dim)
+    return max(_DEFAULT_EVALUATIONS, _DEFAULT_PASSES * dim)
 
 
 def generator(rng: Any) -> tuple[np.random.Generator, int | None]:
@@ -52,13 +65,48 @@ def generator(rng: Any) -> tuple[np.random.Generator, int | None]:
         raise InputError(f"rng must be a seed of at least 0 or a Generator, not {rng!r}") from error
 
 
+def learning_options(
+    solver: Solver, model: object, structure: str | Structure, checkpoint: object
+) -> LearningOptions:
+    if model is not None and not isinstance(model, Model):
+        raise InputError(
+            f"model must be a Model from learn, Result.model or Model.load, not a "
+            f"{type(model).__name__}; an approximate transpose goes in guide="
+        )
+    if model is not None and not solver.keeps_model:
+        raise InputError(f"the solver {name_of(solver)} takes no model=; auto does")
+    if structure != "auto":
+        strategy("structure", structure, Structure)  # a bad name must cost no evaluation
+        if solver.name != "auto":
+            raise InputError(f"the solver {name_of(solver)} takes no structure=; auto does")
+    has_path = isinstance(checkpoint, str | os.PathLike)
+    journal = Path(f"{checkpoint}.learning").expanduser() if has_path else None
+    return LearningOptions(model, structure, journal)
+
+
+def check_ability(solver: Solver, knowledge: Knowledge) -> None:
+    if knowledge.needs_optimiser and not solver.keeps_model:
+        wish = "choose a strength" if knowledge.chooses_strength else "take this penalty"
+        wish = wish if knowledge.bounds is None else "keep to bounds"
+        raise InputError(f"the solver {name_of(solver)} cannot {wish}; auto and capture can")
+
+
+def name_of(solver: Solver) -> str:
+    return solver.name or type(solver).__name__
+
+
+def memory_for_model(solver: Solver, stated: int | None) -> int:
+    """What a model may take beyond the working memory: nothing, if that was stated."""
+    return model_memory() if solver.keeps_model and stated is None else 0
+
+
 def memory_for(solver: Solver, system: System, stated: int | None) -> int:
     least = solver.least_memory(system)
     if stated is None:
         return max(DEFAULT_MEMORY, least + least // 2)
     if stated < least:
         raise InputError(
-            f"memory is {stated} bytes, but {solver.name or type(solver).__name__} needs at least "
+            f"memory is {stated} bytes, but {name_of(solver)} needs at least "
             f"{least} bytes for this problem"
         )
     return stated

@@ -9,12 +9,12 @@ import numpy as np
 
 from adjfree.api import choices, setup
 from adjfree.core import checks
-from adjfree.core.state import State
 from adjfree.core.stop import Limits
 from adjfree.engine import adjoint as dot_test
 from adjfree.engine.memory import DEFAULT_MEMORY
 from adjfree.engine.meter import Meter
 from adjfree.engine.spectral import spectral_norm
+from adjfree.engine.state import RunState
 from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, real_type
 from adjfree.operators import survey, unusual_inputs
@@ -133,5 +133,5 @@ def estimate_norm(
         b = np.zeros(b_shape, dtype)
         meter = Meter(setup.speed_up(operator, b, None, 0)[0], b_shape)
         system = setup.build_system(meter, b, None, shape)
-        state = State(system, None, limits=Limits(), memory=DEFAULT_MEMORY, rng=generator)
+        state = RunState(system, None, limits=Limits(), memory=DEFAULT_MEMORY, rng=generator)
         return spectral_norm(state, generator)

@@ -1,19 +1,23 @@
 """From the user's arguments to a System."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from adjfree.api import choices
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
+from adjfree.core.stop import Limits
+from adjfree.engine.memory import DEFAULT_MEMORY
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import System
 from adjfree.linalg.arrays import Array, real_type, working_type
 from adjfree.operators.matrix import MatrixOperator
 from adjfree.operators.survey import survey_function, survey_matrix
+
+_SOLVER_BYTES = 128  # for each row and column: 16 vectors of doubles
 
 
 def build_system(
@@ -21,10 +25,9 @@ def build_system(
     b: Array,
     x0: Array | None,
     x_shape: tuple[int, ...],
-    *,
-    damp: float = 0.0,
-    guide: Callable[[Array], Any] | None = None,
+    **settings: Any,
 ) -> System:
+    """Survey the operator. The settings are those of `System`."""
     operator = meter.operator
     dtype = working_type(b.dtype, operator.dtype, None if x0 is None else x0.dtype)
     real_unknowns = x0 is not None and x0.dtype.kind != "c"
@@ -32,15 +35,43 @@ def build_system(
         survey = survey_matrix(operator.matrix, dtype)
     else:
         survey = survey_function(meter, dtype, real_unknowns=real_unknowns)
-    return System(
-        meter, b, survey, x_shape=x_shape, real_unknowns=real_unknowns, damp=damp, guide=guide
-    )
+    return System(meter, b, survey, x_shape=x_shape, real_unknowns=real_unknowns, **settings)
 
 
 def check_data_shape(operator: Operator, b: Array) -> None:
     rows = operator.shape[0]
     if rows >= 0 and b.size != rows:
         raise InputError(f"b has the shape {b.shape}, but A has the shape {operator.shape}")
+
+
+def flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:
+    solution = checks.finite_array("truth", truth)
+    if solution.size != math.prod(x_shape):
+        raise InputError(f"truth has the shape {solution.shape}, but x has the shape {x_shape}")
+    return solution.reshape(-1)
+
+
+def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits) -> Meter:
+    meter = Meter(operator, b_shape)
+    meter.max_evals, meter.max_seconds = budgets.max_evals, budgets.max_seconds
+    if math.isinf(min(budgets.maxiter, budgets.max_evals, budgets.max_seconds)):
+        meter.max_evals = choices.default_budget(operator.shape[1])
+    return meter
+
+
+def feasible_start(system: System, x0: Array | None) -> Array | None:
+    """x0, or 0, moved into the bounds as the unknowns' type can represent them."""
+    if system.knowledge.bounds is None:
+        return x0
+    low, high = system.knowledge.bounds
+    start = np.clip(0.0 if x0 is None else x0.reshape(-1), low, high).astype(system.dtype)
+    start = np.where(start < low, np.nextafter(start, np.inf), start)
+    return np.where(start > high, np.nextafter(start, -np.inf), start)
+
+
+def spare_memory(operator: Operator, stated: int | None) -> int:
+    """For a faster copy of a matrix: half of the memory, less what any solver needs."""
+    return max((stated or DEFAULT_MEMORY) // 2 - _SOLVER_BYTES * sum(operator.shape), 0)
 
 
 def speed_up(operator: Operator, b: Array, x0: Array | None, spare: int) -> tuple[Operator, int]:

@@ -1,6 +1,5 @@
 """`solve`."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -10,22 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adjfree.api import choices, setup
-from adjfree.checkpoint.autosave import Keeper
+from adjfree.api import knowledge as known
+from adjfree.checkpoint.autosave import Autosave
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.result import Result
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
+from adjfree.core.structure import Structure
 from adjfree.engine.loop import Engine
-from adjfree.engine.memory import DEFAULT_MEMORY, parse_memory
-from adjfree.engine.meter import Meter
+from adjfree.engine.memory import parse_memory
+from adjfree.engine.outcome import run
 from adjfree.engine.progress import progress_bar
-from adjfree.engine.run import run
 from adjfree.engine.solver import Solver
+from adjfree.engine.state import RunState
+from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
 from adjfree.operators.convert import as_operator
+from adjfree.stops.accuracy import DEFAULT_TOLERANCE
 
 
 def solve(
@@ -38,9 +40,9 @@ def solve(
     sampler: str | Sampler = "normal",
     step: str | StepRule | None = None,
     stop: StopCriterion | None = None,
-    rtol: float = 1e-6,
+    rtol: float | None = DEFAULT_TOLERANCE,
     atol: float = 0.0,
-    gtol: float = 1e-6,
+    gtol: float | None = DEFAULT_TOLERANCE,
     noise_level: float | None = None,
     maxiter: int | None = None,
     max_evals: int | None = None,
@@ -53,8 +55,15 @@ def solve(
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     truth: ArrayLike | None = None,
+    adjoint: Callable[[Array], Any] | None = None,
+    model: Model | None = None,
+    structure: str | Structure = "auto",
+    weights: ArrayLike | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    penalty: Any = None,
+    strength: float | str = "auto",
 ) -> Result:
-    """Minimise ‖A x − b‖² + damp²‖x‖² for a linear map A that need only be callable.
+    """Minimise ‖w·(A x − b)‖² + damp²‖x‖² + strength·R(x) for an A that need only be callable.
 
     Parameters
     ----------
@@ -73,16 +82,17 @@ def solve(
     step, stop
         In place of the solver's own step rule, and of the four tolerances.
     rtol, atol
-        Stop at ‖r‖ ≤ max(rtol ‖b‖, atol).
+        Stop at ‖r‖ ≤ max(rtol ‖b‖, atol). Unless set, rtol and gtol are 1e-6, or what the
+        precision of the evaluations allows.
     gtol
-        Stop at ‖Aᴴr‖ ≤ gtol ‖A‖_F ‖r‖; 0 switches it off.
+        Stop at |⟨aⱼ, r⟩| ≤ gtol ‖aⱼ‖ ‖r‖ for every column aⱼ; 0 switches it off.
     noise_level
         The norm of the noise in b: stop at ‖r‖ ≤ 1.001 · noise_level.
     maxiter, max_evals, max_seconds
         Budgets. Without any, max(100,000, 1000 d) evaluations are allowed.
     memory
         The solver's working memory, in bytes or as text like "1GB". By default 256 MB, or the
-        few vectors that a larger problem needs.
+        few vectors that a larger problem needs, and for a model of A a quarter of the free memory.
     guide
         A function from the shape of `b` to `x_shape` that is roughly Aᵀ or A⁻¹.
     rng
@@ -95,6 +105,18 @@ def solve(
         A file that keeps the state. The same call again resumes from it.
     truth
         The solution, if known; `Result.history.errors` then holds the distance to it.
+    adjoint
+        Aᴴ, from the shape of `b` to `x_shape`. It is tested, and serves as a guide if inexact.
+    model, structure
+        A `Model` from `learn` or an earlier result, which is tested against A; and the structure
+        to learn, as for `learn`.
+    weights
+        In the shape of `b`; they multiply the residual. Where one is 0, b may be NaN.
+    bounds
+        (low, high) for x: numbers or arrays, with None or ±inf for an open side.
+    penalty, strength
+        R: "ridge", "smooth", "tv", "l1", a matrix or operator L for ‖L x‖², or a `Penalty`.
+        A `strength` of "auto" meets `noise_level`, or is estimated from the data.
 
     Raises
     ------
@@ -120,43 +142,45 @@ def solve(
     generator, seed = choices.generator(rng)
     damp = checks.number("damp", damp)
     stated = None if memory is None else parse_memory(memory)
-    for name, function in (("guide", guide), ("callback", callback)):
+    for name, function in (("guide", guide), ("adjoint", adjoint), ("callback", callback)):
         if function is not None:
             checks.function(name, function)
-    data = checks.finite_array("b", b)
+    learning = choices.learning_options(method, model, structure, checkpoint)
+
     start = None if x0 is None else checks.finite_array("x0", x0)
     operator, shape = as_operator(A, x_shape, start)
+    data, knowledge = known.checked(
+        b, shape, weights=weights, bounds=bounds, penalty=penalty, strength=strength
+    )
+    choices.check_ability(method, knowledge)
     setup.check_data_shape(operator, data)
-    solution = None if truth is None else checks.finite_array("truth", truth)
-    if solution is not None and solution.size != operator.shape[1]:
-        raise InputError(f"truth has the shape {solution.shape}, but x has the shape {shape}")
-
-    spare = max((stated or DEFAULT_MEMORY) // 2 - 128 * sum(operator.shape), 0)
-    operator, taken = setup.speed_up(operator, data, start, spare)
-    meter, budgets = Meter(operator, data.shape), criterion._limits(0.0)
-    meter.max_evals, meter.max_seconds = budgets.max_evals, budgets.max_seconds
-    if math.isinf(min(budgets.maxiter, budgets.max_evals, budgets.max_seconds)):
-        meter.max_evals = choices.default_budget(operator.shape[1])
+    solution = None if truth is None else setup.flat_truth(truth, shape)
+    operator, taken = setup.speed_up(operator, data, start, setup.spare_memory(operator, stated))
+    meter = setup.budgeted_meter(operator, data.shape, criterion._limits(0.0))
 
     with np.errstate(all="ignore"), ExitStack() as stack:  # overflow is looked for where it counts
-        system = setup.build_system(meter, data, start, shape, damp=damp, guide=guide)
-        state = State(
+        system = setup.build_system(
+            meter, data, start, shape, damp=damp, guide=guide, adjoint=adjoint, knowledge=knowledge
+        )
+        known.check_unknowns(knowledge, system.dtype)
+        criterion = criterion._for_precision(system.precision)
+        state = RunState(
             system,
-            start,
+            setup.feasible_start(system, start),
             limits=criterion._limits(norm(system.b)),
             memory=choices.memory_for(method, system, stated) - taken,
+            model_memory=choices.memory_for_model(method, stated),
+            learning=learning,
             rng=generator,
-            truth=None if solution is None else solution.reshape(-1),
+            truth=solution,
         )
-        keeper = None
+        save = None
         if checkpoint is not None:
             used = source if method.takes_sampler else None
             identity = {"solver": method, "sampler": used, "step": rule, "rng": seed}
-            keeper = Keeper(checkpoint, state, {**identity, "guide": guide is not None})
+            save = Autosave(checkpoint, state, {**identity, "guide": guide is not None}).save
         if progress:
             stack.enter_context(progress_bar(state))
-        stack.enter_context(meter.signals.held(sigterm=keeper is not None))
+        stack.enter_context(meter.signals.held(sigterm=save is not None))
         engine = Engine(state, criterion, callback)
-        return run(
-            engine, lambda: method.run(engine, source, rule), keeper.save if keeper else None
-        )
+        return run(engine, lambda: method.run(engine, source, rule), save)

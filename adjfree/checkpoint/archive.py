@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from adjfree.checkpoint.migration import from_version_1
 from adjfree.core.errors import InputError
 from adjfree.io.atomic import atomic_write
 from adjfree.linalg.arrays import Array
 
 FORMAT = "adjfree checkpoint"
-VERSION = 1
+VERSION = 2
 _TEXT = "checkpoint.json"
-_BLOCK = 1 << 16
+_BLOCK = 1 << 16  # bytes read at once, so that an array is never held twice
 
 
 def write(path: Path, content: dict[str, Any]) -> None:
@@ -29,27 +30,33 @@ def write(path: Path, content: dict[str, Any]) -> None:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """The content, in the form of the present version."""
+    version = None
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read(_TEXT))
             if header["format"] != FORMAT:
                 raise ValueError("it has another format")
-            if (version := header["version"]) == VERSION:
-                return dict(_decode(header["content"], archive))
+            if (version := header["version"]) in (1, VERSION):
+                content = dict(_decode(header["content"], archive))
+                if version == 1:
+                    content["state"] = from_version_1(content["state"])
+                return content
     except (
-        OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError,
+        OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, RuntimeError,
         zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
-        raise damaged(path, error) from error
+        raise damaged(path, error, version) from error
     raise InputError(
-        f"the checkpoint {path} has format version {version}, but this adjfree reads version "
-        f"{VERSION}; upgrade it. The file is left as it is"
+        f"the checkpoint {path} has format version {version}, but this adjfree reads versions "
+        f"up to {VERSION}; upgrade it. The file is left as it is"
     )
 
 
-def damaged(path: Path, cause: Exception) -> InputError:
+def damaged(path: Path, cause: Exception, version: object = None) -> InputError:
+    kind = "checkpoint" if version is None else f"checkpoint of format version {version}"
     return InputError(
-        f"the checkpoint {path} is damaged, or is no checkpoint ({cause}). It is left as it is; "
+        f"the checkpoint {path} is damaged, or is no {kind} ({cause}). It is left as it is; "
         "move it away or choose another path"
     )
 

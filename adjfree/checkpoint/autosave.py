@@ -12,17 +12,22 @@ import numpy as np
 
 from adjfree.checkpoint import archive, snapshot
 from adjfree.core.errors import InputError
-from adjfree.core.state import State
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 
-_SHORTEST, _LONGEST = 0.1, 30.0  # seconds between saves
-_WORK_PER_SAVE = 20
+# Seconds between saves: a tenth of the run so far, which is what a kill may cost, within limits.
+_SHORTEST, _LONGEST, _RUN_SHARE = 0.1, 30.0, 0.1
+_WORK_PER_SAVE = 20  # so saving takes at most 5% of the time
+_OTHER_MACHINE = 1e3  # precisions by which sums in another order may differ
+_LOOSEST = 1e-2  # however imprecise A is, a larger difference is another operator
+_PROJECTION_SLACK = 10  # a projection of a unit vector is less well determined than its norm
+_KNOWLEDGE = ("weights", "bounds", "penalty", "strength")  # absent where they were not given
 
 
-class Keeper:
+class Autosave:
     """`choices` are the strategies and the seed: a run resumes only with the same."""
 
-    def __init__(self, path: Any, state: State, choices: dict[str, object]) -> None:
+    def __init__(self, path: Any, state: RunState, choices: dict[str, object]) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}")
         self._path, self._state = Path(path).expanduser().absolute(), state
@@ -33,6 +38,8 @@ class Keeper:
             "shape": [system.m, system.d],
             "dtype": system.dtype.name,
             "damp": system.damp,
+            **dict.fromkeys(_KNOWLEDGE),
+            **system.knowledge.identity(),
             **{name: _describe(choice) for name, choice in choices.items()},
         }
         self._fingerprint = list(system.survey.fingerprint)
@@ -55,10 +62,10 @@ class Keeper:
         except OSError as error:
             self._state.remark(f"The checkpoint {self._path} could not be saved: {error.strerror}.")
         now = perf_counter()
-        pause = min(max((now - self._started) / 10, _SHORTEST), _LONGEST)
+        pause = min(max(_RUN_SHARE * (now - self._started), _SHORTEST), _LONGEST)
         self._due = now + max(pause, _WORK_PER_SAVE * (now - before))
 
-    def _save_if_due(self, state: State) -> None:
+    def _save_if_due(self, state: RunState) -> None:
         if perf_counter() >= self._due:
             self.save()
 
@@ -77,7 +84,7 @@ class Keeper:
         saved = archive.read(self._path)
         try:
             differing = [
-                name for name, mine in self._identity.items() if saved["identity"][name] != mine
+                name for name, mine in self._identity.items() if saved["identity"].get(name) != mine
             ]
             if not self._is_same_operator(saved["fingerprint"]):
                 differing.append("A")
@@ -98,9 +105,9 @@ class Keeper:
         mine = self._fingerprint
         if not (mine and saved):
             return True
-        slack = min(1e3 * self._state.system.precision, 1e-2)
+        slack = min(_OTHER_MACHINE * self._state.system.precision, _LOOSEST)
         return abs(mine[0] - saved[0]) <= slack * saved[0] and bool(
-            np.allclose(mine[1:], saved[1:], rtol=0, atol=10 * slack)
+            np.allclose(mine[1:], saved[1:], rtol=0, atol=_PROJECTION_SLACK * slack)
         )
 
 

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from adjfree.core.batch import Batch, Directions, UnitVectors
-from adjfree.core.state import State
-from adjfree.engine.ledger import Ledger
+from adjfree.engine.records import Record
+from adjfree.engine.stagnation import GradientEstimate, Stagnation
+from adjfree.engine.state import RunState
 
 _PLAIN = (
     "x", "residual", "residual_norm", "fresh", "stationarity", "iteration", "notes", "stages",
 )  # fmt: skip
 
 
-def take(state: State) -> dict[str, Any]:
+def take(state: RunState) -> dict[str, Any]:
     meter, pending = state.system.meter, state.pending
     return {
         **{name: getattr(state, name) for name in _PLAIN},
-        "ledger": dataclasses.asdict(state.ledger),
+        "records": {key: vars(record) for key, record in state.records.items()},
+        "stagnation": dataclasses.asdict(state.stagnation),
+        "estimate": dataclasses.asdict(state.estimate),
         "history": np.array(state.recorder.points),
         "rng": state.rng.bit_generator.state,
         "drawn": _pack(state.drawn),
@@ -29,11 +32,13 @@ def take(state: State) -> dict[str, Any]:
     }
 
 
-def restore(state: State, saved: dict[str, Any]) -> None:
+def restore(state: RunState, saved: dict[str, Any]) -> None:
     meter = state.system.meter
     for name in _PLAIN:
         setattr(state, name, saved[name])
-    state.ledger = Ledger(**saved["ledger"])
+    state.records = {key: Record.kinds[key](**fields) for key, fields in saved["records"].items()}
+    state.stagnation = Stagnation(**saved["stagnation"])
+    state.estimate = GradientEstimate(**saved["estimate"])
     state.recorder.points = saved["history"].tolist()
     state.rng.bit_generator.state = saved["rng"]
     state.drawn = None if saved["drawn"] is None else _unpack(saved["drawn"])

@@ -20,9 +20,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Finished(Exception):
-    """Ends a run from any depth, the middle of a pass included. Never leaves the engine."""
+    """A budget is spent. It ends a run from any depth, and never reaches the user."""
 
-    def __init__(self, status: Status, detail: str = "") -> None:
-        super().__init__(status, detail)
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
         self.status = status
-        self.detail = detail

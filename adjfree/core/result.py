@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from adjfree.linalg.arrays import Array
 
@@ -67,16 +68,20 @@ class Result:
     Attributes
     ----------
     x
-        The last iterate, in the shape that the operator takes.
+        The answer, in the shape that the operator takes.
     status, message
         Why the run ended; the message adds what to try.
     residual_norm
-        ‖A x − b‖ from a fresh evaluation of `x`. NaN if that was not possible: after an
-        interruption, a failure of the operator, or with `x0` and `max_evals=0`.
+        ‖A x − b‖, weighted, from a fresh evaluation of `x`. NaN if that was not possible: after
+        an interruption, a failure of the operator, or with `x0` and `max_evals=0`.
     evaluations
         Every vector handed to A, set-up and checks included.
     stages
         The methods that ran, in order.
+    model
+        The `Model` of A that the run learned, captured or was given, else None.
+    strength, strength_curve
+        The strength of the penalty, and if it was chosen, the curve that it was chosen from.
     """
 
     x: Array = field(repr=False)
@@ -88,6 +93,9 @@ class Result:
     seconds: float
     stages: tuple[str, ...]
     history: History = field(repr=False)
+    model: Any = field(default=None, repr=False)
+    strength: float | None = None
+    strength_curve: Any = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:

@@ -60,7 +60,7 @@ def draw(sampler: Sampler, state: State, count: int) -> Directions:
     if isinstance(drawn, UnitVectors):
         return drawn
     culprit = f"the sampler {type(sampler).__name__}"
-    rows, dtype = np.asarray(drawn), state.system.dtype
+    rows, dtype = np.asarray(drawn), state.x.dtype
     if rows.dtype.kind not in ("biufc" if dtype.kind == "c" else "biuf"):
         raise InputError(f"{culprit} returned values of type {rows.dtype} for {dtype} unknowns")
     if not sampler.independent and rows.ndim == 2:

@@ -12,8 +12,9 @@ from adjfree.linalg.arrays import Array
 class Progress:
     """One iteration, as a callback or a stop criterion sees it. It is safe to keep.
 
-    `residual_norm` is a running value that includes the damping term. `stationarity` is
-    ‖Aᴴr‖ / (‖A‖_F ‖r‖) where that has been verified for this x, else inf.
+    `residual_norm` is a running value that includes the damping term. `stationarity` is the
+    largest |⟨aⱼ, r⟩| / (‖aⱼ‖ ‖r‖) over the columns aⱼ, where that has been verified for this x,
+    else inf.
     """
 
     x: Array = field(repr=False)
@@ -36,6 +37,7 @@ class Limits:
     max_evals: float = math.inf
     max_seconds: float = math.inf
     opaque: bool = False  # it must be asked at every iteration
+    gtol_is_default: bool = False  # so it gives way to the precision of the evaluations
 
     def __or__(self, other: "Limits") -> "Limits":
         return Limits(
@@ -46,6 +48,7 @@ class Limits:
             min(self.max_evals, other.max_evals),
             min(self.max_seconds, other.max_seconds),
             self.opaque or other.opaque,
+            self.gtol_is_default or other.gtol_is_default,
         )
 
 
@@ -69,6 +72,10 @@ class StopCriterion(ABC):
 
     _status = Status.CRITERION
 
+    def _for_precision(self, precision: float) -> "StopCriterion":
+        """With the tolerances that the user did not set fitted to evaluations of this error."""
+        return self
+
     def _limits(self, b_norm: float) -> Limits:
         return Limits(opaque=True)
 
@@ -82,6 +89,9 @@ class AnyOf(StopCriterion):
 
     def fires(self, state: Progress) -> bool:
         return bool(self._fired(state))
+
+    def _for_precision(self, precision: float) -> StopCriterion:
+        return type(self)(tuple(part._for_precision(precision) for part in self.parts))
 
     def _limits(self, b_norm: float) -> Limits:
         limits = Limits()

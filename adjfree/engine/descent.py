@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from adjfree.core.batch import Batch, Walk
-from adjfree.core.state import State
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided
 
 
-def descend(state: State, batch: Batch, divisors: Array) -> Array:
+def descend(state: RunState, batch: Batch, divisors: Array) -> Array:
     """The lengths for these D, given in the unit of `batch.scaled`; inf stands for no step."""
     images, _, unit = batch.scaled
     count, size = len(images), 32 if images.shape[1] <= 600 else 16

@@ -27,6 +27,7 @@ class Meter:
         self.max_evals: float = math.inf
         self.max_seconds = math.inf
         self.started = perf_counter()
+        self.pace = 0.0  # the seconds that an evaluation took in the latest call
         self._size = math.prod(b_shape)
         self._trusted = isinstance(operator, Explicit)
         self._seen: tuple[tuple[int, ...], Any] = (b_shape, None)  # of the last image checked
@@ -38,6 +39,10 @@ class Meter:
         return perf_counter() - self.started
 
     @property
+    def seconds_left(self) -> float:
+        return self.max_seconds - self.seconds
+
+    @property
     def left(self) -> float:
         """Evaluations that may be spent; one more is kept for the final residual."""
         return self.max_evals - self.count - 1
@@ -45,8 +50,7 @@ class Meter:
     def one(self, x: Array, *, reserved: bool = False) -> Array:
         """A x in the operator's own type. A reserved evaluation ignores the clock."""
         self.admit(1, reserved)
-        self.count += 1
-        image = np.array(self._conform(self.call(self.operator.apply, x.copy())))
+        image = np.array(self._conform(self._evaluate(self.operator.apply, x.copy(), 1)))
         return self._settle(image.reshape(1, -1))[0]  # type: ignore[no-any-return]
 
     def few(self, vectors: list[Array]) -> list[Array]:
@@ -54,8 +58,7 @@ class Meter:
         if self._serial:
             return [self.one(vector, reserved=True) for vector in vectors]
         self.admit(len(vectors), reserved=True)
-        self.count += len(vectors)
-        images = self.call(self.operator.apply_many, np.array(vectors))
+        images = self._evaluate(self.operator.apply_many, np.array(vectors), len(vectors))
         return list(self._accept_batch(images, len(vectors), None))
 
     def many(self, rows: Array, dtype: np.dtype[Any]) -> Array:
@@ -63,16 +66,15 @@ class Meter:
         if self._serial:
             copies = map(np.ndarray.copy, rows.reshape(-1, *self._x_shape))
             return self._one_by_one(copies, len(rows), dtype)
-        self.count += len(rows)
-        images = self.call(self.operator.apply_many, rows if self._trusted else rows.copy())
+        given = rows if self._trusted else rows.copy()
+        images = self._evaluate(self.operator.apply_many, given, len(rows))
         return self._accept_batch(images, len(rows), dtype)
 
     def columns(self, indices: Array, x_type: np.dtype[Any], dtype: np.dtype[Any]) -> Array:
         self.admit(len(indices))
         if self._serial:
             return self._one_by_one(self._unit_vectors(indices, x_type), len(indices), dtype)
-        self.count += len(indices)
-        images = self.call(lambda at: self.operator.columns(at, x_type), indices)
+        images = self._evaluate(lambda at: self.operator.columns(at, x_type), indices, len(indices))
         return self._accept_batch(images, len(indices), dtype)
 
     def call(self, function: Callable[[Any], Any], argument: Any, who: str = "operator") -> Any:
@@ -93,8 +95,19 @@ class Meter:
         """End the run unless the budget and the clock allow this many evaluations."""
         if wanted > self.left + reserved:
             raise Finished(Status.MAX_EVALUATIONS)
-        if not reserved and self.seconds >= self.max_seconds:
+        if not reserved:
+            self.check_clock()
+
+    def check_clock(self) -> None:
+        if perf_counter() - self.started >= self.max_seconds:
             raise Finished(Status.MAX_SECONDS)
+
+    def _evaluate(self, function: Callable[[Any], Any], argument: Any, count: int) -> Any:
+        self.count += count
+        before = perf_counter()
+        images = self.call(function, argument)
+        self.pace = (perf_counter() - before) / count
+        return images
 
     def _unit_vectors(self, indices: Array, dtype: np.dtype[Any]) -> Iterator[Array]:
         shape, dim = self._x_shape, self.operator.shape[1]
@@ -105,15 +118,14 @@ class Meter:
 
     def _one_by_one(self, vectors: Iterable[Array], count: int, dtype: np.dtype[Any]) -> Array:
         images = np.empty((count, self._size), dtype)
-        apply, deadline = self._apply, self.started + self.max_seconds
-        timed = deadline < math.inf
+        apply, timed = self._apply, self.max_seconds < math.inf
 
         def fill(vectors: Iterable[Array]) -> None:
             shape, kind = self._seen
             slots = images.reshape(count, *shape)
             for index, vector in enumerate(vectors):
-                if timed and perf_counter() >= deadline:
-                    raise Finished(Status.MAX_SECONDS)
+                if timed:
+                    self.check_clock()
                 self.count += 1
                 image = apply(vector)
                 if not (type(image) is np.ndarray and image.shape == shape and image.dtype is kind):
@@ -122,7 +134,9 @@ class Meter:
                     slots = images.reshape(count, *shape)
                 slots[index] = image
 
+        before = perf_counter()
         self.call(fill, vectors)
+        self.pace = (perf_counter() - before) / max(count, 1)
         return self._settle(images)
 
     def _accept_batch(self, images: Any, count: int, dtype: np.dtype[Any] | None) -> Array:

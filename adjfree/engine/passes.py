@@ -4,24 +4,36 @@ Entry i of Aᴴu is ⟨A eᵢ, u⟩, so one pass gives the transpose product for
 """
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.core.state import State
+from adjfree.engine import outlook
+from adjfree.engine.records import Record
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 
 
-def chunks(state: State, notes: dict[str, Any]) -> Iterator[Array]:
-    """The indices of the columns still to do, a few at a time; `notes` keeps the place."""
-    while (start := notes.setdefault("column", 0)) < state.dim:
+@dataclass(eq=False)
+class Pass(Record):
+    """The base of a record that a pass fills. `column` is the first that is still to do."""
+
+    column: int = 0
+
+
+def chunks(state: RunState, place: Pass) -> Iterator[Array]:
+    """The indices of the columns still to do, a few at a time."""
+    meter = state.system.meter
+    state.task = range(meter.count - place.column, meter.count - place.column + state.dim)
+    while (start := place.column) < state.dim:
         state.pause()
-        affordable = max(1, state.system.meter.left)
-        stop = start + int(min(state.chunk, state.dim - start, affordable))
+        outlook.warn_of_a_long_pass(state, state.dim - start)
+        stop = start + int(min(state.chunk, state.dim - start, max(1, meter.left)))
         yield np.arange(start, stop)
-        notes["column"] = stop
+        place.column = stop
+    state.task = None
 
 
-def can_finish(state: State, notes: dict[str, Any], extra: int = 0) -> bool:
-    """Whether the budget pays for the rest of this pass and `extra` more evaluations."""
-    return bool(state.system.meter.left >= state.dim - notes.get("column", 0) + extra)
+def can_finish(state: RunState, done: int = 0, extra: int = 0) -> bool:
+    """Whether the budget pays for a pass from column `done` on, and `extra` more evaluations."""
+    return bool(state.system.meter.left >= state.dim - done + extra)

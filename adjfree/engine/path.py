@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adjfree.core.batch import Batch, Walk
-from adjfree.core.state import State
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, inner, norm
 
 
@@ -36,7 +36,7 @@ class Path:
         )
 
 
-def trace(state: State, batch: Batch, lengths: Array, eps: float) -> Path:
+def trace(state: RunState, batch: Batch, lengths: Array, eps: float) -> Path:
     """Follow the steps up to the first that may end the run, or where the sums lose accuracy."""
     start, (_, images, unit) = state.residual_norm, batch.scaled
     walk = batch.walk
@@ -61,7 +61,7 @@ def trace(state: State, batch: Batch, lengths: Array, eps: float) -> Path:
     return Path(steps, start, squares, walk, images, moves, ratio * ratio)
 
 
-def _walk(state: State, batch: Batch, lengths: Array) -> Walk:
+def _walk(state: RunState, batch: Batch, lengths: Array) -> Walk:
     """For a step rule that found its lengths in its own way."""
     images, _, unit = batch.scaled
     t = divided(lengths * unit, state.residual_norm)

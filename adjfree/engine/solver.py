@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
+from adjfree.engine.memory import BASE_PAIRS
 from adjfree.engine.system import System
 
 
@@ -19,19 +20,23 @@ class Solver(ABC):
         What `Result.stages` calls it; by default the name of the class.
     takes_sampler, takes_step
         Whether `sampler=` has an effect, and whether `step=` is allowed.
+    keeps_model
+        Whether it solves on a model of A, as bounds and most penalties need.
     """
 
     name: ClassVar[str] = ""
     takes_sampler: ClassVar[bool] = False
     takes_step: ClassVar[bool] = False
+    keeps_model: ClassVar[bool] = False
+    _own_pairs: ClassVar[int] = 2  # of vectors, beside the engine's: a direction and a spare
 
     @abstractmethod
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
-        """Advance `engine.state`, also a resumed one, until the engine raises `Finished`."""
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
+        """Advance `engine.state`, also a resumed one, and say why that has ended."""
 
     def least_memory(self, system: System) -> int:
         """The bytes without which it cannot run."""
-        return (BASE_PAIRS + 2) * system.pair_bytes
+        return (BASE_PAIRS + self._own_pairs) * system.pair_bytes
 
 
 class Method(Solver):
@@ -44,7 +49,7 @@ class Method(Solver):
     def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
         """The sampler and the step rule to run, given the sampler that the user chose."""
 
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
         sampler, own_step = self.parts(sampler)
         engine.state.begin(self.name or type(self).__name__)
-        engine.iterate(sampler, step or own_step)
+        return engine.iterate(sampler, step or own_step)

@@ -1,12 +1,18 @@
 """The direction of steepest descent, from a true adjoint."""
 
+import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.engine import adjoint
+from adjfree.engine import adjoint, columns, gradient
+from adjfree.engine.records import Record
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, norm
+
+_UNSCALED_STEPS = 50  # a run that ends sooner needs no scaling, and is spared estimating the norms
 
 
 @dataclass(frozen=True)
@@ -14,25 +20,50 @@ class Gradient(Sampler):
     """Aᴴr, scaled to length 1; needs an operator with an adjoint."""
 
     def directions(self, state: State, count: int) -> Array:
+        assert isinstance(state, RunState)
         require_adjoint(state)
         system = state.system
-        gradient = system.adjoint(divided(state.residual, state.residual_norm))
-        size = norm(gradient)
-        state.ledger.suspicion = size / (system.frobenius or 1.0)
-        return divided(gradient, size or 1.0)[None]
+        descent = system.adjoint(divided(state.residual, state.residual_norm))
+        cosine = gradient.cosine_bound(state, descent)
+        rough = norm(descent) / (system.frobenius or 1.0)
+        state.estimate.value = cosine if math.isfinite(cosine) else rough
+        descent = self._preconditioned(state, descent)
+        return divided(descent, norm(descent) or 1.0)[None]
 
     def constant(self, dim: int) -> float:
         return 1.0
 
+    def _preconditioned(self, state: RunState, descent: Array) -> Array:
+        return descent
 
-def require_adjoint(state: State) -> None:
-    if not state.system.meter.operator.has_adjoint:
+
+@dataclass(eq=False)
+class GradientScales(Record):
+    key: ClassVar[str] = "gradient scales"
+    is_decided: bool = False
+    scales: Array | None = None
+
+
+@dataclass(frozen=True)
+class ScaledGradient(Gradient):
+    """For `auto`: the gradient of the problem with equal column norms, if they call for that."""
+
+    def _preconditioned(self, state: RunState, descent: Array) -> Array:
+        record = state.record(GradientScales)
+        if not record.is_decided and state.iteration >= _UNSCALED_STEPS and not state.limits.noise:
+            record.scales = columns.needed_scales(state, gradient.adjoint_norms(state))
+            record.is_decided = True
+        return descent if record.scales is None else descent * record.scales * record.scales
+
+
+def require_adjoint(state: RunState) -> None:
+    if not state.system.has_adjoint:
         raise InputError(
             "Landweber and the gradient sampler need the adjoint of A, and this operator has none. "
             "These solvers need no adjoint: auto, probe, capture, guided, rd, sgdas, tfqmr, cgs"
         )
     if not adjoint.is_exact(state):
         raise InputError(
-            f"the adjoint of A fails the dot test by {state.notes['adjoint']:.1e}. "
+            f"the adjoint of A fails the dot test by {state.record(adjoint.DotTest).mismatch:.1e}. "
             "Pass an inexact adjoint as guide=, with solver='auto' or 'guided'"
         )

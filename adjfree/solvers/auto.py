@@ -1,104 +1,49 @@
 """The solver that can always be called."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS, State
 from adjfree.core.step import StepRule
-from adjfree.engine import adjoint, passes
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.solver import Solver
-from adjfree.engine.system import System
-from adjfree.samplers.dense import Rademacher
-from adjfree.samplers.gradient import Gradient
-from adjfree.samplers.probed import ProbedDirections
-from adjfree.solvers import trial
-from adjfree.solvers.capture import collect, finish_captured
-from adjfree.solvers.columns import surely_fits
-from adjfree.solvers.finish import finish
-from adjfree.solvers.known import Known
-from adjfree.steps.exact import ExactLineSearch
-from adjfree.steps.subspace import SubspaceStep
+from adjfree.solvers.stages import given, guides, last_resorts, learned, passes
+from adjfree.solvers.stages.base import run_stages
+
+# From the cheapest to the dearest. Each that applies runs, until one ends the run.
+STAGES = (
+    given.Entries(),
+    learned.GivenModel(),
+    given.Adjoint(),
+    guides.QuickGuide(),
+    learned.Learn(),
+    guides.PatientGuide(),
+    passes.Capture(),
+    passes.Probe(),
+    last_resorts.PassAsAdjoint(),
+    last_resorts.Descent(),
+)
 
 
 @dataclass(frozen=True)
 class Auto(Solver):
-    """Use a matrix or an adjoint; else a guide while it pays, then capture, else probe."""
+    """Use a matrix, a model, an adjoint or a guide; else learn A; else capture or probe it."""
 
     name: ClassVar[str] = "auto"
+    keeps_model: ClassVar[bool] = True
+    _own_pairs: ClassVar[int] = 6  # the guided stage's, and the point that it began from
 
-    def least_memory(self, system: System) -> int:
-        return (BASE_PAIRS + 6) * system.pair_bytes
-
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
-        state, system = engine.state, engine.state.system
-        engine.watch.review()
-        if system.matrix is not None and system.dtype == system.data_type:
-            _use_matrix(engine)
-        if system.meter.operator.has_adjoint and system.meter.left >= 2:
-            _use_adjoint(engine)
-        notes = state.notes.setdefault("auto", {"stage": "guided"})
-        if notes["stage"] == "guided":
-            if trial.is_worth_trying(state):
-                trial.follow_guide(engine, notes)
-            notes["stage"] = "capture"
-        if notes["stage"] == "capture" and _can_pass(state, "capture"):
-            _capture(engine, notes)
-        if notes["stage"] == "probe":
-            _probe(engine)
-        state.begin("rd")
-        state.remark(f"The budget left was below a pass of {system.d} evaluations.")
-        engine.iterate(Rademacher(), ExactLineSearch())
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
+        return run_stages(engine, STAGES)
 
 
-def _use_matrix(engine: Engine) -> None:
-    state, matrix = engine.state, engine.state.system.matrix
-    state.begin("direct")
-    state.remark("A is an explicit matrix, so its entries were used.")
-    finish(engine, Known(state, matrix.T, state.room))
+@dataclass(frozen=True)
+class ModelFirst(Auto):
+    """For the first of several b: a guide would solve that one alone, a model all of them."""
 
-
-def _use_adjoint(engine: Engine) -> None:
-    """CGLS. Returns only if the adjoint is not to be trusted."""
-    state, system = engine.state, engine.state.system
-    if adjoint.is_exact(state):
-        state.begin("cgls")
-        state.remark("A has an adjoint, so it was used.")
-        # Keeping every direction ends the run in min(m, d) steps; keeping some gains little.
-        side = min(system.m, system.d)
-        keeps_all = side <= 1000 and (side + 40) * system.pair_bytes <= state.room
-        engine.iterate(Gradient(), SubspaceStep(None if keeps_all else 2))
-    state.remark("The adjoint of A fails the dot test, so it was not relied on; see guide=.")
-    if not system.has_guide:
-        system.guide_by_adjoint()
-
-
-def _capture(engine: Engine, notes: dict[str, Any]) -> None:
-    """Returns only if the columns do not fit."""
-    state = engine.state
-    state.begin("capture")
-    state.refresh()
-    start = trial.origin(state, notes)
-    if start is not None and not surely_fits(state) and not trial.has_helped(state, notes, start):
-        state.restart_from(start)
-        del notes["origin"]
-    if collect(state, heir=ProbedDirections()):
-        finish_captured(engine, start)
-    notes["stage"] = "probe"
-    notes.pop("origin", None)
-
-
-def _probe(engine: Engine) -> None:
-    """Returns only if the budget is below another pass."""
-    state = engine.state
-    state.begin("probe")
-    engine.iterate(ProbedDirections(), SubspaceStep(0), lambda: not _can_pass(state, "probe"))
-    for name in ("probe", "window"):  # random descent needs the room
-        state.notes.pop(name, None)
-
-
-def _can_pass(state: State, stage: str) -> bool:
-    notes = state.notes.get(stage, {})
-    under_way = stage == "capture" or notes.get("iteration") == state.iteration
-    return passes.can_finish(state, notes if under_way else {}, stage == "probe" or not state.fresh)
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
+        skipped = [guides.QuickGuide.key]
+        if guides.is_capture_next(engine.state):
+            skipped.append(guides.PatientGuide.key)
+        return run_stages(engine, [stage for stage in STAGES if stage.key not in skipped])

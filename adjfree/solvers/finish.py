@@ -1,150 +1,142 @@
-"""Finishing a solve once the entries of A are known: the cheapest method that can be verified.
+"""Finishing a run on a known matrix: `linalg` proposes, and evaluations of A decide.
 
 On an ill-conditioned A, a point far from the least-squares solution can have a gradient within
-gtol. So the gradient is only put to the test once a method has done all that it can.
+gtol. So the gradient is put to the test only for a solution that `linalg` calls final.
 """
 
-from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple, NoReturn
+import math
+from collections.abc import Callable
+from itertools import islice
 
-from adjfree.core.errors import Finished
 from adjfree.core.result import Status
-from adjfree.core.state import State
+from adjfree.engine import gradient, overfitting
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
-from adjfree.linalg.arrays import Array, divided, epsilon, norm
-from adjfree.linalg.regularise import cgls_to_level
-from adjfree.solvers import factors
-from adjfree.solvers.factors import Solve
-from adjfree.solvers.known import Known
+from adjfree.engine.outcome import keep_as_best
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import Array, divided, norm
+from adjfree.linalg.known import KnownMatrix
+from adjfree.linalg.least_squares import Solution, solutions
+from adjfree.linalg.regularise import cgls_iterates
+from adjfree.solvers.penalised import finish_penalised
 
-_REFINEMENTS = 8
-_QUICK_SVD = 1500  # up to this side it takes seconds
+MODEL_AT_FAULT = Ending(Status.STALLED, "The model misses a part of A.")
+
+_REFINEMENTS = 8  # each must halve the residual or the gradient, so few are ever needed
+_AS_GOOD = 1.01  # a final solution is promised to 1%, and may replace an x that is no better
+_AS_GOOD_AS_A_GUIDE = 2.0  # a guide may have gained this by fitting rounding errors
+_MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
+_CORNER_STEPS = 64  # of CGLS; at 0.1% noise or more, the residual has levelled off by then
+_AMPLIFIED = 3  # times the size that b suggests; a smaller x is not worth those steps
+_HOPELESS_GROWTH = 10  # of x since the corner: nine tenths of it are then noise
 
 
-class Candidate(NamedTuple):
-    correction: Array
-    solve: Solve | None = None  # the method behind it, if that ran to its end
+def finish(
+    engine: Engine,
+    known: KnownMatrix,
+    memory: int,
+    origin: Array | None = None,
+    *,
+    is_model: bool = False,
+) -> Ending:
+    """Solve for the shortest correction to `origin`, by default to the present x.
 
-
-def finish(engine: Engine, known: Known, origin: Array | None = None) -> NoReturn:
-    """Solve for the shortest correction to `origin`, by default to the present x."""
-    state = engine.state
+    With `is_model`, the entries were inferred and not evaluated, so they prove nothing.
+    """
+    state, limits = engine.state, engine.state.limits
     state.refresh()
+    if state.system.knowledge.needs_optimiser:
+        return finish_penalised(engine, known, memory, is_model=is_model)
     start = state.x if origin is None else origin
-    residual = state.residual + known.apply(state.x - start) if start.any() else state.system.b
-    # A guide may have gained a little by fitting rounding errors; that is no reason to stay.
-    slack = 1.0 if origin is None else 2.0
-    for correction, solve in _candidates(state, known, residual) if known.frobenius else ():
-        _improve(engine, known, start + correction, slack)
-        if solve:
-            _refine(engine, known, solve)
-        del solve  # its factors, before the next are made
-    _certify(engine, known)
-    raise Finished(Status.STALLED, engine.watch.floor_advice())
+    right = state.residual + known.apply(state.x - start) if start.any() else state.system.b
+    if origin is not None:
+        keep_as_best(state)
+    slack = _AS_GOOD if origin is None else _AS_GOOD_AS_A_GUIDE
+    corner = _CornerSearch(state, known, right)
+    for solution in solutions(
+        known,
+        right,
+        precision=state.system.precision,
+        level=limits.level,
+        noise=limits.noise,
+        gtol=limits.gtol,
+        memory=memory,
+        seconds_left=lambda: state.system.meter.seconds_left,
+    ):
+        ending = _propose(engine, known, start + solution.x, slack if solution.final else 1.0)
+        corner.search_if_amplified(solution.x)
+        if ending or solution.final:
+            state.remark(solution.remark)
+            return ending or _conclude(engine, known, solution, is_model)
+        if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
+            return Ending(Status.STALLED)
+    return Ending(
+        Status.STALLED,
+        "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
+        "time; raise those, or give damp=, penalty= or noise_level=.",
+    )
 
 
-def _candidates(state: State, known: Known, residual: Array) -> Iterator[Candidate]:
-    """Corrections, cheapest first."""
-    side, eps = min(known.shape), epsilon(known.dtype)
-    if level := state.limits.noise:
-        # Stop short of the least-squares solution, which would fit the noise.
-        level *= 1 - max(1e-6, 100 * state.system.precision)
-        early = cgls_to_level(known.apply, known.adjoint, residual, level, 20 * side + 1000)
-        if early is not None:
-            yield Candidate(early)
-    goal = state.limits.level / 2
-    gtol = max(eps, 1e-4 * min(goal / norm(residual), state.limits.gtol or 1))
-    # At first LSMR gets as many steps as would cost the time of a factorisation.
-    steps = min(int(max(known.shape) * side**2 / 20 / (4 * known.entries + 100_000)), 1000)
-    has_svd = factors.svd_fits(known)
-
-    def iterative(right: Array) -> Array:
-        return known.lsmr(right, goal, gtol, steps)[0]
-
-    if steps >= 20:
-        correction, finished = known.lsmr(residual, goal, gtol, steps)
-        if finished or not has_svd:  # then it is something to show, should the time run out
-            yield Candidate(correction, iterative if finished else None)
-    if solve := factors.cholesky(known):
-        yield Candidate(solve(residual), solve)
-    del solve
-    if side > _QUICK_SVD or not has_svd:
-        yield from _sparse_direct(state, known, residual)
-    if has_svd:
-        yield _best_truncation(state, known, residual)
-    else:
-        steps, gtol = 100 * side + 1000, max(eps, 1e-4 * gtol)
-        yield Candidate(iterative(residual), iterative)
+def _propose(engine: Engine, known: KnownMatrix, x: Array, slack: float) -> Ending | None:
+    """Move to x unless its residual is over `slack` times the present one."""
+    state = engine.state
+    ceiling = max(slack * state.residual_norm, state.limits.level)
+    is_promising = norm(state.residual - known.apply(x - state.x)) <= ceiling
+    return engine.judge.verdict() if is_promising and engine.offer(x, ceiling) else None
 
 
-def _sparse_direct(state: State, known: Known, residual: Array) -> Iterator[Candidate]:
-    """The larger shift keeps x out of the null space; the smaller is for when that fits less."""
-    best, eps, solve = None, epsilon(known.dtype), None
-    for power in (0.4, 0.7):
-        del solve
-        if (solve := factors.sparse_lu(known, eps**power)) is None:
-            return
-        correction = solve(residual)
-        rest = residual - known.apply(correction)
-        if best is None or norm(rest) < (1 - eps**0.5) * norm(best[1]):
-            best = correction, rest
-        if norm(best[1]) <= state.limits.level:
-            break
-    assert best is not None
-    # The factors may be incomplete, which only the outcome tells.
-    small = max(1e-2 * state.limits.gtol, 100 * eps) * known.frobenius
-    if norm(best[1]) <= state.limits.level or _gradient(known, best[1]) <= small:
-        yield Candidate(best[0], solve)
+def _conclude(engine: Engine, known: KnownMatrix, solution: Solution, is_model: bool) -> Ending:
+    state, judge = engine.state, engine.judge
+    if solution.resolve and (ending := _refine(engine, known, solution.resolve)):
+        return ending
+    cosine, gap = known.stationarity(state.residual), 0.0
+    tolerance = judge.attainable_gtol(known.column_norms)
+    if is_model:
+        enough = max(tolerance - cosine, 0.0) or _MODEL_ROUNDINGS * state.system.precision
+        gap = gradient.model_error_bound(state, known.apply, known.column_norms, enough)
+    gradient.certify(state, cosine + gap)
+    ending = judge.verdict() or judge.exhausted(known.column_norms)
+    is_at_fault = gap > max(tolerance, _MODEL_ROUNDINGS * state.system.precision)
+    return MODEL_AT_FAULT if is_at_fault and not ending.status.converged else ending
 
 
-def _best_truncation(state: State, known: Known, residual: Array) -> Candidate:
-    """The usual numerical rank, unless only another gives an answer that can be verified."""
-    precision, limits = state.system.precision, state.limits
-    usual = max(4 * precision, min(max(known.shape) * epsilon(known.dtype), 1e-5))
-    tried = []
-    for cutoff in (usual, precision, 1e3 * usual, limits.gtol / 2):
-        state.pause()
-        solve = partial(factors.truncated_svd, known, cutoff)
-        candidate = Candidate(solve(residual), solve)
-        rest = residual - known.apply(candidate.correction)
-        size = norm(rest)
-        if size <= limits.level or _gradient(known, rest) <= limits.gtol * known.frobenius:
-            return candidate
-        tried.append((size, candidate))
-        if size <= 100 * precision * state.b_norm or not limits.gtol:
-            break
-    return min(tried, key=lambda attempt: attempt[0])[1]
-
-
-def _refine(engine: Engine, known: Known, solve: Solve) -> None:
+def _refine(engine: Engine, known: KnownMatrix, resolve: Callable[[Array], Array]) -> Ending | None:
     """Iterative refinement, which also mends what an operator's slight nonlinearity leaves."""
     state = engine.state
-    _certify(engine, known)
+    residual = cosine = math.inf
     for _ in range(_REFINEMENTS):
-        residual, gradient = state.residual_norm, _gradient(known, state.residual)
-        _improve(engine, known, state.x + solve(state.residual), 1 + 10 * state.system.precision)
-        _certify(engine, known)
-        if state.residual_norm > residual / 2 and _gradient(known, state.residual) >= gradient / 2:
+        before, cosine = cosine, known.stationarity(state.residual)
+        has_gained = cosine < before / 2 or state.residual_norm <= residual / 2
+        if cosine <= state.limits.gtol / 2 or not has_gained:
+            break
+        residual = state.residual_norm
+        if ending := _propose(engine, known, state.x + resolve(state.residual), _AS_GOOD):
+            return ending
+    return None
+
+
+class _CornerSearch:
+    """A direct solve jumps over the corner of the L-curve, so a few steps of CGLS look for it."""
+
+    def __init__(self, state: RunState, known: KnownMatrix, right: Array) -> None:
+        self._state, self._known, self._right = state, known, right
+        self._curve = state.record(overfitting.LCurve)
+        self._is_done = self._curve.corner is not None or not right.any()
+        self._gain: float | None = None
+
+    def search_if_amplified(self, x: Array) -> None:
+        state, known, right = self._state, self._known, self._right
+        if self._is_done or state.system.m > state.system.data_rows:
             return
-
-
-def _improve(engine: Engine, known: Known, x: Array, slack: float) -> None:
-    """Move to x unless it is more than `slack` times worse."""
-    state = engine.state
-    residual = state.residual - known.apply(x - state.x)
-    if norm(residual) <= max(slack * state.residual_norm, state.limits.level):
-        engine.jump(x, residual)
-        state.refresh()
-        state.ledger.strikes = 0  # the methods above know when they are done
-        engine.watch.review()
-
-
-def _certify(engine: Engine, known: Known) -> None:
-    state = engine.state
-    state.certify(_gradient(known, state.residual), known.frobenius)
-    engine.watch.review()
-
-
-def _gradient(known: Known, residual: Array) -> float:
-    return norm(known.adjoint(divided(residual, norm(residual) or 1.0)))
+        if self._gain is None:
+            self._gain = norm(known.adjoint(divided(right, norm(right))))
+        if self._gain * norm(x) <= _AMPLIFIED * norm(right):
+            return
+        self._is_done, curve = True, overfitting.LCurve()
+        iterates = cgls_iterates(known.apply, known.adjoint, right, 0.0)
+        for steps, (iterate, _) in enumerate(islice(iterates, _CORNER_STEPS), 1):
+            if curve.is_due(steps):
+                curve.add(steps, norm(right - known.apply(iterate)), norm(iterate), state.b_norm)
+            if curve.corner is not None:
+                self._curve.corner = curve.corner
+                return

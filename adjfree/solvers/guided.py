@@ -6,21 +6,35 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.core.errors import Finished
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS, State
 from adjfree.core.step import StepRule
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
+from adjfree.engine.records import Record
 from adjfree.engine.solver import Method
-from adjfree.engine.system import System
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import divided, inner, norm
 from adjfree.samplers.guided import GuidedDirections, require_guide
 from adjfree.steps.subspace import SubspaceStep
 
-_PATIENCE = 20  # steps
+# A stretch has this many steps, or this share of the run: a Krylov method may idle for long.
+_SHORTEST_STRETCH, _STRETCH_SHARE = 20, 0.25
 _IDLE = 1 - 1e-4  # the share of the residual that an idle stretch leaves
-_SAMPLES = 8
+_SAMPLES = 8  # they give the gradient to about 25%
+_FALLING = 0.7  # a sampled gradient must fall by more than that scatter to count
+_SAMPLED_MARGIN = 2  # on a sampled gradient, before a pass is paid for it
+_WORTH_A_PASS = 3  # in gtol: at the very end, even a doubtful gradient is measured
+
+
+@dataclass(eq=False)
+class Stretch(Record):
+    """The residual and the sampled gradient at the start of the present stretch of steps."""
+
+    key: ClassVar[str] = "stretch"
+    due: int = 0
+    norm: float = math.inf
+    gradient: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,7 @@ class Guided(Method):
     window: int | None = None
     name: ClassVar[str] = "guided"
     takes_sampler: ClassVar[bool] = False
+    _own_pairs: ClassVar[int] = 5  # a window of one, and the subspace step's work
 
     def __post_init__(self) -> None:
         SubspaceStep(self.window)
@@ -37,45 +52,42 @@ class Guided(Method):
     def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
         return GuidedDirections(), SubspaceStep(self.window)
 
-    def least_memory(self, system: System) -> int:
-        return (BASE_PAIRS + 5) * system.pair_bytes
-
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
         state = engine.state
         require_guide(state)
         state.begin(self.name)
         sampler, own_step = self.parts(sampler)
-        try:
-            engine.iterate(sampler, step or own_step, until=lambda: _is_stuck(state))
-        except Finished as ending:
-            if ending.status is not Status.STALLED:
-                raise
-        if _sampled_stationarity(state) <= 3 * state.limits.gtol:
-            engine.watch.certify()
-        raise Finished(
+        ending = engine.iterate(sampler, step or own_step, give_up=lambda: _is_stuck(state))
+        if ending.status is not Status.STALLED:
+            return ending
+        if _sampled_stationarity(state) <= _WORTH_A_PASS * engine.judge.attainable_gtol():
+            ending = engine.reviewer.measure_gradient() or engine.judge.exhausted()
+        if ending.status is not Status.STALLED:
+            return ending
+        return Ending(
             Status.STALLED,
             "The guide leads no further, and x may be short of the least-squares solution; "
             "solver='auto' goes on from here.",
         )
 
 
-def _is_stuck(state: State) -> bool:
+def _is_stuck(state: RunState) -> bool:
     """Whether a stretch of steps has lowered neither the residual nor the gradient."""
-    notes = state.notes.setdefault("stuck", {"due": 0, "norm": math.inf, "gradient": math.inf})
-    if state.iteration < notes["due"]:
+    stretch = state.record(Stretch)
+    if state.iteration < stretch.due:
         return False
-    if state.residual_norm > _IDLE * notes["norm"]:
+    if state.residual_norm > _IDLE * stretch.norm:
         state.refresh()
         gradient = _sampled_stationarity(state)
-        if gradient > 0.7 * notes["gradient"]:
+        if gradient > _FALLING * stretch.gradient:
             return True
-        notes["gradient"], state.ledger.suspicion = gradient, 2 * gradient
-    stretch = max(_PATIENCE, state.iteration // 4)
-    notes.update(due=state.iteration + stretch, norm=state.residual_norm)
+        stretch.gradient, state.estimate.value = gradient, _SAMPLED_MARGIN * gradient
+    stretch.due = state.iteration + max(_SHORTEST_STRETCH, int(_STRETCH_SHARE * state.iteration))
+    stretch.norm = state.residual_norm
     return False
 
 
-def _sampled_stationarity(state: State) -> float:
+def _sampled_stationarity(state: RunState) -> float:
     """A rough ‖Aᴴr‖ / (‖A‖_F ‖r‖), to tell whether the pass that proves it is worth paying."""
     if not state.residual_norm:
         return 0.0

@@ -1,49 +1,86 @@
-"""A matrix whose entries are known. Products with it cost no evaluation."""
+"""From the entries or a model of A alone to the matrix of the whole system."""
 
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, lsmr
+from scipy.sparse.linalg import LinearOperator
 
-from adjfree.core.state import State
-from adjfree.linalg.arrays import Array, divided, norm
+from adjfree.engine import gradient
+from adjfree.engine.state import RunState
+from adjfree.engine.system import System
+from adjfree.learning.model import Model
+from adjfree.linalg.arrays import Array
+from adjfree.linalg.known import KnownMatrix
+from adjfree.linalg.stacking import stacked
 
-_OUT_OF_STEPS = 7  # LSMR's reason
+
+def as_known(state: RunState, matrix: Any) -> KnownMatrix:
+    """[w·A; L; damp·I] from the entries of A, `embedded` already. Plain ones are not copied."""
+    system, penalty = state.system, state.system.penalty_rows
+    if system.weights is not None:
+        matrix = sparse.diags_array(system.weights) @ matrix
+    if isinstance(penalty, LinearOperator):
+        operator = stacked([matrix, penalty])
+        return known_by_products(state, operator.matvec, operator.rmatvec)
+    if penalty is not None:
+        penalty = penalty.astype(system.dtype)
+        is_dense = isinstance(matrix, np.ndarray)
+        matrix = np.vstack([matrix, penalty.toarray()]) if is_dense else stacked([matrix, penalty])
+    return KnownMatrix(matrix, damp=system.damp, pause=state.pause)
 
 
-class Known:
-    """A, or [A; damp·I], from Aᵀ as an array or a sparse array. `spare` bytes are free."""
+def known_from_model(state: RunState, model: Model) -> KnownMatrix:
+    system = state.system
+    if model.matrix is not None:
+        return as_known(state, embedded(system, model.matrix))
 
-    def __init__(self, state: State, transpose: Any, spare: int) -> None:
-        system = state.system
-        self._transpose, self.matrix, self.spare = transpose, transpose.T, spare
-        self.shape, self.damp, self.dtype = (system.m, system.d), system.damp, system.dtype
-        self.is_sparse = bool(sparse.issparse(transpose))
-        entries = transpose.data if self.is_sparse else transpose.ravel("K")
-        self.entries = len(entries)
-        self.frobenius = math.hypot(norm(entries), self.damp * math.sqrt(system.d))
-        self._pause, self._rows = state.pause, system.data_rows
+    def apply(x: Array) -> Array:
+        image = model.matvec(x)
+        image = system.embed(image if system.data_type.kind == "c" else image.real)
+        return system.with_other_rows(image, x)[: system.undamped_rows]
 
-    def apply(self, x: Array) -> Array:
-        self._pause()
-        image = np.asarray(self.matrix @ x)
-        return np.concatenate([image, self.damp * x]) if self.damp else image
+    def adjoint(y: Array) -> Array:
+        data = y[: system.data_rows]
+        data = data if system.weights is None else system.weights * data
+        pulled: Array = model.rmatvec(np.ascontiguousarray(data).view(system.data_type))
+        pulled = pulled if system.dtype.kind == "c" else pulled.real
+        return pulled if system.penalty_rows is None else pulled + system.penalty_adjoint(y)
 
-    def adjoint(self, y: Array) -> Array:
-        pulled = np.asarray(self._transpose @ y[: self._rows].conj()).conj()
-        return pulled + self.damp * y[self._rows :] if self.damp else pulled
+    norms = model.column_norms if system.is_plain else None
+    return known_by_products(state, apply, adjoint, norms)
 
-    def lsmr(self, residual: Array, level: float, gtol: float, steps: int) -> tuple[Array, bool]:
-        """The correction after at most so many steps, and whether LSMR had finished."""
-        scale, size = self.frobenius, norm(residual)
-        operator = LinearOperator(
-            self.shape,
-            lambda x: divided(self.apply(x), scale),
-            lambda y: divided(self.adjoint(y), scale),
-            dtype=self.dtype,
-        )
-        right = divided(residual, size)
-        x, reason, *_ = lsmr(operator, right, atol=gtol, btol=level / size, conlim=0, maxiter=steps)
-        return np.asarray(x * (size / scale), self.dtype), reason != _OUT_OF_STEPS
+
+def known_by_products(
+    state: RunState,
+    apply: Callable[[Array], Array],
+    adjoint: Callable[[Array], Array],
+    norms: Array | None = None,
+) -> KnownMatrix:
+    """From the products with [w·A; L] and its adjoint."""
+    system = state.system
+    operator = LinearOperator((system.undamped_rows, system.d), apply, adjoint, dtype=system.dtype)
+    if norms is None:
+        norms = gradient.sampled_norms(adjoint, system.undamped_rows, system.dtype)
+    return KnownMatrix(operator, damp=system.damp, column_norms=norms, pause=state.pause)
+
+
+def embedded(system: System, matrix: Any) -> Any:
+    """In the system's type: for real unknowns, a complex row becomes two real ones."""
+    if system.dtype == system.data_type:
+        matrix = matrix if system.dtype.kind == "c" or matrix.dtype.kind != "c" else matrix.real
+        return matrix.astype(system.dtype, copy=False)
+    if isinstance(matrix, np.ndarray):
+        return system.embed(matrix.T).T
+    pairs = sparse.kron(matrix.real, [[1], [0]]) + sparse.kron(matrix.imag, [[0], [1]])
+    return sparse.csr_array(pairs, dtype=system.dtype)
+
+
+def without_embedding(system: System, matrix: Any) -> Any:
+    """The inverse of `embedded`."""
+    if system.dtype == system.data_type:
+        return matrix
+    if isinstance(matrix, np.ndarray):
+        return matrix.T.view(system.data_type).T
+    return (matrix[0::2] + 1j * matrix[1::2]).astype(system.data_type)

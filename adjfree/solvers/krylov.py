@@ -11,14 +11,24 @@ from scipy.sparse import linalg
 from adjfree.core.errors import Finished, InputError
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
+from adjfree.engine.memory import BASE_PAIRS
 from adjfree.engine.solver import Solver
 from adjfree.engine.system import System
 from adjfree.linalg.arrays import Array, divided, epsilon, is_finite, norm
 
 _FAILURES = (Status.BREAKDOWN, Status.DIVERGED, Status.STALLED)
+_SCIPY_VECTORS = 20  # TFQMR's and ours for following it, each of the padded length
+_ROUNDINGS = 100  # an error within this many is rounding
+_PROGRESS = 0.99  # of the best residual so far; a smaller gain is the usual oscillation
+# Steps without progress before giving up. In exact arithmetic either method ends in 2·size.
+_IDLE_PER_UNKNOWN, _IDLE_LEAST = 100, 1000
+
+
+class _Ended(Exception):
+    """Carries an `Ending` out of SciPy's loop."""
 
 
 class _Breakdown(Exception):
@@ -33,30 +43,26 @@ class Wrapped(Solver):
         """The function of `scipy.sparse.linalg`."""
 
     def least_memory(self, system: System) -> int:
-        return BASE_PAIRS * system.pair_bytes + 20 * max(system.m, system.d) * system.dtype.itemsize
+        return (
+            BASE_PAIRS * system.pair_bytes
+            + _SCIPY_VECTORS * max(system.m, system.d) * system.dtype.itemsize
+        )
 
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
-        state = engine.state
-        if state.system.damp:
-            raise InputError(f"{self.name} solves A x = b and cannot take damp; use solver='auto'")
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
+        state, system = engine.state, engine.state.system
+        if system.damp or not system.is_plain:
+            extra = "damp" if system.damp else "weights or a penalty"
+            raise InputError(
+                f"{self.name} solves A x = b and cannot take {extra}; use solver='auto'"
+            )
         if state.iteration:
             state.remark(f"{self.name.upper()} restarted from the checkpoint's last iterate.")
         state.begin(self.name)
-        engine.watch.review()
-        loop = _Loop(engine)
-        try:
-            while loop.cycle(self.routine()):
-                pass
-            raise Finished(Status.BREAKDOWN)
-        except Finished as ending:
-            if ending.status in _FAILURES:
-                loop.restore_best()
-                if state.residual_norm > 100 * state.system.precision * state.b_norm:
-                    ending.detail = "It needs a well-conditioned A x = b that has a solution."
-            raise
-        except BaseException:
-            loop.restore_best()
-            raise
+        ending = engine.review() or _Loop(engine).run(self.routine())
+        is_far = state.residual_norm > _ROUNDINGS * system.precision * state.b_norm
+        if ending.status in _FAILURES and is_far:
+            return Ending(ending.status, "It needs a well-conditioned A x = b that has a solution.")
+        return ending
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,24 @@ class _Loop:
         self.gained_at = self.state.iteration
         self._keep_best()
 
-    def cycle(self, routine: Any) -> bool:
+    def run(self, routine: Any) -> Ending:
+        """After a failure, x is the best iterate. A budget leaves the last, as SciPy does."""
+        try:
+            while self._cycle(routine):
+                pass
+            ending = Ending(Status.BREAKDOWN)
+        except _Ended as ended:
+            ending = ended.args[0]
+        except Finished:
+            raise
+        except BaseException:
+            self._restore_best()
+            raise
+        if ending.status in _FAILURES:
+            self._restore_best()
+        return ending
+
+    def _cycle(self, routine: Any) -> bool:
         """Run SciPy until it gives up; True if it got far enough for a restart to make sense."""
         state, system = self.state, self.system
         self.origin, self.unit = state.x, state.residual_norm
@@ -106,16 +129,20 @@ class _Loop:
                 maxiter=1 << 62,
                 callback=self._visit,
             )
-        self.restore_best()
+        self._restore_best()
         state.refresh()
-        self.engine.watch.review()
+        self._review()
         self._keep_best()
         return state.residual_norm < self.unit / 2
 
-    def restore_best(self) -> None:
+    def _restore_best(self) -> None:
         x, residual, size = self.best
         if not self.state.residual_norm <= size:
             self.state.move(x, residual.copy(), 0, 0.0)
+
+    def _review(self) -> None:
+        if ending := self.engine.review():
+            raise _Ended(ending)
 
     def _keep_best(self) -> None:
         self.best = self.state.x, self.state.residual.copy(), self.state.residual_norm
@@ -144,13 +171,13 @@ class _Loop:
         if not is_finite(x):
             raise _Breakdown
         self.engine.jump(x, state.residual - self.unit * self.stride[1])
-        self.engine.watch.review()
+        self._review()
         if state.residual_norm < self.best[2]:
-            if state.residual_norm < 0.99 * self.best[2]:
+            if state.residual_norm < _PROGRESS * self.best[2]:
                 self.gained_at = state.iteration
             self._keep_best()
-        if state.iteration - self.gained_at > 100 * self.size + 1000:
-            raise Finished(Status.STALLED)
+        if state.iteration - self.gained_at > _IDLE_PER_UNKNOWN * self.size + _IDLE_LEAST:
+            raise _Ended(Ending(Status.STALLED))
 
     def _image_of(self, change: Array, correction: Array) -> Array:
         """A times the last step, from the evaluations that SciPy has made, if they suffice.
@@ -164,7 +191,7 @@ class _Loop:
         sizes = np.array([norm(first[0]) or 1.0, norm(second[0]) or 1.0])
         basis = np.array([divided(first[0], sizes[0].item()), divided(second[0], sizes[1].item())])
         weights = np.linalg.lstsq(basis.T, change, rcond=None)[0]
-        if norm(change - weights @ basis) <= 100 * epsilon(change.dtype) * norm(correction):
+        if norm(change - weights @ basis) <= _ROUNDINGS * epsilon(change.dtype) * norm(correction):
             weights = (weights / sizes).astype(change.dtype)
             return np.asarray(weights[0] * first[1] + weights[1] * second[1])
         return divided(self.system.apply(change), self.gain)

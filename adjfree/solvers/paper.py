@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
+from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.solver import Method
-from adjfree.engine.system import System
 from adjfree.samplers.gradient import Gradient, require_adjoint
 from adjfree.steps.constant import ConstantStep
 from adjfree.steps.exact import ExactLineSearch
@@ -19,12 +18,10 @@ class RandomDescent(Method):
     """Random descent: an exact line search along random directions."""
 
     name: ClassVar[str] = "rd"
+    _own_pairs: ClassVar[int] = 0
 
     def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
         return sampler, ExactLineSearch()
-
-    def least_memory(self, system: System) -> int:
-        return BASE_PAIRS * system.pair_bytes
 
 
 @dataclass(frozen=True)
@@ -47,6 +44,6 @@ class Landweber(Method):
     def parts(self, sampler: Sampler) -> tuple[Sampler, StepRule]:
         return Gradient(), ConstantStep()
 
-    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> None:
+    def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
         require_adjoint(engine.state)
-        super().run(engine, sampler, step)
+        return super().run(engine, sampler, step)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
-from adjfree.core.state import BASE_PAIRS
 from adjfree.core.step import StepRule
+from adjfree.engine.memory import BASE_PAIRS
 from adjfree.engine.solver import Method
 from adjfree.engine.system import System
 from adjfree.samplers.probed import ProbedDirections, row_bytes

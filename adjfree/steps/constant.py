@@ -14,6 +14,7 @@ from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.engine.descent import descend
 from adjfree.engine.spectral import spectral_norm
+from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 
 
@@ -42,6 +43,7 @@ class ConstantStep(DerivedStep):
                 checks.number(name, value, positive=True)
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
+        assert isinstance(state, RunState)
         if self.tau is not None:
             return FixedStep(1 / math.sqrt(self.tau))
         root = math.sqrt(sampler_constant(sampler, state.dim))
@@ -58,6 +60,7 @@ class FixedStep(StepRule):
     span: ClassVar[int] = 1024
 
     def lengths(self, state: State, batch: Batch) -> Array:
+        assert isinstance(state, RunState)
         _, squares, unit = batch.scaled
         ratio = self.scale / unit
         return descend(state, batch, np.full_like(squares, ratio * ratio))

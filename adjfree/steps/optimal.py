@@ -9,6 +9,7 @@ from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.state import RunState
 from adjfree.steps.constant import DerivedStep, FixedStep, sampler_constant
 from adjfree.theory.errors import optimal_scale
 from adjfree.theory.spectrum import dense, numerical_rank, on_real_vectors
@@ -21,11 +22,12 @@ class OptimalStep(DerivedStep):
     """The constant step with the best proven rate, 2/(c(σ_max² + σ_min²)); small matrices only."""
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
+        assert isinstance(state, RunState)
         constant = sampler_constant(sampler, state.dim)
         return FixedStep(optimal_scale(*_extreme_singular_values(state), constant) or 1.0)
 
 
-def _extreme_singular_values(state: State) -> tuple[float, float]:
+def _extreme_singular_values(state: RunState) -> tuple[float, float]:
     """The largest and the smallest positive one, of the system with its damping."""
     system = state.system
     if system.matrix is None:
@@ -33,6 +35,8 @@ def _extreme_singular_values(state: State) -> tuple[float, float]:
             "the optimal step needs the singular values of A, so A must be an array or a sparse "
             "matrix; for an operator or a function, use the step 'constant'"
         )
+    if not system.is_plain:
+        raise InputError("the optimal step takes no weights or penalty; use the step 'constant'")
     entry = 16 if system.data_type.kind == "c" else 8
     needed = _COPIES * entry * math.prod(system.matrix.shape)
     if needed > state.room:

@@ -7,6 +7,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.engine.spectral import frobenius_norm
+from adjfree.engine.state import RunState
 from adjfree.samplers.coordinates import Coordinate
 from adjfree.samplers.dense import Spherical
 from adjfree.steps.constant import DerivedStep, FixedStep, sampler_constant
@@ -21,6 +22,7 @@ class PublishedStep(DerivedStep):
     """
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
+        assert isinstance(state, RunState)
         shortening = state.dim if isinstance(sampler, Coordinate | Spherical) else 1
         root = math.sqrt(sampler_constant(sampler, state.dim) * shortening)
         return FixedStep(root * (frobenius_norm(state) or 1.0))

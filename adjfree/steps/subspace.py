@@ -11,13 +11,24 @@ from adjfree.core.batch import Batch
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.state import RunState
 from adjfree.engine.window import Page, Window
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, epsilon, inner, norm, row_norms
 from adjfree.linalg.regularise import cgls_to_level, landing_share
+from adjfree.steps.exact import ROUNDING_IMAGE
 
 _LONGEST = 1000  # beyond this, orthogonalising costs more than most operators do
-_IRRATIONAL = np.sqrt([2, 3, 5, 7])
+_WORK_PAIRS = 4  # of vectors beside the window: the new direction, the step, and their copies
+_STALE_DRIFT = 0.1  # of ‖r‖; after such a drift, the window's images no longer fit its directions
+_IRRATIONAL = np.sqrt([2, 3, 5, 7])  # frequencies whose sines pass for random rounding errors
+_ROW_PHASE = 1e3  # sets the rows of a block apart from the iterations that follow
+_REORTHOGONALISE = 0.5  # a projection that leaves less has lost orthogonality; twice is enough
+_LEFTOVER = 8  # in roundings of the longest image: what two projections leave of nothing
+_AMPLIFIED = 100  # times; sound orthogonalisation stays far below it
+_STEP_ERROR = 0.1  # of its weight: a row with more error than this does more harm than good
+_INSIDE_LEVEL = 1 - 1e-6  # so that rounding does not leave the step just above the noise level
+_CGLS_STEPS_PER_ROW = 100  # without reorthogonalisation, CGLS needs many times the dimension
 
 
 @dataclass(frozen=True)
@@ -36,12 +47,16 @@ class SubspaceStep(StepRule):
             checks.count("window", self.window)
 
     def prepare(self, state: State, sampler: Sampler) -> StepRule:
-        fits = max(1, state.room // state.system.pair_bytes - 4)
+        assert isinstance(state, RunState)
+        fits = max(1, state.room // state.system.pair_bytes - _WORK_PAIRS)
         return replace(self, window=min(fits, _LONGEST if self.window is None else self.window))
 
     def combine(self, state: State, batch: Batch) -> Batch:
-        window, size = Window(state), int(self.window or 0)
-        if not size or (state.fresh and state.ledger.drift > 0.1 * state.residual_norm):
+        assert isinstance(state, RunState)
+        window, size = state.record(Window), int(self.window or 0)
+        if not size or (
+            state.fresh and state.stagnation.drift > _STALE_DRIFT * state.residual_norm
+        ):
             window.clear()
         unit = divided(state.residual, state.residual_norm)
         block = _orthonormal(state, batch, window)
@@ -63,6 +78,7 @@ class SubspaceStep(StepRule):
         return Batch(direction[None], image[None])
 
     def lengths(self, state: State, batch: Batch) -> Array:
+        assert isinstance(state, RunState)
         image = batch.images[0]
         if not (size := norm(image)):
             return np.zeros(1, image.dtype)
@@ -75,18 +91,18 @@ class SubspaceStep(StepRule):
         return np.array([length], image.dtype)
 
 
-def _orthonormal(state: State, batch: Batch, window: Window) -> Page:
+def _orthonormal(state: RunState, batch: Batch, window: Window) -> Page:
     """The new part of the batch, with orthonormal images; what is mere rounding is dropped."""
     directions, images = batch.directions, batch.images
     if len(batch) == 1:  # it may be a row of a larger batch
         directions, images = directions.copy(), images.copy()
     precision, before = state.system.precision, row_norms(images)
-    phases = np.outer(state.iteration + 1e3 * np.arange(1, len(batch) + 1), _IRRATIONAL)
+    phases = np.outer(state.iteration + _ROW_PHASE * np.arange(1, len(batch) + 1), _IRRATIONAL)
     block = Page(directions, images, (np.sin(phases) * before[:, None]).astype(images.dtype))
     window.project_out(block)
-    if not window.is_empty and (row_norms(images) < 0.5 * before).any():
+    if not window.is_empty and (row_norms(images) < _REORTHOGONALISE * before).any():
         window.project_out(block)
-    floor = 8 * precision * float(before.max())
+    floor = _LEFTOVER * precision * float(before.max())
     if len(batch) > 1:
         block = _orthonormal_block(block, floor, singular_basis=state.limits.noise > 0)
     elif (size := norm(images)) > floor:
@@ -94,7 +110,7 @@ def _orthonormal(state: State, batch: Batch, window: Window) -> Page:
     else:
         return block.head(0)
     # A direction so long for its image lies in the null space, as far as rounding can tell.
-    sound = 4 * precision * state.system.gain * row_norms(block.directions) < 1
+    sound = ROUNDING_IMAGE * precision * state.system.gain * row_norms(block.directions) < 1
     return block if sound.all() else block.head(int(sound.argmin()))
 
 
@@ -103,6 +119,7 @@ def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Pa
     mixing = None
     if not singular_basis and len(images) == block.rows:
         inverse, failed = get_lapack_funcs("trtri", [triangle])(triangle)
+        # The inverse is safe if no singular value comes near the floor: by a quarter of the digits.
         if not failed and norm(inverse) * floor < epsilon(images.dtype) ** 0.25:
             mixing = inverse.T
     if mixing is None:
@@ -110,23 +127,24 @@ def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Pa
         rank = int((values > floor).sum())
         mixing = right[:rank].conj() / values[:rank, None]
         images = blocks.transform(left.T[:rank], images)
-    return Page(blocks.transform(mixing, block.directions), images, mixing @ block.shadows)
+    return Page(blocks.transform(mixing, block.directions), images, mixing @ block.errors)
 
 
-def _swamped_rows(state: State, block: Page, weights: Array, projected: bool) -> Array:
+def _swamped_rows(state: RunState, block: Page, weights: Array, projected: bool) -> Array:
     """Where cancellation has amplified rounding errors beyond the step itself.
 
     Near the solution of an inconsistent problem, such steps would ruin x unseen.
     """
-    system, amplified = state.system, row_norms(block.shadows)
+    system, amplified = state.system, row_norms(block.errors)
     # Without a window, a long direction is a small singular value, not a sum gone wrong.
     natural = 1 if projected else np.maximum(1, system.gain * row_norms(block.directions))
     return np.asarray(
-        (amplified > 100 * natural) & (amplified * system.precision > abs(weights) / 10)
+        (amplified > _AMPLIFIED * natural)
+        & (amplified * system.precision > _STEP_ERROR * abs(weights))
     )
 
 
-def _regularised(state: State, block: Page, weights: Array) -> Array:
+def _regularised(state: RunState, block: Page, weights: Array) -> Array:
     """If the block can go below the noise level, use its large singular values only."""
     level = state.limits.noise / state.residual_norm
     spare = level * level - (1 - norm(weights) ** 2)
@@ -138,7 +156,7 @@ def _regularised(state: State, block: Page, weights: Array) -> Array:
         lambda x: np.append(values * x, 0),
         lambda y: values * y[:-1],
         np.append(weights, np.sqrt(max(1 - norm(weights) ** 2, 0))),
-        level * (1 - 1e-6),
-        100 * len(values),
+        level * _INSIDE_LEVEL,
+        _CGLS_STEPS_PER_ROW * len(values),
     )
     return weights if shrunk is None else (values * shrunk).astype(weights.dtype)

@@ -1,17 +1,26 @@
 """The criteria that mean convergence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from adjfree.core import checks
 from adjfree.core.result import Status
 from adjfree.core.stop import Limits, Progress, StopCriterion
 
 
+class Default(float):
+    """A tolerance that the user did not set, and that therefore follows the precision."""
+
+
+DEFAULT_TOLERANCE = Default(1e-6)  # as in SciPy's lsqr and lsmr
+# In units of the evaluations' error: a best fit leaves a residual of a few of them.
+_REACHABLE = 10
+
+
 @dataclass(frozen=True)
 class Residual(StopCriterion):
     """Stop at ‖r‖ ≤ max(rtol ‖b‖, atol)."""
 
-    rtol: float = 1e-6
+    rtol: float = DEFAULT_TOLERANCE
     atol: float = 0.0
     _status = Status.RESIDUAL
 
@@ -22,6 +31,11 @@ class Residual(StopCriterion):
     def fires(self, state: Progress) -> bool:
         return state.residual_norm <= self._level(state.b_norm)
 
+    def _for_precision(self, precision: float) -> StopCriterion:
+        if isinstance(self.rtol, Default):
+            return replace(self, rtol=max(self.rtol, _REACHABLE * precision))
+        return self
+
     def _level(self, b_norm: float) -> float:
         return max(float(self.rtol) * b_norm, float(self.atol))
 
@@ -31,9 +45,9 @@ class Residual(StopCriterion):
 
 @dataclass(frozen=True)
 class Stationarity(StopCriterion):
-    """Stop at a least-squares solution, ‖Aᴴr‖ ≤ gtol ‖A‖_F ‖r‖; 0 switches it off."""
+    """Stop at a least-squares solution, |⟨aⱼ, r⟩| ≤ gtol ‖aⱼ‖ ‖r‖ for every column aⱼ."""
 
-    gtol: float = 1e-6
+    gtol: float = DEFAULT_TOLERANCE
     _status = Status.STATIONARY
 
     def __post_init__(self) -> None:
@@ -43,7 +57,7 @@ class Stationarity(StopCriterion):
         return self.gtol > 0 and state.stationarity <= self.gtol
 
     def _limits(self, b_norm: float) -> Limits:
-        return Limits(gtol=float(self.gtol))
+        return Limits(gtol=float(self.gtol), gtol_is_default=isinstance(self.gtol, Default))
 
 
 @dataclass(frozen=True)

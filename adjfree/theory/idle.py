@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.core.state import State
 from adjfree.core.stop import Limits
+from adjfree.engine.memory import DEFAULT_MEMORY
 from adjfree.engine.meter import Meter
+from adjfree.engine.state import RunState
 from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, epsilon
 from adjfree.operators.matrix import MatrixOperator
 
-_MEMORY = 2**28
 
-
-def fresh_state(matrix: Array, rng: Any) -> State:
+def fresh_state(matrix: Array, rng: Any) -> RunState:
     """The state of a run on A x = (1, …, 1) before its first step."""
     rows, columns = matrix.shape
     system = System(
@@ -23,4 +22,6 @@ def fresh_state(matrix: Array, rng: Any) -> State:
         Survey(matrix.dtype, epsilon(matrix.dtype)),
         x_shape=(columns,),
     )
-    return State(system, None, limits=Limits(), memory=_MEMORY, rng=np.random.default_rng(rng))
+    return RunState(
+        system, None, limits=Limits(), memory=DEFAULT_MEMORY, rng=np.random.default_rng(rng)
+    )

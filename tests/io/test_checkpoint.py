@@ -183,9 +183,9 @@ def test_a_damaged_checkpoint_is_refused_and_kept_or_does_no_harm(tmp_path):
 def test_a_later_format_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "c", "w") as archive:
         archive.writestr(
-            "checkpoint.json", json.dumps({"format": "adjfree checkpoint", "version": 2})
+            "checkpoint.json", json.dumps({"format": "adjfree checkpoint", "version": 99})
         )
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 99"):
         run("rd", checkpoint=tmp_path / "c")
 
 

@@ -1,0 +1,66 @@
+"""`solve_many`."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adjfree.api import choices
+from adjfree.api.solving import solve
+from adjfree.core.errors import InputError, Interrupted
+from adjfree.core.result import Result
+from adjfree.engine.solver import Solver
+from adjfree.solvers.auto import Auto, ModelFirst
+
+
+def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> list[Result]:
+    """`solve` for each b of `bs`, which is a list or an array with the b's along its first axis.
+
+    A is learned or captured once; each further b costs a few evaluations. The other arguments
+    are those of `solve`, and budgets hold for each b. `noise_level` may give one value for each b,
+    and `truth` must. `checkpoint` gets the index of the b as a suffix.
+
+    An exception carries the results so far as its `results`.
+
+    Examples
+    --------
+    >>> first, second = solve_many(np.cumsum, [[1, 3, 6], [1, 1, 1]], x_shape=3)
+    >>> first.x.round(6), second.x.round(6) + 0
+    (array([1., 2., 3.]), array([1., 0., 0.]))
+    """
+    if hasattr(bs, "columns"):
+        raise InputError("bs is a table; pass its columns as [bs[name] for name in bs.columns]")
+    if not np.iterable(bs):
+        raise InputError(f"bs must be a list or an array of right-hand sides, not {bs!r}")
+    sides = list(bs)
+    solver = choices.strategy("solver", options.pop("solver", "auto"), Solver)
+    wants_model = solver == Auto() and len(sides) > 1 and options.get("guide") is None
+    each = _for_each(options, len(sides))
+    results: list[Result] = []
+    for index, b in enumerate(sides):
+        own = {name: values[index] for name, values in each.items()}
+        first = ModelFirst() if wants_model and not index else solver
+        try:
+            results.append(solve(A, b, *args, solver=first, **{**options, **own}))
+        except (InputError, Interrupted) as error:
+            error.add_note(f"This was at bs[{index}].")
+            error.results = results  # type: ignore[union-attr]
+            raise
+        if results[-1].model is not None:
+            options["model"] = results[-1].model
+    return results
+
+
+def _for_each(options: dict[str, Any], count: int) -> dict[str, list[Any]]:
+    """The options that differ from one b to the next."""
+    each = {}
+    for name in ("noise_level", "truth"):
+        if np.iterable(options.get(name)):
+            each[name] = list(options[name])
+            if len(each[name]) != count:
+                raise InputError(f"{name} has {len(each[name])} entries, but bs has {count}")
+    if isinstance(path := options.get("checkpoint"), str | os.PathLike):
+        each["checkpoint"] = [f"{os.fspath(path)}.{index}" for index in range(count)]
+    return each

@@ -1,0 +1,118 @@
+"""Measuring the stationarity of x against A itself: by an adjoint, a pass, or beside a model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from adjfree.engine import columns, passes
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import Array, divided, inner, row_norms
+
+_NORM_SAMPLES = 16
+_NORM_MARGIN = 2  # 16 samples overrate a norm by this with chance 1e-7
+_ADJOINT_MARGIN = 4  # the adjoint's own error may take up a quarter of gtol
+_RISK = 1e-12  # of a bound from random vectors being too low
+_MOST_SAMPLES = 24  # the bound is then 5 times the root mean square, and hardly falls further
+
+
+@dataclass(eq=False)
+class GradientPass(passes.Pass):
+    key: ClassVar[str] = "gradient pass"
+    gradient: Array | None = None
+    norms: Array | None = None
+
+
+def certify(state: RunState, cosine: float) -> None:
+    """Record the largest cosine of a column with the fresh residual as the stationarity of x."""
+    if state.fresh and state.residual_norm:
+        system = state.system
+        # The rounding of r is in every cosine; nothing below its share can be vouched for.
+        floor = system.precision / 2 * (state.b_norm / state.residual_norm)
+        state.stationarity = max(cosine, floor / math.sqrt(system.m)) if system.gain else cosine
+
+
+def adjoint_will_do(state: RunState) -> bool:
+    """Whether there is an adjoint that is exact enough for gtol."""
+    system = state.system
+    return system.adjoint_error / math.sqrt(system.m) <= state.limits.gtol / _ADJOINT_MARGIN
+
+
+def by_adjoint(state: RunState) -> None:
+    adjoint_norms(state)
+    certify(state, cosine_bound(state, state.system.adjoint(_unit_residual(state))))
+
+
+def cosine_bound(state: RunState, gradient: Array) -> float:
+    """From Aᴴr / ‖r‖, with room for the error of estimated column norms; inf without any."""
+    known = state.record(columns.ColumnNorms)
+    if known.norms is None:
+        return math.inf
+    return (1 if known.exact else _NORM_MARGIN) * columns.largest_cosine(gradient, known.norms)
+
+
+def adjoint_norms(state: RunState) -> Array:
+    """The column norms; unless they are known, by E|(Aᴴy)ⱼ|² = ‖aⱼ‖² for a normal y."""
+    if (norms := columns.known_norms(state)) is None:
+        system = state.system
+        norms = sampled_norms(system.adjoint, system.m, system.dtype)
+        columns.remember_norms(state, norms, exact=False)
+    return norms
+
+
+def sampled_norms(adjoint: Callable[[Array], Array], rows: int, dtype: np.dtype[Any]) -> Array:
+    rng, norms = np.random.default_rng(0), np.zeros(1)
+    for _ in range(_NORM_SAMPLES):
+        norms = np.hypot(norms, np.abs(adjoint(rng.standard_normal(rows).astype(dtype))))
+    return np.asarray(norms / math.sqrt(_NORM_SAMPLES))
+
+
+def can_pass(state: RunState) -> bool:
+    under_way = state.find(GradientPass)
+    return passes.can_finish(state, under_way.column if under_way else 0, not state.fresh)
+
+
+def by_pass(state: RunState) -> None:
+    found = state.record(GradientPass)
+    if found.gradient is None or found.norms is None:
+        found.gradient, found.norms = np.zeros(state.dim), np.zeros(state.dim)
+    unit = _unit_residual(state)
+    for indices in passes.chunks(state, found):
+        block = state.system.columns(indices)
+        found.gradient[indices], found.norms[indices] = np.abs(inner(block, unit)), row_norms(block)
+        del block
+    norms = columns.known_norms(state, exact=True)
+    if norms is None:
+        norms = columns.remember_norms(state, found.norms, exact=True)
+    certify(state, columns.largest_cosine(found.gradient, norms))
+    state.forget(GradientPass)
+
+
+def model_error_bound(
+    state: RunState, model: Callable[[Array], Array], norms: Array, enough: float
+) -> float:
+    """A bound on how far the cosines of A's columns with r are from those of the model's.
+
+    With wⱼ normal over ‖aⱼ‖, ⟨r, (A − model) w⟩ / ‖r‖ is normal, and its deviation σ is the
+    norm of those differences. The root mean square of k samples is below tσ with a chance under
+    (t√e)ᵏ. Samples are drawn until the bound is down to `enough`.
+    """
+    system, unit = state.system, _unit_residual(state)
+    rng = np.random.default_rng(system.meter.count)  # vectors that the model has not seen
+    # A column that the model holds to be zero is weighed like the faintest that it knows.
+    faintest = norms[norms > 0].min(initial=math.inf)
+    scales = 1 / np.maximum(norms, faintest if math.isfinite(faintest) else 1.0)
+    total, bound = 0.0, math.inf
+    for count in range(1, _MOST_SAMPLES + 1):
+        w = (scales * rng.standard_normal(system.d)).astype(system.dtype)
+        total = math.hypot(total, abs(inner(system.apply(w) - model(w), unit)))
+        bound = total * math.sqrt(math.e / count) * _RISK ** (-1 / count)
+        if bound <= enough:
+            break
+    return bound
+
+
+def _unit_residual(state: RunState) -> Array:
+    return divided(state.residual, state.residual_norm)

@@ -1,0 +1,75 @@
+"""What the rest of a run would cost, and how the user is told."""
+
+import logging
+import math
+
+from adjfree.engine.state import RunState
+
+_LONG_WAIT = 60.0  # seconds; a user who hears nothing for longer suspects a hang
+_UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
+_log = logging.getLogger("adjfree")
+
+
+def evaluations_to_go(state: RunState) -> float | None:
+    """To the end of the task under way, else to the tolerance at the recent rate, if it falls."""
+    count = state.system.meter.count
+    if state.task is not None and count < state.task.stop:
+        return state.task.stop - count
+    earlier = [point for point in state.recorder.points if point[1] <= count / 2]
+    if not (earlier and 0 < state.limits.level < state.residual_norm < earlier[-1][3]):
+        return None
+    _, evaluations, _, residual, _ = earlier[-1]
+    rate = math.log(residual / state.residual_norm) / (count - evaluations)
+    return math.log(state.residual_norm / state.limits.level) / rate if rate else None
+
+
+def seconds_for(state: RunState, evaluations: float) -> float:
+    """At the latest pace. It errs low, as if that had come from a batch of one."""
+    meter = state.system.meter
+    is_measured = meter.count > meter.operator.concurrency
+    return evaluations * meter.pace / (1 if is_measured else meter.operator.concurrency)
+
+
+def warn_of_a_long_pass(state: RunState, evaluations: int) -> None:
+    """Once in a run, on the logger `adjfree`."""
+    if not state.has_warned and (seconds := seconds_for(state, evaluations)) > _LONG_WAIT:
+        state.has_warned = True
+        _log.warning(
+            "adjfree is starting a pass over the columns of A: %s evaluations, about %s. "
+            "adjoint=, guide= or model= may avoid it, a ParallelOperator shortens it, and "
+            "checkpoint= lets you stop it and resume.",
+            f"{evaluations:,}",
+            duration(seconds),
+        )
+
+
+def account(state: RunState) -> list[str]:
+    """For a run that a budget has ended: how far it came, and what the rest would cost."""
+    start, count = state.stagnation.start_norm, state.system.meter.count
+    sentences = []
+    if state.residual_norm < start and state.b_norm:
+        before, after = start / state.b_norm, state.residual_norm / state.b_norm
+        sentences.append(f"The residual has fallen from {before:.3g} to {after:.3g} of ‖b‖.")
+    elif state.residual_norm == start or not state.iteration:
+        sentences.append("x is still the start.")
+    rest = evaluations_to_go(state)
+    if state.task is not None and count < state.task.stop:
+        sentences.append(
+            f"The stage {state.stages[-1]} was {count - state.task.start:,} evaluations into "
+            f"{len(state.task):,}; the rest would take {cost(state, state.task.stop - count)}."
+        )
+    elif rest is not None:
+        sentences.append(f"At the recent rate, the tolerance would take {cost(state, rest)}.")
+    return sentences
+
+
+def cost(state: RunState, evaluations: float) -> str:
+    seconds = duration(seconds_for(state, evaluations))
+    return f"about {math.ceil(evaluations):,} more evaluations ({seconds})"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in _UNITS:
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 1 else "under 1 s"

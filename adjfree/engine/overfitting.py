@@ -1,0 +1,70 @@
+"""Noticing that a run fits noise: the corner of the L-curve, where x grows and r hardly falls.
+
+P. C. Hansen, Analysis of discrete ill-posed problems by means of the L-curve, SIAM Review 34, 1992.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from adjfree.engine.records import Record
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import norm
+
+_EXPLAINED = 0.2  # of ‖b‖; a residual above this is a poor fit so far, not noise
+_HARDLY_FALLS = 0.8  # in twice the steps; on exact data, Krylov methods gain more
+_GROWTH = 3  # of x since the corner; the signal that is still missing there is far less
+# A residual that stops at this multiple of noise_level·√m points to a deviation given as a norm.
+# A fit takes up some of the noise, hence the low end.
+_LIKE_A_DEVIATION = (0.3, 1.5)
+_FEWEST_ROWS = 100  # with fewer, that range would begin below 3 times the level itself
+
+
+@dataclass(eq=False)
+class LCurve(Record):
+    """The residual at the last power of two of the steps, and the corner once it is found."""
+
+    key: ClassVar[str] = "l-curve"
+    steps: int = 0
+    residual_norm: float = math.inf
+    corner: list[float] | None = None  # ‖r‖ and ‖x‖
+
+    def is_due(self, steps: int) -> bool:
+        return self.corner is None and steps >= max(2 * self.steps, 1)
+
+    def add(self, steps: int, residual_norm: float, x_norm: float, b_norm: float) -> None:
+        if _HARDLY_FALLS * self.residual_norm <= residual_norm <= _EXPLAINED * b_norm:
+            self.corner = [residual_norm, x_norm]
+        self.steps, self.residual_norm = steps, residual_norm
+
+
+def observe(state: RunState) -> None:
+    curve = state.record(LCurve)
+    if curve.is_due(state.iteration):
+        curve.add(state.iteration, state.residual_norm, norm(state.x), state.b_norm)
+
+
+def is_fitting_noise(state: RunState, growth: float = _GROWTH) -> bool:
+    system, corner = state.system, state.record(LCurve).corner
+    is_regularised = state.limits.noise or system.damp or system.knowledge.is_penalised
+    return not is_regularised and corner is not None and norm(state.x) > growth * corner[1]
+
+
+def warnings(state: RunState) -> list[str]:
+    """For the result's message."""
+    corner, level = state.record(LCurve).corner, state.limits.noise
+    if corner is not None and is_fitting_noise(state):
+        return [
+            f"x has grown {norm(state.x) / corner[1]:.2g} times since the residual levelled off at "
+            f"{corner[0] / state.b_norm:.2g} of ‖b‖, so it is probably fitting noise, and more "
+            "evaluations would make it worse. Give penalty= (such as 'smooth' or 'tv') or "
+            "noise_level=."
+        ]
+    rows, (low, high) = math.prod(state.system.meter.b_shape), _LIKE_A_DEVIATION
+    floor, as_norm = state.residual_norm if corner is None else corner[0], level * math.sqrt(rows)
+    if level and rows >= _FEWEST_ROWS and low * as_norm <= floor <= high * as_norm:
+        return [
+            "noise_level looks like the standard deviation of one entry, but it is the norm of "
+            f"all the noise: for {rows:,} entries that would be {as_norm:.3g}."
+        ]
+    return []

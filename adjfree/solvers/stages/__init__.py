@@ -1,0 +1,1 @@
+"""The stages of `auto`, a file for each kind."""

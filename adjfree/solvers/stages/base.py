@@ -1,0 +1,69 @@
+"""What a stage is, and how a list of them is run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from adjfree.core.result import Status
+from adjfree.engine import outlook, passes
+from adjfree.engine.ending import Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.records import Record
+from adjfree.engine.state import RunState
+
+_PACE_MARGIN = 2  # a forecast of time may be this far off, so only a clear miss rules a pass out
+
+
+class HandOver(NamedTuple):
+    """Why a stage leaves the run to the next; `reason` goes into the result's message.
+
+    `for_now` says that a resumed run, which may have a larger budget, should try it again.
+    """
+
+    reason: str = ""
+    for_now: bool = False
+
+
+class Stage(ABC):
+    """One way to go on. `key` names it in a checkpoint."""
+
+    key: ClassVar[str]
+
+    @abstractmethod
+    def applies(self, state: RunState) -> bool:
+        """Whether it can help, as far as that is known without an evaluation."""
+
+    @abstractmethod
+    def run(self, engine: Engine) -> Ending | HandOver:
+        """Start or resume it, and say why it ended."""
+
+
+@dataclass(eq=False)
+class StagesDone(Record):
+    key: ClassVar[str] = "stages done"
+    keys: list[str] = field(default_factory=list)
+
+
+def run_stages(engine: Engine, stages: Sequence[Stage]) -> Ending:
+    state = engine.state
+    done = state.record(StagesDone).keys
+    if ending := engine.review():
+        return ending
+    for stage in stages:
+        if stage.key in done or not stage.applies(state):
+            continue
+        outcome = stage.run(engine)
+        if isinstance(outcome, Ending):
+            return outcome
+        state.remark(outcome.reason)
+        if not outcome.for_now:
+            done.append(stage.key)
+    return Ending(Status.STALLED)
+
+
+def can_afford_a_pass(state: RunState, done: int = 0, extra: int = 0) -> bool:
+    """In evaluations and on the clock. With a checkpoint, even part of a pass is worth its time."""
+    seconds = outlook.seconds_for(state, state.dim - done)
+    is_in_time = state.resumable or seconds <= _PACE_MARGIN * state.system.meter.seconds_left
+    return is_in_time and passes.can_finish(state, done, extra)

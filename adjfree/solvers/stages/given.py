@@ -1,0 +1,92 @@
+"""Stages for an operator that comes with its entries or its adjoint."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from adjfree.core.result import Status
+from adjfree.engine import adjoint
+from adjfree.engine.ending import Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.state import RunState
+from adjfree.engine.window import Window
+from adjfree.linalg.arrays import Array
+from adjfree.linalg.known import KnownMatrix
+from adjfree.samplers.gradient import ScaledGradient
+from adjfree.solvers import captured
+from adjfree.solvers.columns import surely_fits
+from adjfree.solvers.finish import finish
+from adjfree.solvers.known import as_known, embedded, known_by_products
+from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
+from adjfree.steps.subspace import SubspaceStep
+
+_LONGEST_WINDOW = 1000  # the subspace step's own limit
+_SPARE_PAIRS = 40  # the window grows by whole pages, and its step needs a few more
+_CHEAP_PASS = 64  # evaluations; about what CGLS takes on any problem that is not easy
+
+
+class Entries(Stage):
+    """A is a matrix."""
+
+    key: ClassVar[str] = "direct"
+
+    def applies(self, state: RunState) -> bool:
+        return state.system.matrix is not None
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state, system = engine.state, engine.state.system
+        state.begin(self.key)
+        state.remark("A is an explicit matrix, so its entries were used.")
+        return finish(engine, as_known(state, embedded(system, system.matrix)), state.model_room)
+
+
+class Adjoint(Stage):
+    """CGLS, if the adjoint passes the dot test. If not, it becomes the guide."""
+
+    key: ClassVar[str] = "cgls"
+
+    def applies(self, state: RunState) -> bool:
+        return state.system.has_adjoint and state.system.meter.left >= 2
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state, system = engine.state, engine.state.system
+        if not adjoint.is_exact(state):
+            if not system.has_guide:
+                system.guide_by_adjoint()
+            reason = "The adjoint of A fails the dot test, so it was not relied on; see guide=."
+            return HandOver(reason, for_now=True)  # a resumed run needs the guide too
+        state.begin(self.key)
+        state.remark("A has an adjoint, so it was used.")
+        if system.knowledge.needs_optimiser:
+            return finish(engine, _known_by_adjoint(state), state.model_room)
+        # Keeping every direction ends the run in min(m, d) steps; keeping some gains little.
+        side = min(system.m, system.d)
+        fits = (side + _SPARE_PAIRS) * system.pair_bytes <= state.room
+        window = None if side <= _LONGEST_WINDOW and fits else 2
+        ending = engine.iterate(ScaledGradient(), SubspaceStep(window))
+        if ending.status in (Status.STATIONARY, Status.STALLED) and _pass_is_cheap(state):
+            return _confirm_by_entries(engine, ending)
+        return ending
+
+
+def _pass_is_cheap(state: RunState) -> bool:
+    is_short = state.dim <= max(state.iteration, _CHEAP_PASS)
+    return is_short and surely_fits(state) and can_afford_a_pass(state, extra=state.dim)
+
+
+def _confirm_by_entries(engine: Engine, ending: Ending) -> Ending:
+    """A small gradient overlooks nearly parallel columns; their entries do not."""
+    state = engine.state
+    state.forget(Window)
+    state.stationarity = math.inf
+    return ending if captured.collect(state) is not None else captured.solve(engine)
+
+
+def _known_by_adjoint(state: RunState) -> KnownMatrix:
+    system = state.system
+
+    def adjoint(y: Array) -> Array:
+        return system.adjoint(np.pad(y, (0, system.m - len(y))))
+
+    return known_by_products(state, lambda x: system.apply(x)[: system.undamped_rows], adjoint)

@@ -1,0 +1,95 @@
+"""Stages that follow the user's guide, or the residual itself where b is laid out like x."""
+
+import math
+from typing import ClassVar
+
+from adjfree.engine.ending import Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.state import RunState
+from adjfree.learning.search import is_worth_looking
+from adjfree.solvers.columns import surely_fits
+from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
+from adjfree.solvers.stages.following import Terms, follow
+
+FEWEST_STEPS = 10  # a rate over fewer says nothing
+_LONGEST_IDLE = 64  # steps before learning; idling for longer would cost what a model does
+# What learning costs for most operators. At a noise level, Krylov methods that are of any use
+# need very few steps, and their early rates flatter them, so they are held to less.
+_LEARNING, _LEARNING_WITH_NOISE = 200, 30
+_BROKEN_PROMISES = 2  # the quick stage ends at this many times the cost of learning
+_SMALL = 7  # unknowns; up to here a pass costs no more than finding out whether the identity helps
+_CHEAP_PASS = 500  # unknowns; for so few, CGLS's better answer is worth the pass
+# Evaluations before a pass: half of one and a few that any Krylov method needs, which keeps the
+# whole within 1.5 passes + 50; or 8 passes, if `probe` is next and will take tens of them.
+_BEFORE_CAPTURE, _ANY_KRYLOV, _BEFORE_PROBE = 0.5, 30, 8
+_RANDOM_DESCENT = 2  # passes for each e-fold of the residual, at best
+
+
+class QuickGuide(Stage):
+    """While it promises to be cheaper than learning A."""
+
+    key: ClassVar[str] = "quick guide"
+
+    def applies(self, state: RunState) -> bool:
+        system = state.system
+        if state.learning.structure != "auto" or not is_worth_looking(system.d):
+            return False
+        if not (system.has_guide or (system.is_plain and _identity_regularises(state))):
+            return False
+        return _has_a_guide(state)
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state = engine.state
+        state.begin("guided")
+        is_noisy = state.limits.noise and not state.system.has_guide
+        rival = _LEARNING_WITH_NOISE if is_noisy else _LEARNING
+        patience = FEWEST_STEPS if state.limits.noise else min(_crossing(state), _LONGEST_IDLE)
+        ceiling = min(_BROKEN_PROMISES * rival, before_a_pass(state).ceiling)
+        return follow(engine, Terms(patience, rival, ceiling)) or HandOver()
+
+
+class PatientGuide(Stage):
+    """While it promises to be cheaper than passes."""
+
+    key: ClassVar[str] = "guide"
+
+    def applies(self, state: RunState) -> bool:
+        may_follow = state.system.has_guide or _identity_regularises(state)
+        if is_capture_next(state) and not (may_follow and state.learning.structure == "auto"):
+            return False
+        return _has_a_guide(state) and state.system.meter.count < before_a_pass(state).ceiling
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        engine.state.begin("guided")
+        return follow(engine, before_a_pass(engine.state)) or HandOver()
+
+
+def is_capture_next(state: RunState) -> bool:
+    return surely_fits(state) and can_afford_a_pass(state, extra=1)
+
+
+def before_a_pass(state: RunState) -> Terms:
+    """The terms for a guide whose rival is a pass, or random descent if there can be none."""
+    patience, rival = _crossing(state), _RANDOM_DESCENT * state.dim
+    if not can_afford_a_pass(state, extra=2):
+        return Terms(patience, rival, has_rival_in_time=False)
+    if surely_fits(state):
+        return Terms(patience, rival, _BEFORE_CAPTURE * state.dim + _ANY_KRYLOV)
+    return Terms(patience, rival, _BEFORE_PROBE * state.dim)
+
+
+def _crossing(state: RunState) -> float:
+    """A Krylov method may idle until it has crossed the domain: 2√d steps in two dimensions."""
+    return max(FEWEST_STEPS, 2 * math.sqrt(state.dim))
+
+
+def _has_a_guide(state: RunState) -> bool:
+    system = state.system
+    if system.knowledge.needs_optimiser:
+        return False
+    return system.has_guide or (system.b_is_like_x and system.d > _SMALL)
+
+
+def _identity_regularises(state: RunState) -> bool:
+    """Or need not. Only for a symmetric A is it known to do that as well as CGLS."""
+    return not state.limits.noise or (state.system.survey.symmetric and state.dim > _CHEAP_PASS)

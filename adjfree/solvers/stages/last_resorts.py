@@ -1,0 +1,47 @@
+"""What is left without a model, and without the budget or the memory for one."""
+
+from typing import ClassVar
+
+from adjfree.engine import outlook
+from adjfree.engine.ending import Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.state import RunState
+from adjfree.samplers.cosines import Cosines
+from adjfree.samplers.dense import Rademacher
+from adjfree.solvers.penalised import finish_by_passes
+from adjfree.solvers.stages.base import HandOver, Stage
+from adjfree.solvers.stages.passes import release_memory
+from adjfree.steps.exact import ExactLineSearch
+
+_LONG_SIGNAL = 4096  # unknowns; a flat x this long is a signal or an image, not a list of terms
+
+
+class PassAsAdjoint(Stage):
+    """Bounds and penalties need the gradient, which then costs a pass each time."""
+
+    key: ClassVar[str] = "passes"
+
+    def applies(self, state: RunState) -> bool:
+        return state.system.knowledge.needs_optimiser
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        engine.state.begin(self.key)
+        return finish_by_passes(engine)
+
+
+class Descent(Stage):
+    """Line searches, which gain a little with each evaluation."""
+
+    key: ClassVar[str] = "rd"
+
+    def applies(self, state: RunState) -> bool:
+        return True
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state = engine.state
+        release_memory(state)
+        is_image = len(state.system.x_shape) > 1 or state.dim >= _LONG_SIGNAL
+        state.begin("coarse" if is_image else self.key)
+        seconds = outlook.duration(outlook.seconds_for(state, state.dim))
+        state.remark(f"The budget left was below a pass of {state.dim:,} evaluations ({seconds}).")
+        return engine.iterate(Cosines() if is_image else Rademacher(), ExactLineSearch())

@@ -1,0 +1,152 @@
+"""Stages that solve on a model of A: the user's, or one that is learned now."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from adjfree.engine import passes
+from adjfree.engine.ending import Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.records import Record
+from adjfree.engine.state import RunState
+from adjfree.learning.box import MeteredBox
+from adjfree.learning.model import Model
+from adjfree.learning.search import Search, is_worth_looking
+from adjfree.learning.validation import MOST_EVALUATIONS, measure
+from adjfree.solvers.finish import MODEL_AT_FAULT, finish
+from adjfree.solvers.known import known_from_model
+from adjfree.solvers.stages import following
+from adjfree.solvers.stages.base import HandOver, Stage
+from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass
+
+_USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
+_CHANGED = 10  # times the error that it was learned with; chance does not explain more
+_GOOD_FOR_PENALTIES = 1e-2  # each correction against A then gains two digits
+
+
+@dataclass(eq=False)
+class Learning(Record):
+    """With this seed, a resumed run asks for the evaluations that its journal holds."""
+
+    key: ClassVar[str] = "learning"
+    seed: int | None = None
+
+
+class GivenModel(Stage):
+    """`model=`, after a test against A."""
+
+    key: ClassVar[str] = "model"
+
+    def applies(self, state: RunState) -> bool:
+        return state.learning.model is not None and state.system.meter.left > MOST_EVALUATIONS
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state, model = engine.state, engine.state.learning.model
+        state.begin(self.key)
+        found = measure(_box(state), model)
+        if found.error > _CHANGED * max(model.error, state.system.precision) or (
+            model.exact and not found.exact
+        ):
+            state.remark(
+                f"The model does not match A (its error is {found.error:.1e}): it belongs to "
+                "another operator, or A has changed."
+            )
+        else:
+            state.findings["model"] = model
+        if not found.error < _USELESS:
+            return HandOver()
+        ending = _solve_on(engine, model, found.error, found.exact, rival=model.evaluations)
+        return ending or HandOver()
+
+
+class Learn(Stage):
+    """Find the structure of A, and refine a model of it for as long as that pays."""
+
+    key: ClassVar[str] = "learn"
+
+    def applies(self, state: RunState) -> bool:
+        is_asked_for = state.learning.structure != "auto"
+        return (is_asked_for or is_worth_looking(state.dim)) and state.learning.structure != "dense"
+
+    def run(self, engine: Engine) -> Ending | HandOver:
+        state, meter = engine.state, engine.state.system.meter
+        stages, is_short_of_budget = list(state.stages), not passes.can_finish(state)
+        state.begin(self.key)
+        state.refresh()
+        first = meter.count
+
+        def show() -> None:
+            to_go = search.expected - box.spent
+            state.task = range(first, meter.count + to_go) if to_go > 0 else None
+            state.pause()
+
+        box = _box(state, show, with_journal=True)
+        search = Search(box, state.learning.structure, with_pass=False)
+        for model in search.models():
+            state.task = None
+            state.remark(box.fault)
+            if model.is_live and _identity_does_as_well(state):
+                break
+            if not model.is_live:
+                state.findings["model"] = model
+            if ending := _solve_on(engine, model, model.error, model.exact, search.next_cost):
+                return ending
+        if search.best is None:
+            state.stages[:] = stages  # a look in vain is no method
+        tried = " ".join(search.report.replace("\n", ". ").split())
+        is_news = is_short_of_budget or state.learning.structure != "auto"
+        reason = f"No exact model of A was found ({tried})" if is_news else ""
+        return HandOver(reason, for_now=is_short_of_budget)
+
+
+def _solve_on(
+    engine: Engine, model: Model, error: float, is_exact: bool, rival: float
+) -> Ending | None:
+    """None if the model leads no further. `rival` is what a better one would cost."""
+    state, system = engine.state, engine.state.system
+    if system.knowledge.needs_optimiser:
+        is_usable = is_exact or error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
+    else:
+        is_usable = is_exact and not model.is_live
+    if is_usable:
+        known, memory = known_from_model(state, model), state.model_room - model.nbytes
+        ending = finish(engine, known, memory, following.origin(state), is_model=True)
+        return None if ending is MODEL_AT_FAULT else ending
+    if system.knowledge.needs_optimiser:
+        return None
+    terms = before_a_pass(state)._replace(patience=FEWEST_STEPS)
+    if rival < terms.rival:
+        ceiling = min(terms.ceiling, system.meter.count + max(rival, FEWEST_STEPS))
+        terms = following.Terms(FEWEST_STEPS, rival, ceiling)
+    own_guide = system.guide_by(lambda y: model.rmatvec(y.reshape(-1)))
+    try:
+        return following.follow(engine, terms, is_trusted=True)
+    finally:
+        system.guide_by(own_guide)
+
+
+def _identity_does_as_well(state: RunState) -> bool:
+    """As a symmetric A's own transpose: it spans the same space in half the evaluations."""
+    system = state.system
+    return system.b_is_like_x and system.is_plain and not system.knowledge.needs_optimiser
+
+
+def _box(
+    state: RunState, pause: Callable[[], None] | None = None, *, with_journal: bool = False
+) -> MeteredBox:
+    system, record = state.system, state.record(Learning)
+    if record.seed is None:
+        record.seed = int(state.rng.integers(1 << 62))
+    return MeteredBox(
+        system.meter,
+        system.survey,
+        system.x_shape,
+        real_unknowns=system.dtype.kind != "c",
+        memory=state.model_room,
+        rng=np.random.default_rng(record.seed),
+        pause=pause or state.pause,
+        journal=state.learning.journal if with_journal else None,
+    )
