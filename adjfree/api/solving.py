@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adjfree.api import choices, setup
+from adjfree.api import choices, containers, setup
 from adjfree.api import knowledge as known
+from adjfree.api.real_linear import also_over_the_reals
 from adjfree.checkpoint.autosave import Autosave
 from adjfree.core import checks
 from adjfree.core.errors import InputError
@@ -26,10 +27,12 @@ from adjfree.engine.solver import Solver
 from adjfree.engine.state import RunState
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
+from adjfree.operators import deadline
 from adjfree.operators.convert import as_operator
 from adjfree.stops.accuracy import DEFAULT_TOLERANCE
 
 
+@also_over_the_reals
 def solve(
     A: Any,
     b: ArrayLike,
@@ -147,20 +150,44 @@ def solve(
             checks.function(name, function)
     learning = choices.learning_options(method, model, structure, checkpoint)
 
-    start = None if x0 is None else checks.finite_array("x0", x0)
-    operator, shape = as_operator(A, x_shape, start)
+    given = containers.plain(
+        A,
+        b,
+        x0,
+        weights=weights,
+        bounds=bounds,
+        penalty=penalty,
+        truth=truth,
+        guide=guide,
+        adjoint=adjoint,
+    )
+    start = None if given.x0 is None else checks.finite_array("x0", given.x0)
+    operator, shape = as_operator(given.A, x_shape, start, given.layout)
     data, knowledge = known.checked(
-        b, shape, weights=weights, bounds=bounds, penalty=penalty, strength=strength
+        given.b,
+        shape,
+        weights=given.weights,
+        bounds=given.bounds,
+        penalty=given.penalty,
+        strength=strength,
     )
     choices.check_ability(method, knowledge)
     setup.check_data_shape(operator, data)
-    solution = None if truth is None else setup.flat_truth(truth, shape)
+    solution = None if given.truth is None else setup.flat_truth(given.truth, shape)
     operator, taken = setup.speed_up(operator, data, start, setup.spare_memory(operator, stated))
     meter = setup.budgeted_meter(operator, data.shape, criterion._limits(0.0))
 
     with np.errstate(all="ignore"), ExitStack() as stack:  # overflow is looked for where it counts
+        stack.enter_context(deadline.set_by(meter))
         system = setup.build_system(
-            meter, data, start, shape, damp=damp, guide=guide, adjoint=adjoint, knowledge=knowledge
+            meter,
+            data,
+            start,
+            shape,
+            damp=damp,
+            guide=given.guide,
+            adjoint=given.adjoint,
+            knowledge=knowledge,
         )
         known.check_unknowns(knowledge, system.dtype)
         criterion = criterion._for_precision(system.precision)

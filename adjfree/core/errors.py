@@ -22,6 +22,7 @@ class Interrupted(KeyboardInterrupt):
 class Finished(Exception):
     """A budget is spent. It ends a run from any depth, and never reaches the user."""
 
-    def __init__(self, status: Status) -> None:
-        super().__init__(status)
+    def __init__(self, status: Status, detail: str = "") -> None:
+        super().__init__(status, detail)
         self.status = status
+        self.detail = detail

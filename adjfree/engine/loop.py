@@ -92,7 +92,9 @@ class Engine:
         state, system = self.state, self.state.system
         if not sampler.independent:
             return 1
-        least, widest = system.meter.operator.concurrency, _BATCH_GROWTH[-1][1]
+        least = system.meter.operator.concurrency
+        # A stop voids the batch under way, so a run that is to be resumed keeps it short.
+        widest = 0 if state.resumable else _BATCH_GROWTH[-1][1]
         size = max(min(state.iteration // share, cap) for share, cap in _BATCH_GROWTH)
         size = min(size, max(_LEAST_CAP, 2 * least, min(_BATCH_BYTES // system.pair_bytes, widest)))
         size = least * power_of_two_below(size // least)

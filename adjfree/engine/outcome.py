@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -42,7 +43,7 @@ def run(engine: Engine, method: Callable[[], Ending], save: Callable[[], None] |
         try:
             ending = method()
         except Finished as spent:
-            ending = Ending(spent.status)
+            ending = Ending(spent.status, spent.detail)
         finally:
             if save is not None and not signals.forced:
                 save()
@@ -60,7 +61,8 @@ def _conclude(engine: Engine, ending: Ending) -> Result:
     """Judge the last iterate by a fresh residual, whatever the method believes."""
     state = engine.state
     if state.system.meter.left >= 0:
-        state.refresh(reserved=True)
+        with suppress(Finished):  # a cluster may have no worker for it
+            state.refresh(reserved=True)
     return _result(state, engine.judge.final(ending) if state.fresh else ending)
 
 

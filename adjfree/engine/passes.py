@@ -27,6 +27,7 @@ def chunks(state: RunState, place: Pass) -> Iterator[Array]:
     state.task = range(meter.count - place.column, meter.count - place.column + state.dim)
     while (start := place.column) < state.dim:
         state.pause()
+        state.recount_workers()
         outlook.warn_of_a_long_pass(state, state.dim - start)
         stop = start + int(min(state.chunk, state.dim - start, max(1, meter.left)))
         yield np.arange(start, stop)

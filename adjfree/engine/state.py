@@ -54,7 +54,8 @@ class RunState(State):
         self.rng = rng
         self.dim = system.d
         self.b_norm = norm(system.b)
-        self.chunk, self.room, self.model_room = plan_memory(system, memory, model_memory)
+        self._memory = memory, model_memory
+        self.chunk, self.room, self.model_room = plan_memory(system, *self._memory)
 
         self.x = np.zeros(system.d, system.dtype)
         if x0 is not None:
@@ -100,6 +101,11 @@ class RunState(State):
 
     def forget(self, kind: type[Record]) -> None:
         self.records.pop(kind.key, None)
+
+    def recount_workers(self) -> None:
+        """A cluster may have grown, and then takes more columns at once."""
+        if self.system.meter.operator.concurrency > 1:
+            self.chunk = plan_memory(self.system, *self._memory).chunk
 
     def pause(self) -> None:
         """A point where the state is whole: save it, show it, and obey signals and the clock."""

@@ -4,6 +4,7 @@ Each check takes an instance, returns None, and raises an `AssertionError` that 
 wrong. They are seeded, take about a second, and need no test framework.
 """
 
+from adjfree.testing.penalties import check_penalty
 from adjfree.testing.strategies import check_sampler, check_step, check_stop
 
-__all__ = ["check_sampler", "check_step", "check_stop"]
+__all__ = ["check_penalty", "check_sampler", "check_step", "check_stop"]
