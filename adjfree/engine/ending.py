@@ -10,3 +10,7 @@ class Ending(NamedTuple):
 
     status: Status
     detail: str = ""
+
+
+# Tells a stage that a better model, or the columns themselves, may lead further.
+MODEL_AT_FAULT = Ending(Status.STALLED, "The model misses a part of A.")

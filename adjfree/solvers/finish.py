@@ -10,7 +10,7 @@ from itertools import islice
 
 from adjfree.core.result import Status
 from adjfree.engine import gradient, overfitting
-from adjfree.engine.ending import Ending
+from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.outcome import keep_as_best
 from adjfree.engine.state import RunState
@@ -19,8 +19,6 @@ from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.least_squares import Solution, solutions
 from adjfree.linalg.regularise import cgls_iterates
 from adjfree.solvers.penalised import finish_penalised
-
-MODEL_AT_FAULT = Ending(Status.STALLED, "The model misses a part of A.")
 
 _REFINEMENTS = 8  # each must halve the residual or the gradient, so few are ever needed
 _AS_GOOD = 1.01  # a final solution is promised to 1%, and may replace an x that is no better

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from adjfree.engine import passes
-from adjfree.engine.ending import Ending
+from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
@@ -16,7 +16,7 @@ from adjfree.learning.box import MeteredBox
 from adjfree.learning.model import Model
 from adjfree.learning.search import Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
-from adjfree.solvers.finish import MODEL_AT_FAULT, finish
+from adjfree.solvers.finish import finish
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage
