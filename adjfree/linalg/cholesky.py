@@ -19,6 +19,8 @@ from adjfree.linalg.problem import Plan, Problem, Solution, precisions
 _GAIN = 1e3  # a round of refinement must gain this factor, or the matrix is left to QR
 _CANCELLATION = 4.0  # terms of A x beyond this, times the condition, may spoil the shortest x
 _SLAB = 256  # rows or columns at a time: enough for BLAS to reach its speed
+_THINNEST_SLAB = 16  # with fewer it is several times slower than forecast
+_SLABS = 32  # at most, if memory allows: cutting one from a sparse matrix may read all of it
 _SPARSE_BYTES = 64  # for each entry: a scaled copy, its adjoint, and what SciPy converts
 
 
@@ -29,8 +31,8 @@ def plan(problem: Problem) -> Plan | None:
         return None
     for dtype in precisions(known.dtype):
         room = problem.memory - side * side * dtype.itemsize
-        slab = int(min(_SLAB, room / (4 * side * dtype.itemsize)))
-        if slab < min(side, _SLAB // 16):
+        slab = int(min(max(_SLAB, length // _SLABS), room / (4 * side * dtype.itemsize)))
+        if slab < min(side, _THINNEST_SLAB):
             continue
         forming = length * side * (side * clock.BLOCKED_FLOP + clock.COPIED_ENTRY)
         gram = _dense_gram

@@ -18,6 +18,7 @@ from adjfree.linalg.problem import NOT_SHORTEST, Plan, Problem, Solution, Solve,
 
 # W's errors grow with ‖R₁₁⁻¹‖. Up to this many cutoffs are dropped, which refinement can mend.
 _MOST_DROPPED = 16.0
+_NEARLY_DEPENDENT = 100.0  # within this factor of the cutoff, rounding makes errors of 1% in y
 _POWER_STEPS = 3  # enough for the one digit of a condition number that is shown
 
 
@@ -34,64 +35,78 @@ def plan(problem: Problem) -> Plan | None:
         # In rows of the matrix, after LAPACK's work space and the slabs of triangular solves.
         room = int(min(problem.memory / (columns * dtype.itemsize), 4 * (rows + BLOCK)))
         room -= 3 * min(BLOCK, side)
-        if room >= rows + (side if rows < columns else 0):
+        can_slab = has_entries and rows > columns and room >= 2 * columns + min(BLOCK, side)
+        if room >= rows + side or (room >= rows >= columns and not can_slab):
             return Plan(seconds, partial(_solve_whole, problem, dtype, room - rows))
-        if has_entries and rows > columns and room >= 2 * columns + min(BLOCK, side):
-            slab = min((room - columns) // 2, max(columns, 16 * BLOCK))
-            return Plan(seconds, partial(_solve_by_slabs, problem, dtype, slab))
+        if can_slab:
+            return Plan(seconds, partial(_solve_by_slabs, problem, dtype, (room - columns) // 2))
     return None
 
 
 def _solve_whole(problem: Problem, dtype: np.dtype[Any], room: int) -> Solution | None:
+    """`room` rows are left for the second factorisation, which a cut rank needs."""
     factors = _Factors(problem, problem.known.equilibrated(dtype))
     if factors.is_cut and factors.rank > room:
         return None
-    basic = problem.refined(factors.basic)
-    best = basic(problem.right)
-    if not factors.is_cut:
-        return factors.solution(best, basic)
-    shortest = problem.refined(factors.shortest())
-    if problem.fits_as_well(x := shortest(problem.right), best):
-        return factors.solution(x, shortest)
-    return factors.solution(best, basic, is_shortest=False)
+    return _choose(problem, factors, problem.right, can_refine=True)
 
 
 def _solve_by_slabs(problem: Problem, dtype: np.dtype[Any], slab: int) -> Solution:
     """For a tall matrix with no room for a copy. Q is not kept, so nothing can be refined."""
     triangle, right = triangle_by_slabs(problem.known, problem.right, dtype, slab)
-    factors = _Factors(problem, triangle)
-    best = factors.basic(right).astype(problem.known.dtype)
+    return _choose(problem, _Factors(problem, triangle), right, can_refine=False)
+
+
+def _choose(problem: Problem, factors: "_Factors", right: Array, *, can_refine: bool) -> Solution:
+    """The shortest solution, unless its rounding errors spoil the fit of the basic one."""
+
+    def solution(solve: Solve, rank: int) -> Solution:
+        solve = problem.refined(solve) if can_refine else solve
+        x = solve(right).astype(problem.known.dtype, copy=False)
+        condition = factors.condition(rank)
+        remark = problem.remark(condition, rank)
+        return Solution(x, solve if can_refine else None, True, rank, condition, remark)
+
+    basic = solution(factors.basic, factors.rank)
     if not factors.is_cut:
-        return factors.solution(best, None)
-    x = factors.shortest()(right).astype(best.dtype)
-    is_shortest = problem.fits_as_well(x, best)
-    return factors.solution(x if is_shortest else best, None, is_shortest=is_shortest)
+        return basic
+    for rank in factors.ranks_to_try():
+        if problem.fits_as_well((shortest := solution(factors.shortest(rank), rank)).x, basic.x):
+            return shortest
+        del shortest  # and its factors
+    return basic._replace(remark=f"{basic.remark} {NOT_SHORTEST}".strip())
 
 
 class _Factors:
     """The factors of the equilibrated `matrix`, in its place."""
 
     def __init__(self, problem: Problem, matrix: Array) -> None:
-        self._problem, self._cutoff = problem, problem.cutoff(matrix.dtype)
+        self._known, self._cutoff = problem.known, problem.cutoff(matrix.dtype)
         self._qr = qr = Householder(matrix)
         self._scales = problem.known.scales[qr.order].astype(float)
-        self.rank, self._inverse_norm = self._find_rank()
+        self._growth = self._inverse_column_norms()
+        self.rank = len(self._growth)
         self.is_cut = self.rank < np.count_nonzero(problem.known.column_norms)
+
+    def ranks_to_try(self) -> list[int]:
+        """First without the nearly dependent columns, which blow rounding errors up into x."""
+        sound = _leading_count(self._growth * self._cutoff * _NEARLY_DEPENDENT < 1)
+        return sorted({sound or self.rank, self.rank})
 
     def basic(self, right: Array) -> Array:
         """The solution with y₂ = 0."""
-        x = np.zeros(len(self._scales), self._qr.packed.dtype)
-        x[self._qr.order[: self.rank]] = self._leading(right) / self._scales[: self.rank]
+        x, rank = np.zeros(len(self._scales), self._qr.packed.dtype), self.rank
+        x[self._qr.order[:rank]] = self._leading(right, rank) / self._scales[:rank]
         return x
 
-    def shortest(self) -> Solve:
+    def shortest(self, rank: int) -> Solve:
         """Solves for the shortest x with C x = y₁, by the QR factors of Cᴴ = scales · [I W]ᴴ.
 
         The rows of Cᴴ differ as much as the units do. Sorted by size, each keeps its own accuracy
         (Cox and Higham, Stability of Householder QR factorization for weighted least squares
         problems, 1998).
         """
-        qr, rank, known = self._qr, self.rank, self._problem.known
+        qr, known = self._qr, self._known
         weights = known.column_norms[qr.order] / known.largest_norm
         place = np.argsort(np.argsort(-weights))
         adjoint = np.zeros((len(weights), rank), qr.packed.dtype, order="F")
@@ -100,53 +115,50 @@ class _Factors:
             part = slice(start, start + BLOCK)
             mixing = qr.back_substitute(qr.packed[:rank, part])
             # Rounding must not tie a column in small units to a dependence among large ones.
-            mixing[np.abs(mixing) < self._cutoff * min(self._inverse_norm, _MOST_DROPPED)] = 0
+            mixing[np.abs(mixing) < self._cutoff * min(self._growth.max(), _MOST_DROPPED)] = 0
             adjoint[place[part]] = weights[part, None] * mixing.conj().T
         known.pause()
         second = Householder(adjoint)
 
         def solve(right: Array) -> Array:
             x = np.zeros(len(weights), adjoint.dtype)
-            x[:rank] = second.back_substitute(self._leading(right)[second.order], adjoint=True)
+            leading = self._leading(right, rank)[second.order]
+            x[:rank] = second.back_substitute(leading, adjoint=True)
             x[qr.order] = second.rotate(x)[place]
             return x / known.largest_norm
 
         return solve
 
-    def solution(self, x: Array, resolve: Solve | None, *, is_shortest: bool = True) -> Solution:
-        condition = self._condition()
-        remark = self._problem.remark(condition, self.rank)
-        if not is_shortest:
-            remark = f"{remark} {NOT_SHORTEST}".strip()
-        return Solution(x, resolve, True, self.rank, condition, remark)
-
-    def _leading(self, right: Array) -> Array:
-        return self._qr.back_substitute(self._qr.rotate(right, adjoint=True)[: self.rank])
-
-    def _find_rank(self) -> tuple[int, float]:
-        """The rank, and the length of the longest column of R₁₁⁻¹.
-
-        Column k has the length √(1 + ‖w‖²) / |rₖₖ|, if w combines the columns before it. So unlike
-        rₖₖ alone it allows for the errors that a long combination gathers.
-        """
-        packed, longest = self._qr.packed, 1.0
-        small = np.abs(packed.diagonal()) <= self._cutoff
-        most = int(small.argmax()) if small.any() else len(small)
-        for start in range(0, most, BLOCK):
-            stop = min(start + BLOCK, most)
-            units = np.eye(stop, stop - start, -start, packed.dtype)
-            lengths = row_norms(self._qr.back_substitute(units).T)
-            if (beyond := np.flatnonzero(~(lengths * self._cutoff < 1))).size:
-                return start + int(beyond[0]), float(lengths[: beyond[0]].max(initial=longest))
-            longest = float(lengths.max(initial=longest))
-        return most, longest
-
-    def _condition(self) -> float:
+    def condition(self, rank: int) -> float:
         """‖B‖ ‖R₁₁⁻¹‖, each by the power method."""
-        qr, known = self._qr, self._problem.known
+        qr, known = self._qr, self._known
         top = np.cos(np.arange(known.shape[1])).astype(known.dtype) + 1  # no special direction
-        bottom = np.eye(1, self.rank, self.rank - 1, qr.packed.dtype)[0]
+        bottom = np.eye(1, rank, rank - 1, qr.packed.dtype)[0]
         for _ in range(_POWER_STEPS):
             top = known.adjoint(known.apply(top / (norm(top) or 1.0) / known.scales)) / known.scales
             bottom = qr.back_substitute(qr.back_substitute(bottom / norm(bottom)), adjoint=True)
         return float(np.sqrt(max(norm(top), 1.0) * norm(bottom)))
+
+    def _leading(self, right: Array, rank: int) -> Array:
+        return self._qr.back_substitute(self._qr.rotate(right, adjoint=True)[:rank])
+
+    def _inverse_column_norms(self) -> Array:
+        """The lengths of the columns of R⁻¹, up to the first that exceeds 1 / cutoff.
+
+        Column k has the length √(1 + ‖w‖²) / |rₖₖ|, if w combines the columns before it. So unlike
+        rₖₖ alone it allows for the errors that a long combination gathers.
+        """
+        packed = self._qr.packed
+        lengths = np.empty(_leading_count(np.abs(packed.diagonal()) > self._cutoff))
+        for start in range(0, len(lengths), BLOCK):
+            stop = min(start + BLOCK, len(lengths))
+            units = np.eye(stop, stop - start, -start, packed.dtype)
+            lengths[start:stop] = row_norms(self._qr.back_substitute(units).T)
+            if (rank := _leading_count(lengths[:stop] * self._cutoff < 1)) < stop:
+                return lengths[:rank]
+        return lengths
+
+
+def _leading_count(flags: Array) -> int:
+    """How many are true before the first that is not."""
+    return len(flags) if flags.all() else int(flags.argmin())

@@ -19,7 +19,7 @@ _ALL_ROUNDING = 6.0  # where the fit is exact, residuals of this many rounding e
 _HIDDEN = 1e-3  # a null vector hides a standard normal part of a random x, rarely less than this
 _REFINEMENTS = 8  # each must halve the correction, and most gain three digits or more
 
-NOT_SHORTEST = "Other x fit as well, and this one may not be the shortest."
+NOT_SHORTEST = "This x may not be the shortest of those that fit as well."
 
 
 class Solution(NamedTuple):

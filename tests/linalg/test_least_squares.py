@@ -210,3 +210,9 @@ def test_the_peak_stays_within_the_memory(shape, digits, copies):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak <= 1.1 * memory
+
+
+def test_rounding_errors_of_exact_data_are_not_blown_up_into_x():
+    points = np.linspace(0, 1, 100, dtype="f4")
+    matrix, truth = np.exp(-500 * (points[:, None] - points) ** 2), np.sin(5 * points) + 1
+    assert relative_error(last(matrix, matrix @ truth).x, truth) < 2e-3
