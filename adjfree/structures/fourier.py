@@ -54,7 +54,7 @@ class Fourier(Structure):
 
 
 def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """The likely grids and axes of an FFT. Each costs an evaluation, or two real ones, to refute."""
+    """The likely grids and axes of an FFT. Each costs one complex vector to refute."""
     shape = box.x_shape
     axes = tuple(axis for axis, size in enumerate(shape) if size > _CHANNELS)
     yield shape, axes or tuple(range(len(shape)))

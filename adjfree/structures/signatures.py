@@ -60,4 +60,4 @@ class Signatures:
         return ranks, misfits
 
     def _level(self, digits: Array) -> Array:
-        return (2 * digits + (1 - self.base)) / self.base
+        return np.asarray((2 * digits + (1 - self.base)) / self.base)

@@ -12,7 +12,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, norm
 
-SATURATED = 0.95  # with a larger share of hits, the count is only known to be large
+_SATURATED = 0.95  # with a larger share of hits, the count is only known to be large
 TINY = 64  # columns; so few cannot be thinned, and any structure may try them
 _FEWEST = 8  # columns in a probe; rows that meet nearly every such set are as good as full
 _PROBES = 4  # each halves the range of log s
@@ -32,12 +32,13 @@ class Rows:
     entries: float
     live: int
     smeared: bool
+    relative_rounding: float
 
-    def rounding(self, box: BlackBox, sizes: Array) -> Array:
+    def rounding(self, sizes: Array) -> Array:
         """The error of an output in rows of these sizes."""
         if self.smeared:
             sizes = np.maximum(sizes, norm(sizes) / math.sqrt(len(sizes)))
-        return np.asarray(_ROUNDINGS * box.precision * sizes)
+        return np.asarray(self.relative_rounding * sizes)
 
 
 def survey_rows(box: BlackBox) -> Rows:
@@ -55,7 +56,9 @@ def survey_rows(box: BlackBox) -> Rows:
             return np.asarray(is_hit)
 
         entries = count_entries(box, hits) if live.any() else 0.0
-        box.notes["rows"] = Rows(entries, len(thresholds), any(residues))
+        box.notes["rows"] = Rows(
+            entries, len(thresholds), any(residues), _ROUNDINGS * box.precision
+        )
     rows: Rows = box.notes["rows"]
     return rows
 
@@ -69,7 +72,7 @@ def count_entries(box: BlackBox, hits: Callable[[Array], Array]) -> float:
         vector = np.zeros(d, box.dtype)
         vector[box.rng.choice(d, columns, replace=False)] = box.rng.uniform(0.5, 1.5, columns)
         share = float(hits(vector).mean())
-        if share > SATURATED:
+        if share > _SATURATED:
             if not too_few:
                 return d
             too_many = columns

@@ -31,11 +31,11 @@ def read_combs(box: BlackBox, windows: list[Windows]) -> sparse.csr_array:
         np.maximum(sizes, np.abs(image), out=sizes)
     rows, parts = survey_rows(box), list(slabs(box.m, combs))
     if rows.smeared:
-        rounding = rows.rounding(box, sizes)[:, None]
+        rounding = rows.rounding(sizes)[:, None]
         for part in parts:
             table[part] *= np.abs(table[part]) > rounding[part]
 
-    most = sum(np.count_nonzero(table[part]) for part in parts)
+    most = sum(int(np.count_nonzero(table[part])) for part in parts)
     index = index_type(max(most, box.d))
     if most * index.itemsize > room:
         raise MemoryError
@@ -51,7 +51,9 @@ def read_combs(box: BlackBox, windows: list[Windows]) -> sparse.csr_array:
     del table
     for array in (values, indices):
         array.resize(int(ends[-1]), refcheck=False)
-    return sparse.csr_array((values, indices, ends), shape=(box.m, box.d))
+    matrix = sparse.csr_array((values, indices, ends), shape=(box.m, box.d))
+    matrix.sort_indices()  # a window that wraps is out of order
+    return matrix
 
 
 def _count(windows: Windows) -> int:

@@ -23,7 +23,7 @@ def mean_widths(box: BlackBox) -> tuple[list[float], list[float]]:
     """For each axis, the mean width of the rows' windows, and that of their cores."""
     vector, image = box.sample
     rows, sizes = survey_rows(box), np.abs(image)
-    rounding = _BAND_ROUNDINGS * rows.rounding(box, sizes)
+    rounding = _BAND_ROUNDINGS * rows.rounding(sizes)
     whole, core = [1.0] * len(box.x_shape), [1.0] * len(box.x_shape)
     axes = [axis for axis, length in enumerate(box.x_shape) if length > 1]
     bands = [_bands(box, box.x_shape[axis]) for axis in axes]

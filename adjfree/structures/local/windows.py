@@ -71,7 +71,7 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
         np.maximum(sizes, np.abs(image), out=sizes)
 
     rows = survey_rows(box)
-    rounding, firsts = rows.rounding(box, sizes), np.flatnonzero(colour == 0).astype(index)
+    rounding, firsts = rows.rounding(sizes), np.flatnonzero(colour == 0).astype(index)
     starts, width, odd, leak, wraps = np.empty(box.m, index), 1, 0, 0.0, False
     for part in slabs(box.m, outputs.shape[1]):
         box.pause()
@@ -79,7 +79,7 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
         fits = seen.fit(period)
         starts[part] = seen.low if fits.all() else np.where(fits, seen.low, seen.centred(period))
         width = max(width, int((seen.high - seen.low)[fits].max(initial=0)) + 1)
-        odd += np.count_nonzero(~fits)
+        odd += int(np.count_nonzero(~fits))
         leak += 0.0 if fits.all() else float(seen.leaks()[~fits].sum())
         wraps = wraps or seen.wrap(fits)
     is_whole = odd <= min(_ODD_ROWS + _ODD_SHARE * box.m, rows.live // _ODD_ROWS)
@@ -91,7 +91,7 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
 def _signatures(box: BlackBox, teeth: int) -> Signatures:
     rows = survey_rows(box)
     faintest = _FAINTEST_IF_SMEARED if rows.smeared else _FAINTEST
-    return Signatures.fitting(teeth, faintest / float(rows.rounding(box, np.ones(1))[0]))
+    return Signatures.fitting(teeth, faintest / rows.relative_rounding)
 
 
 def _stripes(box: BlackBox, axis: int, levels: Array, colour: Array) -> Iterator[Array]:
@@ -145,7 +145,7 @@ class _Slices:
         """A second slice in a stripe moves the outputs by its size times the step of the levels."""
         outside = np.maximum(self._misfit * (self._base / 2), self._stray)
         return np.asarray(
-            (outside / np.maximum(self._largest, outside).clip(min=np.finfo(outside.dtype).tiny))
+            outside / np.maximum(self._largest, outside).clip(min=np.finfo(outside.dtype).tiny)
         )
 
     def wrap(self, fits: Array) -> bool:

@@ -1,7 +1,7 @@
 """One round of peeling: the columns dealt into buckets, and what each row shows in each."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,20 +11,31 @@ from adjfree.structures.entries import SLAB, index_type, slabs
 from adjfree.structures.signatures import Signatures
 
 # Subtracted entries bring their own errors, so a cell may be off by this many roundings.
-_INHERITED = 16
+_INHERITED = 4
 
 
-class Entries(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Entries:
     rows: Array
     columns: Array
     values: Array
 
-    def __getitem__(self, part: Array | slice) -> "Entries":  # type: ignore[override]
+    def __getitem__(self, part: Array) -> "Entries":
         return Entries(self.rows[part], self.columns[part], self.values[part])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def renumbered(self, rows: Array) -> "Entries":
+        return Entries(rows[self.rows], self.columns, self.values)
 
     @classmethod
     def join(cls, parts: list["Entries"]) -> "Entries":
-        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+        filled = [part for part in parts if len(part)] or parts[:1]
+        if len(filled) == 1:
+            return filled[0]
+        arrays = zip(*((part.rows, part.columns, part.values) for part in filled), strict=True)
+        return cls(*map(np.concatenate, arrays))
 
 
 class Round:
@@ -44,6 +55,9 @@ class Round:
         factors += np.sign(factors)
         self._weights = (signatures.write(ranks) * factors).astype(real_type(box.dtype))
         self._changed = np.ones(rows * buckets, bool)
+        # A mark of the rank last read in each cell. Were a false reading made again once it has
+        # been taken back, two rounds would undo each other for ever.
+        self._last_read = np.zeros(rows * buckets, np.uint8)
 
     @property
     def nbytes(self) -> int:
@@ -58,11 +72,11 @@ class Round:
                 vector[columns] = weights[columns]
                 yield vector
 
-    def subtract(self, entries: Entries) -> None:
-        for part in slabs(len(entries.rows), 1):
-            rows, columns, values = entries[part]
-            columns = columns.astype(np.intp)
-            places = rows * np.intp(self.buckets) + self._bucket_of[columns]
+    def subtract(self, parts: list[Entries]) -> None:
+        is_few = sum(map(len, parts)) <= SLAB  # then the calls cost more than their work
+        for entries in [Entries.join(parts)] if is_few else parts:
+            columns, values = entries.columns.astype(np.intp), entries.values
+            places = entries.rows * np.intp(self.buckets) + self._bucket_of[columns]
             for plane, weights in zip(self.cells, self._weights, strict=True):
                 np.subtract.at(plane.reshape(-1), places, values * weights[columns])
             self._changed[places] = True
@@ -70,8 +84,8 @@ class Round:
     def read(self, rounding: Array) -> Iterator[Entries]:
         """The entries that stand alone in a cell that has changed since the last reading."""
         cells, signatures = self.cells.reshape(len(self.cells), -1), self.signatures
-        for start in range(0, len(self._changed), 4 * SLAB):
-            places = start + np.flatnonzero(self._changed[start : start + 4 * SLAB])
+        for start in range(0, len(self._changed), SLAB):
+            places = start + np.flatnonzero(self._changed[start : start + SLAB])
             noise = rounding[places // self.buckets]
             slack = signatures.slack * np.abs(cells[0][places])
             legible = np.flatnonzero(slack > noise)
@@ -81,6 +95,10 @@ class Round:
             outputs = cells.take(places, axis=1)
             ranks, misfits = signatures.read(outputs)
             alone = np.flatnonzero(misfits <= slack)
+            marks = ranks[alone] % 255 + 1
+            is_new = self._last_read[places[alone]] != marks
+            self._last_read[places[alone]] = marks
+            alone = alone[is_new]
             rows, buckets = np.divmod(places[alone], self.buckets)
             turns = ranks[alone] * self.buckets + buckets
             exists = turns < len(self._dealt)
@@ -99,4 +117,7 @@ class Round:
 
     def keep(self, rows: Array) -> None:
         self.cells = self.cells.take(rows, axis=1)
-        self._changed = self._changed.reshape(-1, self.buckets)[rows].reshape(-1)
+        self._changed, self._last_read = (
+            flags.reshape(-1, self.buckets).take(rows, axis=0).reshape(-1)
+            for flags in (self._changed, self._last_read)
+        )
