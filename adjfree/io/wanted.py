@@ -18,7 +18,7 @@ class Wanted:
     def advice_on_gaps(self) -> str:
         if self.kind == "matrix" or self.missing or self.infinite:
             return ""
-        return " A right-hand side may have gaps if you give weights, with 0 for each gap."
+        return " To leave the gaps of a right-hand side out of the fit, set problem.missing=true."
 
     def admits(self, values: Any) -> Any:
         """For each value, whether it is allowed."""

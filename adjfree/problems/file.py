@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.problems.base import Instance, Problem
@@ -19,6 +21,7 @@ class FileProblem(Problem):
     rhs_variable: str | None = None
     planted: bool = False
     seed: int = 0
+    missing: bool = False
 
     def __post_init__(self) -> None:
         checks.count("seed", self.seed)
@@ -30,16 +33,24 @@ class FileProblem(Problem):
         from adjfree.io.reading import read_system, read_vector
 
         path = Path(self.matrix).expanduser()
-        stored = read_system(path, self.variable)
+        stored = read_system(path, self.variable, missing=self.missing)
         rows, columns = stored.matrix.shape
+        notes: list[str] = []
         if self.rhs or self.rhs_variable:
             source = Path(self.rhs).expanduser() if self.rhs else path
-            b, truth = read_vector(source, self.rhs_variable, rows), None
-            origin = f"b from {source.name}"
+            b = read_vector(source, self.rhs_variable, rows, missing=self.missing, notes=notes)
+            truth, origin = None, f"b from {source.name}"
         elif stored.rhs is not None and not self.planted:
             b, truth, origin = stored.rhs, stored.solution, "the file's own b"
         else:
             truth = generator(self.seed).standard_normal(columns)
             b, origin = stored.matrix @ truth, "b from a planted normal solution"
-        description = ", ".join(filter(None, [path.name, origin, stored.note]))
+        if gaps := np.count_nonzero(np.isnan(b)):
+            b = np.ma.masked_invalid(b)
+            notes.append(f"It lacks {gaps:,} of {rows:,} values, which are left out of the fit.")
+        description = f"{_with_note(path.name, stored.note)}, {_with_note(origin, ' '.join(notes))}"
         return Instance(stored.matrix, b, description, truth=truth)
+
+
+def _with_note(subject: str, note: str) -> str:
+    return f"{subject} ({note})" if note else subject

@@ -15,8 +15,9 @@ from adjfree.problems.base import Instance, Problem
 from adjfree.problems.file import FileProblem
 
 _NAME = re.compile(r"(\w[\w.+-]*/)?\w[\w.+-]*", re.ASCII)
-_ENDINGS = (".mat", ".mtx", ".mtx.gz")
-_TIMEOUT_SECONDS = 20
+_ENDINGS = (".mat", ".mtx", ".mtx.gz", ".tar.gz", ".rb")
+_TIMEOUT_SECONDS = 20  # of silence, not for the whole download: a live server answers sooner
+_CHUNK_BYTES = 2**20  # so that a large matrix never sits in memory whole
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,13 @@ class SuiteSparse(Problem):
 def _download(url: str, path: Path) -> None:
     """Only a whole MATLAB file enters the cache: no login page, no broken transfer."""
     with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-        chunk = response.read(1 << 20)
+        chunk = response.read(_CHUNK_BYTES)
         if not chunk.startswith(b"MATLAB"):
             raise ValueError("the answer is not a MATLAB file")
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(path) as stream:
             while chunk:
                 stream.write(chunk)
-                chunk = response.read(1 << 20)
+                chunk = response.read(_CHUNK_BYTES)
             if response.length:
                 raise ValueError(f"the transfer ended {response.length:,} bytes early")

@@ -72,4 +72,4 @@ def test_binary_files(tmp_path, refusal):
     assert_array_equal(read_array(path, "low", missing=True, infinite=True), values)
     assert_array_equal(read_system(path, missing=True).rhs, values[:2])
     refusal(read_array, path, "at (1, 3)", variable="low", missing=True)
-    refusal(read_array, path, "weights", variable="b")
+    refusal(read_array, path, "problem.missing=true", variable="b")

@@ -48,3 +48,12 @@ def test_variables_pick_from_one_file(tmp_path):
 def test_planting_does_not_silently_drop_an_rhs(stored):
     with pytest.raises(InputError, match="planted"):
         FileProblem(stored, rhs="b.csv", planted=True)
+
+
+def test_gaps_in_b_are_masked_on_request(stored, tmp_path):
+    (tmp_path / "b.csv").write_text("force\n7\nNA\n9\n")
+    with pytest.raises(InputError, match=r"problem\.missing=true"):
+        FileProblem(stored, rhs=str(tmp_path / "b.csv")).build()
+    instance = FileProblem(stored, rhs=str(tmp_path / "b.csv"), missing=True).build()
+    assert instance.b.tolist() == [7, None, 9]
+    assert "start on line 2. It lacks 1 of 3 values" in instance.description

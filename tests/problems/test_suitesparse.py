@@ -1,4 +1,5 @@
 import io
+import tarfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -71,6 +72,13 @@ def test_a_folder_replaces_the_download(server, tmp_path):
     with pytest.raises(InputError, match=r"none of other\.mat"):
         SuiteSparse("G/other", **settings).build()
     assert server.requests == []
+
+
+def test_a_folder_may_hold_the_archive_as_it_was_downloaded(tmp_path):
+    scipy.io.mmwrite(tmp_path / "A.mtx", A)
+    with tarfile.open(tmp_path / "good.tar.gz", "w:gz") as archive:
+        archive.add(tmp_path / "A.mtx", "good/good.mtx")
+    assert_array_equal(SuiteSparse("G/good", folder=str(tmp_path)).build().operator, A)
 
 
 @pytest.mark.parametrize("name", ["illc1033", "../x", "HB/../../x", "HB/a b", ""])

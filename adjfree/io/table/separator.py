@@ -35,12 +35,22 @@ def find_separator(sample: Lines, wanted: Wanted) -> str:
         )
         if separates or separator == SPACE:
             # Titles do not vote: "Run 3" has a number only if spaces separate.
-            others = (cell for row in rows[start:] for cell in row if not is_number(cell))
+            others = (
+                cell
+                for line, row in zip(lines[start:], rows[start:], strict=True)
+                for cell in row
+                if not is_number(cell) or (separator == "," and _may_be_two(cell, line))
+            )
             stray_digits[separator] = sum(map(str.isdigit, "".join(others)))
     best = min(stray_digits, key=stray_digits.__getitem__)
     if best in (",", SPACE) and "," in stray_digits:
         return _comma_or_space(header, body, wanted) or best
     return best
+
+
+def _may_be_two(cell: str, line: str) -> bool:
+    """In 8,5 234,4 the space separates, and does not group the thousands of 5 234."""
+    return " " in cell and bool(GROUPED.fullmatch(cell)) and f'"{cell}"' not in line
 
 
 def _first_numeric(lines: Sequence[str]) -> int:
@@ -60,22 +70,28 @@ def _is_one_grouped_column(header: str, body: Lines, wanted: Wanted) -> bool:
     if not divisible:
         return False
     has_decimal_comma = any(re.search(r"[ .]\d+,", line) for _, line in divisible)
-    if any(re.fullmatch(r"[^ ,]+", line) for _, line in body):
-        # Split, the rows would differ in length; but so do those of a matrix that was cut short.
-        return wanted.kind != "matrix" or has_decimal_comma or bool(re.search("[ ,]", body[-1][1]))
-    if header and not re.search("[ ,]", header.strip()):
-        return not header.startswith(" ")  # one name, unless it is indented above an index
-    if wanted.kind == "vector" and has_decimal_comma and not header and len(body) > 1:
+    has_one_name = bool(re.fullmatch(r"[^ ,]+", header.rstrip()))
+    if not has_decimal_comma and re.fullmatch(r"\w+[ ,]\w+", header.strip()):
+        return False  # two names
+    *inner, last = (not re.search("[ ,]", line) for _, line in body)  # which cannot be split
+    if wanted.kind == "matrix":  # to which a short row is damage, rather than a small number
+        return (any(inner) and has_decimal_comma) or (any([*inner, last]) and has_one_name)
+    # A last line alone could also be what is left of two columns that were cut short.
+    if any(inner) or (last and (has_one_name or has_decimal_comma or wanted.length == len(body))):
+        return True
+    if has_decimal_comma and wanted.kind == "vector" and not header and inner:
         raise _one_or_two(*divisible[0])
+    return has_decimal_comma and has_one_name
     return False
 
 
 def _comma_or_space(header: str, body: Lines, wanted: Wanted) -> str | None:
     """Decide whether lines like 1,5 are two columns or one; None if the lines are not like that."""
     pairs = [match for _, line in body if (match := _COMMA_PAIR.fullmatch(line))]
+    others = (line for _, line in body if "," in line and not _COMMA_PAIR.fullmatch(line))
     if not pairs or any(
-        "," in line and not _COMMA_PAIR.fullmatch(line) and all(map(is_number, split(line, ",")))
-        for _, line in body
+        all(is_number(cell) and not _may_be_two(cell, line) for cell in split(line, ","))
+        for line in others
     ):
         return "," if pairs else None
     if any(len(split(line, SPACE)) > 1 and is_number(line.split()[0]) for _, line in body):
