@@ -22,7 +22,7 @@ from adjfree.structures.outer import OuterProduct, recognise
 
 _WEAKEST_GAIN = 0.5  # of a carrier, against the typical gain; rounding grows by its inverse
 _FEW_CARRIERS = 8  # the forecast counts on no more, as a smoothing factor has few strong ones
-_ROUNDINGS = 4  # precisions of the typical entry, below which an entry is taken for a zero
+_ROUNDINGS = 2  # precisions of its largest entry, which a block may have in place of a zero
 _MOST_CARRIERS = 64  # beyond this, the arithmetic grows faster than the evaluations shrink
 _SPARSE_BELOW = 0.05  # share of nonzeros under which a sparse factor beats BLAS
 _VECTORS = 6  # of the length d + m, for an evaluation and for a product
@@ -81,18 +81,21 @@ class Separable(Structure):
 
 @dataclass(frozen=True, eq=False)
 class _Carriers:
-    """The columns of `vectors` along an axis, whose images are the orthonormal `images`."""
+    """The columns of `vectors` along an axis, and the dual basis of their images."""
 
     axis: int
     vectors: Array
-    images: Array
+    duals: Array
 
     @classmethod
     def within(cls, axis: int, vectors: Array, images: Array) -> "_Carriers":
         """The well-conditioned part of the span of these vectors."""
-        left, values, right = np.linalg.svd(images, full_matrices=False)
+        _, values, right = np.linalg.svd(images, full_matrices=False)
         kept = values >= _WEAKEST_GAIN * norm(values) / math.sqrt(len(values))
-        return cls(axis, vectors @ right[kept].conj().T / values[kept], left[:, kept])
+        mixture = right[kept].conj().T / values[kept]
+        images = images @ mixture
+        # The SVD leaves them orthonormal only to ten roundings; a Newton step removes that.
+        return cls(axis, vectors @ mixture, 2 * images - images @ (images.conj().T @ images))
 
 
 def _ranks(base: OuterProduct) -> list[int]:
@@ -133,9 +136,8 @@ def _learn_factor(box: BlackBox, base: OuterProduct, axis: int, carriers: _Carri
     units = (np.eye(size, min(width, size - start), -start) for start in range(0, size, width))
     blocks, held = [], 0
     for block in _images(box, base, axis, units, carriers):
-        # Where A has a zero, the image has rounding, spread evenly over the block.
-        rounding = _ROUNDINGS * box.precision * norm(block) / math.sqrt(block.size)
-        block[np.abs(block) <= rounding] = 0
+        sizes = np.abs(block)
+        block[sizes <= _ROUNDINGS * box.precision * sizes.max()] = 0
         block[:, row_norms(block.T) <= box.tolerance * norm(block)] = 0
         blocks.append(sparse.csc_array(block.astype(box.image_type)))
         if 2 * (held := held + blocks[-1].data.nbytes + blocks[-1].indices.nbytes) > box.memory:
@@ -161,7 +163,7 @@ def _images(
     else:
         images = box.images(probes)
     for at, image in enumerate(images):
-        yield base.plane_of(image, axis, carriers.axis) @ carriers.images[:, : widths[at]].conj()
+        yield base.plane_of(image, axis, carriers.axis) @ carriers.duals[:, : widths[at]].conj()
 
 
 def _peak_bytes(box: BlackBox, base: OuterProduct) -> int:

@@ -13,12 +13,13 @@ from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Trial, best_edges
 from adjfree.structures.convolution.folding import folded
 from adjfree.structures.convolution.impulses import Plan, Reader
-from adjfree.structures.convolution.layout import Layout
+from adjfree.structures.convolution.layout import INTERIOR, Layout
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
 
 Pair = tuple[Array, Array]
 
+_NO_GAPS = 0.99  # of the rows; a list with gaps moves like a grid between them
 _VECTORS = 10  # of the length d + m: the stored pairs, the mask and the indices of a plan
 
 
@@ -54,11 +55,12 @@ class Convolution(Structure):
 
 
 def _recognise(box: BlackBox) -> "_Study | None":
+    may_be_list = listed.may_be_list(box)
     if may_be_grid(box):
         test = ShiftTest(box)
-        if layout := test.layout():
+        if layout := test.layout(_NO_GAPS if may_be_list else INTERIOR):
             return _Study(box, layout, inner=(test.probe.ravel(), test.image.ravel()))
-    if listed.may_be_list(box) and (layout := listed.locate(box)):
+    if may_be_list and (layout := listed.locate(box)):
         return _Study(box, layout, inner=None)
     return None
 

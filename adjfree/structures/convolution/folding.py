@@ -10,6 +10,7 @@ from adjfree.structures.kronecker import divisors
 
 _INSIDE = 0.5371  # of the way through x: near the middle, but at the start of no likely row
 _BLANK = 0.25  # the least share of a row that the kernel must leave blank for rows to show
+_BY_CHANCE = 1e-6  # that a random mask, and not the kernel, has left those entries blank
 
 
 class Folded(BlackBox):
@@ -41,7 +42,8 @@ def folded(box: BlackBox) -> BlackBox:
         impulse = np.zeros(box.d, box.dtype)
         impulse[int(_INSIDE * box.d)] = 1
         sizes = np.abs(box.evaluate(impulse[None])[0])
-        b_shape = _shape_around(np.flatnonzero(sizes > box.tolerance * sizes.max()), box.m)
+        places = np.flatnonzero(sizes > box.tolerance * sizes.max())
+        b_shape = _shape_around(places, box.m, masked=float(np.mean(box.sample[1] == 0)))
     if box.m == box.d:
         return Folded(box, b_shape, b_shape)
     if len(box.b_shape) == 1 and len(b_shape) == 2 and (widths := divisors(box.d)):
@@ -50,7 +52,7 @@ def folded(box: BlackBox) -> BlackBox:
     return box
 
 
-def _shape_around(places: Array, size: int) -> tuple[int, ...]:
+def _shape_around(places: Array, size: int, masked: float) -> tuple[int, ...]:
     """The shape in which these sorted places lie in adjacent rows and in the fewest columns."""
     if len(places) < 2 or places[-1] - places[0] < len(places) / (1 - _BLANK) - 1:
         return (size,)
@@ -61,9 +63,10 @@ def _shape_around(places: Array, size: int) -> tuple[int, ...]:
         start, blank = columns[gaps.argmax()] + gaps.max(), gaps.max() - 1
         rows = np.unique((places - start) % size // width)
         is_adjacent = np.count_nonzero(np.diff(rows) > 1) <= (rows[0] == 0)  # it may wrap around
-        if len(rows) > 1 and is_adjacent and blank >= _BLANK * width:
+        is_clear = blank >= _BLANK * width and masked ** (blank * (len(rows) - 1)) < _BY_CHANCE
+        if is_adjacent and is_clear:
             patches.append((len(rows) * (width - blank), width, start))
     if not patches:
         return (size,)
     _, width, start = min(patches)
-    return size // width, *_shape_around(np.unique((places - start) % width), width)
+    return size // width, *_shape_around(np.unique((places - start) % width), width, 0.0)

@@ -12,6 +12,7 @@ EDGES = "constant", "wrap", "reflect", "mirror", "nearest"
 
 _ALWAYS_CHANNELS = 4  # entries, as in RGBA: an axis this short has no room for a shift
 MOST_CHANNELS = 32  # each costs an evaluation, and each pair of them a spectrum
+INTERIOR = 0.3  # the least share of rows that must pass a test; the edges may spoil the rest
 
 
 @dataclass(frozen=True)

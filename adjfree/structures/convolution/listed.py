@@ -12,6 +12,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.structures.convolution.layout import (
+    INTERIOR,
     MOST_CHANNELS,
     Axis,
     Layout,
@@ -24,7 +25,6 @@ from adjfree.structures.convolution.products import Filter
 _REFERENCES = 8  # rows that are tried as the reference, for one of them to be in the interior
 _WITNESSES = 256  # rows that choose among them
 _ON_GRID = 0.02  # of the step between places; rows at arbitrary places then seldom pass
-_INTERIOR = 0.3  # the least share of rows that must be located; the edges may spoil the rest
 
 
 def may_be_list(box: BlackBox) -> bool:
@@ -46,7 +46,7 @@ def locate(box: BlackBox) -> Layout | None:
         wave = lying_along(at, _roots(np.arange(size), size), len(box.x_shape))
         cosine, sine = box.images([mixture * wave.real, mixture * wave.imag])
         steps, on_grid = _steps(_by_rows(box, cosine + 1j * sine).sum(axis=0), size)
-        if np.mean(located := located & on_grid) < _INTERIOR:
+        if np.mean(located := located & on_grid) < INTERIOR:
             return None
         # The steps count from an unknown place, which a wave of random signs gives away.
         (weighted,) = box.images([vector.reshape(box.x_shape) * wave.real])

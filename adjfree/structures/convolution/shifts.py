@@ -4,7 +4,7 @@ The two shifts tell which axes correspond, and their ratio is the stride.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -27,7 +27,6 @@ _LONGEST_PERIOD = 8  # in strides, as of a colour mosaic or of blocks of 8×8
 _EQUAL = 1e-7  # of the largest entry; looser than rounding, since long tails do reach the edges
 _LARGE = 0.25  # of the largest entry: such entries are few, and so are seldom equal by chance
 _VOTERS = 256  # enough that some find their partner through a mask that keeps a tenth
-_INTERIOR = 0.3  # the least share of equal entries; the edges may spoil the rest
 _AS_GOOD = 0.9  # a true period finds as many equal entries as its multiple did
 
 Shift = tuple[int, ...]
@@ -49,14 +48,14 @@ class ShiftTest:
         self._largest = float(np.abs(self.image).max())
         self._slack = max(box.tolerance, _EQUAL) * self._largest
 
-    def layout(self) -> Layout | None:
-        """Without masks; None if no shift that was tried shifts the image."""
+    def layout(self, least_share: float) -> Layout | None:
+        """Without masks; None if no shift that was tried moves this share of the image."""
         for shift in dict.fromkeys(_shifts(self._box.x_shape, self._b_shape)):
             moved = self._shifted(shift)
             echo = self._displacement(moved)
             if min(echo) < 0 or np.count_nonzero(echo) != np.count_nonzero(shift):
                 continue
-            if (share := self._agreement(moved, echo)) >= _INTERIOR:
+            if (share := self._agreement(moved, echo)) >= least_share:
                 return self._shortest_period(shift, echo, share)
         return None
 
@@ -118,27 +117,38 @@ def may_be_grid(box: BlackBox) -> bool:
 
 
 def _shifts(x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> Iterator[Shift]:
-    """Multiples of the likely strides; then short ones, for a crop; then with one more channel."""
+    """Multiples of the likely strides; then of the others; then with one more axis of channels."""
     every = long_axes(x_shape)
     shortest = min(every, key=lambda at: x_shape[at])
     fewer = tuple(at for at in every if at != shortest or x_shape[at] > MOST_CHANNELS)
-    for x_axes, is_cropped in ((every, False), (every, True), (fewer, False)):
+    for x_axes, attempt in (every, 0), (every, 1), (fewer, 0):
         if 0 < len(x_axes) <= len(b_shape):
             longest = np.sort(np.argsort(b_shape, kind="stable")[-len(x_axes) :])
             shift = [0] * len(x_shape)
             for at, b_at in zip(x_axes, longest, strict=True):
-                shift[at] = _common_multiple(x_shape[at], b_shape[b_at], is_cropped)
+                shift[at] = _multiples(x_shape[at], b_shape[b_at])[attempt]
             yield tuple(shift)
 
 
-def _common_multiple(size: int, samples: int, is_cropped: bool) -> int:
-    ratio, room, multiple = size / samples, size // _ROOM, 1
+def _multiples(size: int, samples: int) -> tuple[int, int]:
+    """Two shifts. The second is short enough for a narrow crop, or has the strides left over."""
+    ratio, room = size / samples, size // _ROOM
     near = range(max(int(ratio) - _GUESSES, 1), int(ratio) + _GUESSES + 1)
     guesses = sorted(near, key=lambda stride: abs(stride - ratio))[:_GUESSES]
-    if is_cropped and samples < 2 * room:
-        guesses, room = [], samples // 2
-    for stride in *guesses, *_SMALL_STRIDES:
-        if math.lcm(multiple, stride) <= room:
+    first = _common_multiple([*guesses, *_SMALL_STRIDES], room)
+    if samples == size:
+        return first, first
+    left_over = [stride for stride in guesses if first % stride]
+    if left_over and first <= samples // 2:
+        return first, _common_multiple([*left_over, *guesses], room)
+    return first, _common_multiple(_SMALL_STRIDES, min(room, samples // 2))
+
+
+def _common_multiple(strides: Sequence[int], limit: int) -> int:
+    """Of as many as the limit allows, taken in order."""
+    multiple = 1
+    for stride in strides:
+        if math.lcm(multiple, stride) <= limit:
             multiple = math.lcm(multiple, stride)
     return multiple
 
