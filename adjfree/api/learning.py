@@ -22,6 +22,7 @@ from adjfree.learning.memory import model_memory
 from adjfree.learning.model import Model
 from adjfree.learning.search import Search
 from adjfree.linalg.arrays import working_type
+from adjfree.operators import deadline
 from adjfree.operators.convert import as_operator
 from adjfree.operators.survey import survey_function
 
@@ -97,6 +98,7 @@ def learn(
             budget + 1,
             seconds,
         )  # no final residual to keep one for
+        stack.enter_context(deadline.set_by(meter))
         dtype = dtype if start is None else working_type(start.dtype)
         # Real vectors tell all of a complex-linear map, and some maps take no others.
         real_unknowns = start is None or start.dtype.kind != "c"

@@ -23,13 +23,17 @@ class Fourier(Structure):
     """Each output depends on a few frequencies of x, as in a masked FFT; found by peeling."""
 
     def forecast(self, box: BlackBox) -> Forecast | None:
+        best, fewest = None, max(_MOST_ENTRIES * box.d, _CHANNELS)
         for grid, axes in _transforms(box):
             spectrum = _Spectrum(box, grid, axes)
-            is_short = survey_rows(spectrum).entries <= max(_MOST_ENTRIES * box.d, _CHANNELS)
-            if is_short and (forecast := Sparse().forecast(spectrum)):
-                box.notes["fourier"] = spectrum
-                return spectrum.in_evaluations(forecast)
-        return None
+            if (entries := survey_rows(spectrum).entries) <= fewest:
+                best, fewest = spectrum, entries
+                if entries <= _CHANNELS:
+                    break
+        if best is None or (forecast := Sparse().forecast(best)) is None:
+            return None
+        box.notes["fourier"] = best
+        return best.in_evaluations(forecast)
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         spectrum: _Spectrum = box.notes["fourier"]
@@ -68,7 +72,11 @@ def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...
 
 
 class _Spectrum(BlackBox):
-    """A times the inverse FFT. Where A takes real vectors only, a complex one is two of them."""
+    """A times the inverse FFT. Where A takes real vectors only, a complex one is two of them.
+
+    In a real A, each frequency mirrors its negative. One of the two is then taken twice, which
+    halves the entries, and the real part of the model's product is A's.
+    """
 
     def __init__(self, box: BlackBox, grid: tuple[int, ...], axes: tuple[int, ...]) -> None:
         self._box, self.axes = box, axes
@@ -80,6 +88,11 @@ class _Spectrum(BlackBox):
         vector, image = box.sample  # the FFT is unitary, so this sample serves here too
         spectrum = fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
         self.sample = spectrum, image.astype(self.image_type, copy=False)
+        self._weights: Array | int = 1
+        if box.image_type.kind != "c":
+            places = np.arange(box.d).reshape(grid)
+            mirrors = np.roll(np.flip(places, axes), 1, axes)
+            self._weights = (1 + np.sign(mirrors - places)).astype(np.int8)
 
     @property
     def left(self) -> float:
@@ -87,7 +100,7 @@ class _Spectrum(BlackBox):
 
     def evaluate(self, rows: Array) -> Array:
         axes = [axis + 1 for axis in self.axes]
-        vectors = fft.ifftn(rows.reshape(-1, *self.x_shape), None, axes, "ortho")
+        vectors = fft.ifftn(rows.reshape(-1, *self.x_shape) * self._weights, None, axes, "ortho")
         vectors = vectors.reshape(len(rows), -1)
         if self._parts == 1:
             return self._box.evaluate(vectors)

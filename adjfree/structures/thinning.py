@@ -13,10 +13,11 @@ from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, norm
 
 _SATURATED = 0.95  # with a larger share of hits, the count is only known to be large
-TINY = 64  # columns; so few cannot be thinned, and any structure may try them
+FEW_COLUMNS = 512  # too few for a test to refute a structure; at worst, learning it takes a pass
 _FEWEST = 8  # columns in a probe; rows that meet nearly every such set are as good as full
 _PROBES = 4  # each halves the range of log s
 _TELLING = 0.1  # a share of hits that no lucky choice of columns explains
+_FULL_ROWS = 0.5  # of the hits of eight columns; in rows of one length, one has a third at most
 _ROUNDINGS = 4  # precisions of a row's size by which one output may be off
 _RESIDUE_PER_HIT = 0.25  # more tiny outputs than this are rounding, not the odd tiny entry
 
@@ -65,22 +66,29 @@ def survey_rows(box: BlackBox) -> Rows:
 
 def count_entries(box: BlackBox, hits: Callable[[Array], Array]) -> float:
     """The mean number of entries in some rows. `hits` says which of them meet a vector."""
-    d = box.d
-    too_few, too_many = 0.0, float(d)
-    columns = max(min(_FEWEST, d // _FEWEST), 1)
-    for _ in range(_PROBES if d > 1 else 0):
+
+    def probe(columns: int) -> float:
         vector = np.zeros(d, box.dtype)
         vector[box.rng.choice(d, columns, replace=False)] = box.rng.uniform(0.5, 1.5, columns)
-        share = float(hits(vector).mean())
+        return float(hits(vector).mean())
+
+    d, too_few, too_many = box.d, 0, box.d
+    if d <= _FEWEST**2:
+        return max(probe(1) * d, 1.0)
+    columns = _FEWEST
+    for _ in range(_PROBES):
+        share = probe(columns)
+        entries = max(math.log1p(-min(share, _SATURATED)) / math.log1p(-columns / d), 1.0)
+        if share >= _TELLING and not too_few:
+            # Full rows among short ones are hit as often by one column, and pass for long ones.
+            is_full = share > _SATURATED or probe(1) > _FULL_ROWS * share
+            return d if is_full else entries
         if share > _SATURATED:
-            if not too_few:
-                return d
             too_many = columns
         elif share >= _TELLING:
-            return max(math.log1p(-share) / math.log1p(-columns / d), 1.0)
+            return entries
         else:
             too_few = columns
-        middle = math.sqrt(too_few * too_many)
-        aim = columns / (2 * share) if 0 < share < _TELLING else middle
-        columns = max(int(min(aim, d / 2) if aim < too_many else middle), 1)
-    return max(d / (2 * columns), 1.0) if d > 1 else 1.0
+        aim = min(columns / (2 * share), d / 2) if 0 < share < _TELLING else math.inf
+        columns = int(aim if aim < too_many else math.sqrt(too_few * too_many))
+    return max(d / (2 * columns), 1.0)

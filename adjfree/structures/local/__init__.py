@@ -16,7 +16,7 @@ from adjfree.structures.local.combs import comb_count, read_combs
 from adjfree.structures.local.widths import mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
 from adjfree.structures.sparse.peeling import mending_forecast, peel
-from adjfree.structures.thinning import TINY, survey_rows
+from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 
 _SPREAD = 1.15  # the widest window is taken to be this much wider than the mean
 _GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
@@ -32,7 +32,7 @@ class Local(HeldAsEntries):
 
     def forecast(self, box: BlackBox) -> Forecast | None:
         whole, core = mean_widths(box)
-        if list(box.x_shape) == core and box.d > TINY:
+        if list(box.x_shape) == core and box.d > FEW_COLUMNS:
             return None
         exact, inexact = (_forecast(box, _periods(widths), widths) for widths in (whole, core))
         limit = max(_WORTH_EXACTNESS, _EXACT_PER_INEXACT * inexact.evaluations)

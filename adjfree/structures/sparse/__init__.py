@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.structures.entries import HeldAsEntries
 from adjfree.structures.sparse.peeling import peel, peeling_forecast
-from adjfree.structures.thinning import TINY, survey_rows
+from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Sparse(HeldAsEntries):
 
     def forecast(self, box: BlackBox) -> Forecast | None:
         rows = survey_rows(box)
-        if rows.entries >= box.d > TINY:
+        if rows.entries >= box.d > FEW_COLUMNS:
             return None
         return peeling_forecast(box, rows.entries, rows.live)
 
