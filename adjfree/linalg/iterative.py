@@ -16,7 +16,7 @@ import numpy as np
 
 from adjfree.linalg.arrays import Array, epsilon
 from adjfree.linalg.lsmr import Lsmr
-from adjfree.linalg.problem import NOT_SHORTEST, Problem, Solution
+from adjfree.linalg.problem import FITTED_SHARE, NOT_SHORTEST, Problem, Solution
 
 # What a step leaves: a way to get the present x, or a solution to pass on.
 Steps = Iterator[Lsmr | Solution]
@@ -24,8 +24,6 @@ Steps = Iterator[Lsmr | Solution]
 _HEAD_START = 50  # steps in the user's units alone, which is all that many problems need
 _RIVAL_PERIOD = 3  # then every third step is matched, so a needless rival adds a third at most
 _PATIENCE = 30  # the shortest solution is worth this many times the steps of another
-_FITTED_SHARE = 0.1  # with this share of r left to fit, ‖r‖ is 0.5% above the least
-_UNSEEN = 8.0  # singular values of up to so many roundings escape the test of the gradient
 _STORED_ROUNDING = 0.25  # rounding to a precision p leaves errors of about p/4 on average
 
 
@@ -54,8 +52,7 @@ def lsmr_steps(problem: Problem) -> Steps:
 
     # What is left is rounding, or belongs to columns too faint to have been seen.
     x = yield from _equilibrated(problem, x)
-    unseen = _UNSEEN * known.rounding(x, problem.precision)
-    if not known.is_even and unseen > max(_FITTED_SHARE * problem.residual_norm(x), problem.level):
+    if not known.is_even and problem.is_blurred(x):
         # Large terms may cancel in the shortest solution, and their rounding spoil the fit.
         yield Solution(x)
         other = yield from _equilibrated(problem, np.zeros_like(x))
@@ -75,7 +72,7 @@ def _equilibrated(problem: Problem, x: Array) -> Generator[Lsmr, None, Array]:
             yield run
         x, claimed = run.x, run.residual_norm
         del run
-        gap = _FITTED_SHARE * claimed + known.rounding(x, problem.precision)
+        gap = FITTED_SHARE * claimed + known.rounding(x, problem.precision)
         if problem.residual_norm(x) <= math.hypot(claimed, gap):
             return x
 
@@ -133,5 +130,5 @@ def _is_done(problem: Problem, run: Lsmr, floor: float = 0.0) -> bool:
     # Below the rounding of the products, LSMR would take a null space for small singular values.
     rounding = max(problem.precision, 2 * epsilon(known.dtype) * run.matrix_norm)
     least_singular_value = known.damp / known.largest_norm
-    by_damping = least_singular_value * min(problem.gtol, _FITTED_SHARE)
+    by_damping = least_singular_value * min(problem.gtol, FITTED_SHARE)
     return run.gradient <= max(rounding, by_damping)

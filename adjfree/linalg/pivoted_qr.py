@@ -58,7 +58,7 @@ def _solve_by_slabs(problem: Problem, dtype: np.dtype[Any], slab: int) -> Soluti
 
 
 def _choose(problem: Problem, factors: "_Factors", right: Array, *, can_refine: bool) -> Solution:
-    """The shortest solution, unless its rounding errors spoil the fit of the basic one."""
+    """The shortest solution, unless its rounding errors spoil the fit that another has."""
 
     def solution(solve: Solve, rank: int) -> Solution:
         solve = problem.refined(solve) if can_refine else solve
@@ -67,14 +67,19 @@ def _choose(problem: Problem, factors: "_Factors", right: Array, *, can_refine: 
         remark = problem.remark(condition, rank)
         return Solution(x, solve if can_refine else None, True, rank, condition, remark)
 
-    basic = solution(factors.basic, factors.rank)
+    known, best = problem.known, solution(factors.basic, factors.rank)
     if not factors.is_cut:
-        return basic
+        return best
+    if not known.is_even and problem.is_blurred(best.x):  # the least terms have the least rounding
+        other = solution(factors.shortest(factors.rank, np.sign(known.column_norms)), factors.rank)
+        best = other._replace(resolve=None) if problem.fits_as_well(other.x, best.x) else best
+        del other
     for rank in factors.ranks_to_try():
-        if problem.fits_as_well((shortest := solution(factors.shortest(rank), rank)).x, basic.x):
+        shortest = solution(factors.shortest(rank, known.column_norms), rank)
+        if problem.fits_as_well(shortest.x, best.x):
             return shortest
         del shortest  # and its factors
-    return basic._replace(remark=f"{basic.remark} {NOT_SHORTEST}".strip())
+    return best._replace(remark=f"{best.remark} {NOT_SHORTEST}".strip())
 
 
 class _Factors:
@@ -99,15 +104,15 @@ class _Factors:
         x[self._qr.order[:rank]] = self._leading(right, rank) / self._scales[:rank]
         return x
 
-    def shortest(self, rank: int) -> Solve:
-        """Solves for the shortest x with C x = y₁, by the QR factors of Cᴴ = scales · [I W]ᴴ.
+    def shortest(self, rank: int, units: Array) -> Solve:
+        """Solves for the shortest z = y / units with C z = y₁, by the QR factors of Cᴴ.
 
-        The rows of Cᴴ differ as much as the units do. Sorted by size, each keeps its own accuracy
-        (Cox and Higham, Stability of Householder QR factorization for weighted least squares
-        problems, 1998).
+        The rows of Cᴴ = units · [I W]ᴴ differ as much as the units do. Sorted by size, each keeps
+        its own accuracy (Cox and Higham, Stability of Householder QR factorization for weighted
+        least squares problems, 1998).
         """
         qr, known = self._qr, self._known
-        weights = known.column_norms[qr.order] / known.largest_norm
+        weights = units[qr.order] / units.max()
         place = np.argsort(np.argsort(-weights))
         adjoint = np.zeros((len(weights), rank), qr.packed.dtype, order="F")
         adjoint[place[:rank], np.arange(rank)] = weights[:rank]
@@ -124,8 +129,8 @@ class _Factors:
             x = np.zeros(len(weights), adjoint.dtype)
             leading = self._leading(right, rank)[second.order]
             x[:rank] = second.back_substitute(leading, adjoint=True)
-            x[qr.order] = second.rotate(x)[place]
-            return x / known.largest_norm
+            x[qr.order] = second.rotate(x)[place] * (weights / self._scales)
+            return x
 
         return solve
 

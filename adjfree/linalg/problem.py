@@ -15,7 +15,9 @@ Solve = Callable[[Array], Array]
 # Errors of relative size p in the entries lift a zero singular value to about p, at most 2 p.
 _RANK_MARGIN = 4.0
 _SAME_FIT = 3e-3  # a shorter x may cost this share of the residual, of the 1% that `final` allows
-_ALL_ROUNDING = 6.0  # where the fit is exact, residuals of this many rounding errors are all alike
+_ALL_ROUNDING = 3.0  # where the fit is exact, residuals of this many rounding errors are all alike
+FITTED_SHARE = 0.1  # with this share of r left to fit, ‖r‖ is 0.5% above the least
+_UNSEEN = 8.0  # singular values of up to so many roundings escape a test of the gradient
 _HIDDEN = 1e-3  # a null vector hides a standard normal part of a random x, rarely less than this
 _REFINEMENTS = 8  # each must halve the correction, and most gain three digits or more
 
@@ -62,6 +64,11 @@ class Problem:
 
     def residual_norm(self, x: Array) -> float:
         return norm(self.right - self.known.apply(x))
+
+    def is_blurred(self, x: Array) -> bool:
+        """Whether the rounding errors of A x may be what keeps its residual from being less."""
+        error = _UNSEEN * self.known.rounding(x, self.precision)
+        return error > max(FITTED_SHARE * self.residual_norm(x), self.level)
 
     def fits_as_well(self, x: Array, best: Array) -> bool:
         """Whether x may stand in for `best`, allowing for the rounding errors of A x."""
