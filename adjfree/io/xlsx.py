@@ -144,17 +144,25 @@ def _table(sheet: _Sheet, wanted: Wanted, say_which: bool) -> Variable:
     with within(f"sheet {quoted(sheet.name)}", unit="row"):
         if sheet.fault:
             raise sheet.fault
-        rows = _cells(sheet.rows)
-        width = max(map(len, rows), default=0)
-        # An empty row is a blank line, unless it may be missing data.
-        lines = (
-            "\t".join(row + [""] * (width - len(row))) if row or wanted.missing else ""
-            for row in rows
-        )
-        with closing(Text(io.BytesIO("\n".join([*lines, ""]).encode("utf-8-sig")))) as text:
+        with closing(Text(io.BytesIO(_as_text(sheet, wanted).encode("utf-8-sig")))) as text:
             table = read_table(text, wanted, separator="\t")
     which = f"The sheet {quoted(sheet.name)} is taken. " if say_which else ""
     return replace(table, name=sheet.name, note=(which + table.note).strip())
+
+
+def _as_text(sheet: _Sheet, wanted: Wanted) -> str:
+    rows = _cells(sheet.rows)
+    while rows and not rows[-1]:
+        rows.pop()
+    width = max(map(len, rows), default=0)
+    is_one_column = not any(any(row[: width - 1]) for row in rows)
+    if is_one_column and wanted.length != sheet.numbers:
+        empty_row = "\t" * (width - 1) + '""'  # is an empty cell
+    else:
+        empty_row = "\t" * (width - 1) if wanted.missing else ""
+    top = next((index for index, row in enumerate(rows) if row), 0)
+    lines = ("\t".join(row + [""] * (width - len(row))) if row else empty_row for row in rows[top:])
+    return "\n" * top + "\n".join(lines)
 
 
 def _cells(values: list[list[Any]]) -> list[list[str]]:

@@ -14,6 +14,7 @@ from adjfree.io.writing import check_output, write_array
 RNG = np.random.default_rng(0)
 GREY, COLOUR = RNG.integers(0, 256, (4, 6), "u1"), RNG.integers(0, 256, (4, 6, 3), "u1")
 DEEP = RNG.integers(0, 65536, (4, 6, 3), "u2")
+PLANES = {"planarconfig": "separate", "photometric": "rgb"}
 RAMP = np.linspace(0, 1, 16 * 24).reshape(16, 24)
 
 
@@ -102,7 +103,9 @@ def test_a_transparent_colour_is_missing(tmp_path, mode):
     [
         (DEEP, {"byteorder": ">", "bigtiff": True}, DEEP / 65535),
         (DEEP, {"compression": "lzw", "predictor": True}, DEEP / 65535),
-        (DEEP.transpose(2, 0, 1), {"planarconfig": "separate", "photometric": "rgb"}, DEEP / 65535),
+        (DEEP.transpose(2, 0, 1), {**PLANES, "metadata": None}, DEEP / 65535),
+        (DEEP, PLANES, DEEP / 65535),  # a stack of four, as tifffile saves it unasked
+        (DEEP, {"ome": True}, DEEP / 65535),
         (GREY, {"photometric": "miniswhite"}, (255 - GREY) / 255),
         (DEEP[..., 0] // 16, {"bitspersample": 12}, DEEP[..., 0] // 16 / 4095),
         (GREY, {"imagej": True, "colormap": RNG.integers(0, 65536, (3, 256), "u2")}, GREY / 255),
@@ -110,7 +113,7 @@ def test_a_transparent_colour_is_missing(tmp_path, mode):
         (GREY.astype("i2") - 100, {}, GREY - 100.0),
         (GREY.astype("u4"), {}, GREY * 1.0),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_kinds_of_tiff(tmp_path, stored, options, expected):
     tifffile.imwrite(tmp_path / "b.tif", stored, **options)

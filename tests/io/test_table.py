@@ -69,6 +69,9 @@ VECTOR = [1.5, -2, 300]
         '"first\ncolumn",b,c\n1.5,-2,300\n4,0.25,6\n',
         'name,a,b,c\n"one,\nlong\ntext",1.5,-2,300\nv,4,0.25,6\n',
         "\x1b[32m1.5\x1b[0m,-2,300\n4,0.25,6\n",
+        "day\ta\tb\tc\n5 Jan 2024\t1.5\t-2\t300\n6 Jan 2024\t4\t0.25\t6\n",
+        "sensor 1\t1.5\t-2\t300\nsensor 2\t4\t0.25\t6\n",
+        "1.5 -2\t300\n4 0.25\t6\n",
         "```csv\n1.5,-2,300\n4,0.25,6\n```\n",
     ],
 )
@@ -180,6 +183,8 @@ def test_numbers_that_resemble_something_else(save, text, expected):
         ("1,5;2\n1.23,4;4\n", 2, "'1.23,4'"),
         ('"1,200",2\n3,4\n', 1, "ambiguous"),
         ("489,8 699\n496,8 601\n412,9\n", 3, "1 cell(s)"),
+        ("name,a\nu,about 1.5\nv,2\nw,3\n", 2, "'about 1.5'"),
+        ("day\ta\tb\n2024-01-05 12:00\tabout 1.5\t2\n2024-01-06 12:00\t3\t4\n", 2, "'about 1.5'"),
         ("1 200\n3 400\n5\n", 3, "1 cell(s)"),
         ("1,5;2\n1.234;4\n", 2, "one decimal mark"),
         ("1.234;2\n3;4\n", 1, "ambiguous"),

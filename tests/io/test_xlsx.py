@@ -135,6 +135,16 @@ def test_a_column_of_the_only_sheet(book):
         read_vector(path, "Sheet1")
 
 
+@pytest.mark.parametrize("margin", [[], [None]])
+@pytest.mark.parametrize("values", [[1.5, None, 3], [None, 1.5, 3]])
+def test_an_empty_row_of_a_single_column_is_an_empty_cell(book, margin, values):
+    path = book([[], *([*margin, value] for value in ["force", *values])])
+    with pytest.raises(InputError, match=f"row {3 + values.index(None)}: "):
+        read_array(path)
+    assert_array_equal(read_array(path, missing=True), np.array(values, float))
+    assert_array_equal(read_vector(path, length=2), [1.5, 3])
+
+
 def test_what_pandas_writes(tmp_path):
     pandas = pytest.importorskip("pandas")
     values, path = np.random.default_rng(0).normal(size=(5, 3)).round(12), tmp_path / "frame.xlsx"

@@ -1,6 +1,7 @@
 """TIFF, through tifffile: any depth, floats and stacks of pages."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -15,21 +16,29 @@ from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
 _DEEPEST_BRIGHTNESS = 16  # bits; deeper integers are counts or labels, and have no white
+# The metadata of these microscopy formats can lead to other files, so only their pages are read.
+_ONE_FILE: dict[str, Any] = {"is_ome": False, "is_mmstack": False, "is_ndtiff": False}
+_LOST_PIXELS = re.compile(r"failed to (?:reshape|read \d+ bytes)|corrupted file|are zeroed")
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 
 
 def read_tiff(stream: IO[bytes], wanted: Wanted) -> Variable:
-    # Without a name, tifffile opens no other file that the metadata may refer to.
-    with parsing("TIFF image"), _failing_on_errors(), tifffile.TiffFile(stream, name="") as file:
+    with (
+        parsing("TIFF image"),
+        _failing_on_errors(),
+        tifffile.TiffFile(stream, **_ONE_FILE) as file,
+    ):
         series = [each for each in file.series if not each.keyframe.is_reduced] or file.series
         if len({(each.shape, each.dtype) for each in series}) != 1:
             shapes = listed([spelled(each.shape) for each in series])
             raise Fault(f"its pages differ in size or type ({shapes}). Save one, or a stack.")
         page, axes = series[0].keyframe, series[0].axes
+        # tifffile stores a NumPy array with an axis of 3 or 4 as colours, and notes its shape.
+        is_array = series[0].kind == "shaped" and (axes[-1] != "S" or page.dtype.kind != "u")
         check_dense_size((len(series), *series[0].shape), series[0].dtype)
-        stack = [_channels_last(each.asarray(), axes) for each in series]
+        stack = [_channels_last(each.asarray(), "" if is_array else axes) for each in series]
         pixels, white = _brightness(np.stack(stack) if len(stack) > 1 else stack[0], page, file)
-        has_alpha = bool(page.extrasamples) and page.extrasamples[-1] in _ALPHA
+        has_alpha = not is_array and any(each in _ALPHA for each in page.extrasamples[-1:])
         orientation = page.tags.valueof(ORIENTATION_TAG)
     return image_variable(pixels, white, has_alpha, orientation, wanted)
 
@@ -63,13 +72,13 @@ def _brightness(pixels: Array, page: Any, file: Any) -> tuple[Array, int | None]
 
 @contextmanager
 def _failing_on_errors() -> Iterator[None]:
-    """tifffile only logs a broken chain of pages, and returns those that it found."""
+    """tifffile only logs that pages or pixels are lost, and returns the rest."""
     errors = []
 
     def intercept(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
+        if record.levelno >= logging.ERROR or _LOST_PIXELS.search(record.getMessage()):
             errors.append(record.getMessage())
-        return record.levelno < logging.ERROR
+        return False  # the other messages concern metadata that is not used
 
     logger = logging.getLogger("tifffile")
     logger.addFilter(intercept)

@@ -14,6 +14,7 @@ GROUPED = re.compile(
     r"(?:(?!\1)[.,]\d+)?"
 )
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = {mark: re.compile(rf"[-+]?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?") for mark in ".,"}
 _MAGNITUDE = rf"[.,]?\d[\d.,{_NEVER_DECIMAL}]*(?:[eE][-+]?\d+)?"
 _NEGATIVE = re.compile(rf"\(({_MAGNITUDE})\)|({_MAGNITUDE})-")
 
@@ -64,6 +65,8 @@ class Notation:
 
     def plain(self, spelling: str, line: int) -> str:
         """A number with a leading sign and no thousands separators; other cells as they are."""
+        if self.is_settled and _PLAIN[self.mark].fullmatch(spelling):
+            return spelling
         cell = signed(spelling)
         if match := GROUPED.fullmatch(cell):
             if match[1] in _NEVER_DECIMAL or match[1] == self._thousands:

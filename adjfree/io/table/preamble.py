@@ -79,6 +79,10 @@ def _above_numbers(row: Row, below: Row) -> list[str]:
     return [row.cell(column) for column, cell in enumerate(below.cells) if not is_label(cell)]
 
 
+def _is_spoiled(cell: str) -> bool:
+    return bool(cell) and not is_label(cell) and not _UNIT.fullmatch(cell)
+
+
 def _is_like_data(row: Row, width: int, separator: str) -> bool:
     numbers = sum(map(is_number, row.cells))
     if not numbers:
@@ -100,6 +104,10 @@ def _lacks_its_numbers(upper: Sequence[Row], below: Row, width: int, gaps_are_da
     """Whether the last upper row has only gaps and placeholders where `below` has numbers."""
     *above, row = upper
     cells = _above_numbers(row, below) if below.cells else row.cells
+    is_labelled_like_data = is_label(below.cell(0)) and is_label(row.cell(0))
+    if is_labelled_like_data and above and _is_full_header(above[-1], width):
+        # Between a header and labelled rows, "about 1.5" is a spoiled number and no heading.
+        cells = ["?" if _is_spoiled(cell) else cell for cell in cells]
     if len(row.cells) > width or not all(is_placeholder(cell) for cell in cells if cell):
         return False
     if gaps_are_data and width == 1:

@@ -33,7 +33,11 @@ def find_separator(sample: Lines, wanted: Wanted) -> str:
             and any(is_number(cell) or is_not_finite(cell) for cell in row)
             for line, row in zip(lines, rows, strict=True)
         )
-        if separates or separator == SPACE:
+        if separator == SPACE:
+            separates = "\t" not in stray_digits or not _has_only_tabs_between_numbers(
+                lines[start:]
+            )
+        if separates:
             # Titles do not vote: "Run 3" has a number only if spaces separate.
             others = (
                 cell
@@ -46,6 +50,15 @@ def find_separator(sample: Lines, wanted: Wanted) -> str:
     if best in (",", SPACE) and "," in stray_digits:
         return _comma_or_space(header, body, wanted) or best
     return best
+
+
+def _has_only_tabs_between_numbers(lines: Sequence[str]) -> bool:
+    """Whether spaces belong to the cells, as in "31 Jan 2024" or "sensor 1"."""
+    cells = (cell.split() for line in lines for cell in line.split("\t"))
+    is_even = len({line.count("\t") for line in lines}) == 1
+    return is_even and not any(
+        len(words) > 1 and all(map(is_number, words[-2:])) for words in cells
+    )
 
 
 def _may_be_two(cell: str, line: str) -> bool:
