@@ -5,6 +5,8 @@ defaults:
   - sampler: normal
   - step: default
   - stop: default
+  - structure: auto
+  - penalty: none
   - executor: serial
   # Hydra would else log every job's overrides and leave an empty log file behind.
   - override hydra/job_logging: none
@@ -21,12 +23,17 @@ stop:  # the budgets, which apply beside any criterion
 
 seed: 0  # drives the solver; problem.seed drives the data
 damp: 0.0
+weights: null  # a file in the shape of b; 0 marks missing data
+bounds: null  # [low,high], each a number, a file in the shape of x, or null
+strength: auto  # of the penalty; auto chooses it from the noise level or the data
 memory: null  # such as 2GB; null is 256MB, or the least that a huge problem needs
 black_box: false  # hand a matrix to the solver as a forward-only operator
 theory: false  # draw the predicted rate on convergence.png
 semiconvergence: false  # find the best and Morozov's iterate exactly; slower
-output: null  # .npy, .csv, .mtx or .mat
+output: null  # .npy, .csv, .mtx, .mat, .tif, .png or .jpg
+png_bits: 16  # or 8
 checkpoint: null
+model: null  # a file with the learned A: read if it is there, else written
 runs_dir: runs
 sweep: null  # the name of a sweep; null names it by its time
 

@@ -16,6 +16,8 @@ class Instance:
     ----------
     operator
         Anything that `adjfree.solve` takes as A. A function needs `x_shape`.
+    b
+        The data. Missing values are masked.
     description
         One line for the summary: what A is and where b came from.
     truth
@@ -24,6 +26,8 @@ class Instance:
         The norm of the noise in b, if it is known.
     batched
         True if `operator` is a function that takes a whole batch at once.
+    guide, adjoint
+        As for `adjfree.solve`.
     """
 
     operator: Any
@@ -35,6 +39,7 @@ class Instance:
     noise_level: float | None = None
     guide: Callable[[Array], Any] | None = None
     batched: bool = False
+    adjoint: Callable[[Array], Any] | None = None
 
 
 class Problem(ABC):

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from adjfree.core import checks
 from adjfree.core.errors import InputError
@@ -21,9 +24,11 @@ class FunctionProblem(Problem):
     guide: str | None = None
     rhs_variable: str | None = None
     batched: bool = False
+    adjoint: str | None = None
+    missing: bool = False
 
     def __post_init__(self) -> None:
-        for name in filter(None, (self.function, self.guide)):
+        for name in filter(None, (self.function, self.guide, self.adjoint)):
             NamedFunction(name)
         if self.x_shape is not None:
             checks.shape("x_shape", self.x_shape)
@@ -31,24 +36,27 @@ class FunctionProblem(Problem):
             raise InputError("give x_shape, the shape that the function takes, such as [64,64]")
 
     def build(self) -> Instance:
-        b = _read(self.rhs, self.rhs_variable)
-        x0 = _read(self.x0) if self.x0 else None
+        notes: list[str] = []
+        b = read_values(self.rhs, self.rhs_variable, missing=self.missing, notes=notes)
+        x0 = read_values(self.x0, notes=notes) if self.x0 else None
         shape = x0.shape if x0 is not None and self.x_shape is None else self.x_shape
         forward = NamedFunction(self.function)
         _ = forward.function  # a wrong name fails here, not in the solver or on a worker
         return Instance(
             forward,
-            b,
-            f"{self.function}, b from {Path(self.rhs).name}",
+            np.ma.masked_invalid(b) if self.missing else b,
+            ", ".join([self.function, f"b from {Path(self.rhs).name}", *dict.fromkeys(notes)]),
             checks.shape("x_shape", shape),
             x0,
             guide=NamedFunction(self.guide).function if self.guide else None,
             batched=self.batched,
+            adjoint=NamedFunction(self.adjoint).function if self.adjoint else None,
         )
 
 
-def _read(path: str, variable: str | None = None) -> Array:
-    from adjfree.io.reading import read_array
+def read_values(path: str, variable: str | None = None, **options: Any) -> Array:
+    """`read_array`, but a single row or column is a vector in every format."""
+    from adjfree.io.reading import read_array  # slow to import, and checking a config needs none
 
-    array = read_array(Path(path).expanduser(), variable)
+    array = read_array(Path(path).expanduser(), variable, **options)
     return array.reshape(-1) if array.ndim == 2 and 1 in array.shape else array

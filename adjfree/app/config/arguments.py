@@ -29,21 +29,35 @@ keys:
   stop.rtol, stop.atol, stop.gtol, stop.noise_level    tolerances
   stop.maxiter, stop.max_evals, stop.max_seconds       budgets
   seed, damp, memory                                   as in adjfree.solve
-  output, checkpoint                                   files for x and for resuming
+  weights, bounds, strength                            a file; [0,null] or files; auto or a number
+  output, png_bits                                     a file for x; 8 or 16
+  checkpoint, model                                    files for resuming and for the learned A
   black_box                                            hide a matrix's entries and transpose
   theory                                               draw the predicted rate
   semiconvergence                                      find the best iterate exactly
   runs_dir, sweep                                      where runs go; a sweep's name"""
 
 _TEXT_KEYS = re.compile(
-    r"\+{0,2}(output|checkpoint|runs_dir|sweep|executor\.address|problem\."
-    r"(matrix|rhs|x0|function|guide|folder|name|base_url|variable|rhs_variable))"
+    r"\+{0,2}(output|checkpoint|model|weights|runs_dir|sweep|executor\.address"
+    r"|penalty\.(matrix|variable)"
+    r"|problem\.(matrix|rhs|x0|function|guide|adjoint|folder|name|base_url|variable|rhs_variable))"
 )
+_PAIR = re.compile(r"""[\[(]([^,'"\[\]]*),([^,'"\[\]]*)[\])]""")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?(e[+-]?\d+)?|\.\d+|inf)")
 _LEFT_TO_HYDRA = re.compile(r"""null|['"].*['"]|(choice|sort|shuffle)\(.*\)""")
+_home = os.path.expanduser  # unlike Path's, it leaves a URL and an unknown user alone
+
+
+class _Parser(argparse.ArgumentParser):
+    def format_help(self) -> str:
+        """Only the help pays for finding the plugins."""
+        choices = (f"  {group:<11} {' '.join(option_names(group))}" for group in GROUPS)
+        self.epilog = "\n".join(["groups (group=option, then group.field=value):", *choices, _KEYS])
+        return super().format_help()
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         "adjfree", _USAGE, _DESCRIPTION, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("overrides", nargs="*", help=argparse.SUPPRESS)
@@ -52,8 +66,6 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--cfg", choices=["job", "hydra", "all"], help="print the config and run nothing")
     add("--config-dir", metavar="DIR", help="a folder of your own options and experiments")
     add("--version", action="version", version=f"adjfree {metadata.version('adjfree')}")
-    choices = (f"  {group:<11} {' '.join(option_names(group))}" for group in GROUPS)
-    parser.epilog = "\n".join(["groups (group=option, then group.field=value):", *choices, _KEYS])
     flags = parser.parse_intermixed_args(argv)
     flags.overrides = [_as_override(word, flags.multirun) for word in flags.overrides]
     return flags
@@ -72,9 +84,18 @@ def _as_override(word: str, multirun: bool) -> str:
         raise InputError(
             f"{word!r} is neither key=value nor one of the commands list, ui, report; see --help"
         )
+    if key == "bounds":
+        pair = _PAIR.fullmatch(value) or (not multirun and _PAIR.fullmatch(f"[{value}]"))
+        return f"bounds=[{_side(pair[1])},{_side(pair[2])}]" if pair else word
     if not _TEXT_KEYS.fullmatch(key) or _LEFT_TO_HYDRA.fullmatch(value):
         return word
-    home = os.path.expanduser  # unlike Path's, it leaves a URL and an unknown user alone
-    is_sweep = multirun and key not in ("runs_dir", "sweep") and not os.path.lexists(home(value))
+    is_sweep = multirun and key not in ("runs_dir", "sweep") and not os.path.lexists(_home(value))
     parts = value.split(",") if is_sweep else [value]
-    return f"{key}=" + ",".join(part if part == "null" else quoted(home(part)) for part in parts)
+    return f"{key}=" + ",".join(part if part == "null" else quoted(_home(part)) for part in parts)
+
+
+def _side(text: str) -> str:
+    """One side of the bounds: open, a number or a path."""
+    if (text := text.strip()) in ("", "null", "None"):
+        return "null"
+    return text if _NUMBER.fullmatch(text) else quoted(_home(text))

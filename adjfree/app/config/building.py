@@ -4,15 +4,25 @@ import dataclasses
 import importlib.util
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from adjfree import registry
 from adjfree.app.config.options import GROUPS, NAME, fields_of, required_fields
-from adjfree.app.config.schema import Budgets, Execution, Settings, Tolerances, model_of, validated
+from adjfree.app.config.schema import (
+    Budgets,
+    Execution,
+    PenaltyFile,
+    Settings,
+    Tolerances,
+    model_of,
+    validated,
+)
 from adjfree.core.errors import InputError
+from adjfree.core.penalty import Penalty
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
 from adjfree.core.stop import StopCriterion
+from adjfree.core.structure import Structure
 from adjfree.engine.memory import parse_memory
 from adjfree.engine.solver import Solver
 from adjfree.problems.base import Problem
@@ -49,6 +59,8 @@ class Job:
     sampler: Sampler
     step: StepRule | None
     stopping: Stopping
+    structure: Structure | Literal["auto"]
+    penalty: Penalty | PenaltyFile | None
     executor: str
     execution: Execution
 
@@ -61,12 +73,8 @@ def build_job(config: Config) -> Job:
     if settings.sweep == "Default":
         raise InputError("sweep=Default is MLflow's own experiment; choose another name")
     solver = _strategy("solver", *_choice(config, "solver"))
-    name, fields = _choice(config, "step")
-    if name == "default":
-        validated(model_of(object), fields, "step.")
-    elif not solver.takes_step:
+    if (name := _choice(config, "step")[0]) != "default" and not solver.takes_step:
         raise InputError(f"solver={config['solver'][NAME]} takes no step rule; drop step={name}")
-    step = None if name == "default" else _strategy("step", name, fields)
     executor, fields = _choice(config, "executor")
     _check_executor(executor)
     job = Job(
@@ -74,12 +82,14 @@ def build_job(config: Config) -> Job:
         _strategy("problem", *_choice(config, "problem")),
         solver,
         _strategy("sampler", *_choice(config, "sampler")),
-        step,
+        _optional(config, "step", unless="default"),
         _stopping(*_choice(config, "stop")),
+        _optional(config, "structure", unless="auto") or "auto",
+        _penalty(config, settings),
         executor,
         validated(Execution, fields, "executor."),
     )
-    _check_targets(settings, config["problem"])
+    _check_targets(settings, config)
     return job
 
 
@@ -126,6 +136,27 @@ def _strategy(kind: registry.Kind, name: str, fields: Config) -> Any:
         raise InputError(f"{kind}={name}: {error}") from None
 
 
+def _optional(config: Config, kind: registry.Kind, unless: str) -> Any:
+    """The group's strategy, or None for the option that leaves it to `solve`."""
+    name, fields = _choice(config, kind)
+    if name != unless:
+        return _strategy(kind, name, fields)
+    validated(model_of(object), fields, f"{kind}.")
+    return None
+
+
+def _penalty(config: Config, settings: Settings) -> Penalty | PenaltyFile | None:
+    name, fields = _choice(config, "penalty")
+    if name == "none" and settings.strength != "auto":
+        raise InputError(f"strength={settings.strength} needs a penalty, such as penalty=smooth")
+    if name != "file":
+        penalty: Penalty | None = _optional(config, "penalty", unless="none")
+        return penalty
+    if fields.get("matrix") == "???":
+        raise InputError("penalty=file needs penalty.matrix=...")
+    return validated(PenaltyFile, fields, "penalty.")
+
+
 def _stopping(name: str, fields: Config) -> Stopping:
     own_noise = fields.get("noise_level") == "auto"
     budgets = {key: value for key, value in fields.items() if key in Budgets.model_fields}
@@ -141,13 +172,17 @@ def _stopping(name: str, fields: Config) -> Stopping:
     return Stopping(validated(Budgets, budgets, "stop."), rule, own_noise)
 
 
-def _check_targets(settings: Settings, problem: Config) -> None:
+def _check_targets(settings: Settings, config: Config) -> None:
     """The files that the job writes must not be its data, nor each other."""
-    inputs = {key: problem.get(key) for key in ("matrix", "rhs")}
-    taken = {
-        _place(path): f"problem.{key}" for key, path in inputs.items() if isinstance(path, str)
-    }
-    for key, path in (("output", settings.output), ("checkpoint", settings.checkpoint)):
+    inputs = [
+        *((f"problem.{key}", config["problem"].get(key)) for key in ("matrix", "rhs")),
+        *(("bounds", side) for side in settings.bounds or ()),
+        ("penalty.matrix", config["penalty"].get("matrix")),
+        ("weights", settings.weights),
+    ]
+    taken = {_place(path): key for key, path in inputs if isinstance(path, str)}
+    for key in ("output", "checkpoint", "model"):
+        path = getattr(settings, key)
         if path and (owner := taken.setdefault(_place(path), key)) != key:
             raise InputError(f"{key}={path} would overwrite {owner}")
     if settings.output:

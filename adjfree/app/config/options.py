@@ -11,7 +11,17 @@ from adjfree import registry
 from adjfree.app.terminal import warn
 from adjfree.core.errors import InputError
 
-GROUPS = ("problem", "solver", "sampler", "step", "stop", "executor", "+experiment")
+GROUPS = (
+    "problem",
+    "solver",
+    "sampler",
+    "step",
+    "stop",
+    "structure",
+    "penalty",
+    "executor",
+    "+experiment",
+)
 NAME = "_name_"
 
 
@@ -58,7 +68,8 @@ def register_plugins(arguments: Sequence[str]) -> list[str]:
     text = " ".join(arguments)
     selects_unseen = re.search(r"experiment=|glob\(|hydra\.searchpath", text)
     faults = []
-    for kind in registry.KINDS:
+    # Each look for plugins reads the metadata of every installed package.
+    for kind in (kind for kind in registry.KINDS if selects_unseen or f"{kind}=" in text):
         for entry in (entry for entry in registry.entries(kind) if entry.is_plugin):
             is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(entry.name)}(?![\w-])", text)
             if is_shadowed(entry):

@@ -23,6 +23,7 @@ _LONGEST_NAME = 200  # MLflow allows an experiment 256 characters, and a deleted
 
 Level = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Text = Annotated[str, Field(min_length=1)]
+Bound = Annotated[float | Text | None, Field(union_mode="left_to_right")]  # text is a file
 
 
 class Section(BaseModel):
@@ -48,14 +49,28 @@ class Settings(Section):
 
     seed: NonNegativeInt
     damp: Level
+    weights: Text | None
+    bounds: tuple[Bound, Bound] | None
+    strength: Level | Literal["auto"]
     memory: PositiveInt | Text | None
     black_box: bool
     theory: bool
     semiconvergence: bool
     output: Text | None
+    png_bits: Literal[8, 16]
     checkpoint: Text | None
+    model: Text | None
     runs_dir: Text
     sweep: Annotated[Text, Field(max_length=_LONGEST_NAME)] | None
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _is_pair(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        if not isinstance(value, list) or len(value) != 2 or bool in map(type, value):
+            raise ValueError("write [low,high], each a number, a file or null")
+        return value
 
 
 class Budgets(Section):
@@ -65,10 +80,15 @@ class Budgets(Section):
 
 
 class Tolerances(Section):
-    rtol: Level
+    rtol: Level | None
     atol: Level
-    gtol: Level
+    gtol: Level | None
     noise_level: Level | Literal["auto"] | None
+
+
+class PenaltyFile(Section):
+    matrix: Text
+    variable: Text | None
 
 
 class Execution(Section):

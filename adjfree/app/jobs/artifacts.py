@@ -9,11 +9,11 @@ import yaml
 
 from adjfree.app.config.building import Config, flattened
 from adjfree.app.imports import uncollected
-from adjfree.app.jobs.outcome import Outcome, Place, curves
+from adjfree.app.jobs.outcome import Outcome, Place, Solved
 from adjfree.app.jobs.prediction import predicted_residuals
 from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, warn
-from adjfree.app.tracking.layout import HISTORY, SOLUTION
+from adjfree.app.tracking.layout import HISTORY, SOLUTION, write_columns
 
 
 def write_artifacts(outcome: Outcome, config: Config, place: Place) -> Path | None:
@@ -21,32 +21,33 @@ def write_artifacts(outcome: Outcome, config: Config, place: Place) -> Path | No
     if place.folder is None:
         return None
     folder = Path(tempfile.mkdtemp(prefix="result-", dir=place.folder))
-    if outcome.instance is not None and outcome.result is not None:
-        np.save(folder / SOLUTION, outcome.result.x)
-        curves(outcome.instance, outcome.result).write(folder / HISTORY)
+    if (solved := outcome.solved) is not None:
+        np.save(folder / SOLUTION, solved.result.x)
+        write_columns(folder / HISTORY, vars(solved.curves))
+        if solved.strength_curve:
+            write_columns(folder / "strength.csv", solved.strength_curve)
     text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
     (folder / "config.yaml").write_text(text, "utf-8")
     if outcome.error is not None and outcome.status == "failed":
         text = "".join(traceback.format_exception(outcome.error))
         (folder / "traceback.txt").write_text(text, "utf-8", "backslashreplace")
-    try:
-        keep_font_cache_in(place.origin / Path(str(config["runs_dir"])).expanduser())
-        _draw(outcome, flattened(config), folder)
-    except Exception as error:  # a picture is not worth a run
-        warn(f"the run's pictures cannot be drawn: {cause(error)}")
+    if solved is not None:
+        keep_font_cache_in(place.origin / Path(solved.job.settings.runs_dir).expanduser())
+        try:
+            _draw(solved, flattened(config), outcome.status, folder)
+        except Exception as error:  # a picture is not worth a run
+            warn(f"the run's pictures cannot be drawn: {cause(error)}")
     return folder
 
 
-def _draw(outcome: Outcome, params: dict[str, str], folder: Path) -> None:
-    job, instance, result = outcome.job, outcome.instance, outcome.result
-    if job is None or instance is None or result is None:
-        return
+def _draw(solved: Solved, params: dict[str, str], status: str, folder: Path) -> None:
     with uncollected():
         from adjfree.app.jobs import plots
 
-    course = curves(instance, result)
-    predicted = predicted_residuals(job, params["solver"], instance, course)
-    title = f"{params['solver']} on {params['problem']}: {outcome.status}"
-    plots.convergence(course, predicted, title).savefig(folder / "convergence.png")
+    result, predicted = solved.result, predicted_residuals(solved, params["solver"])
+    title = f"{params['solver']} on {params['problem']}: {status}"
+    plots.convergence(solved.curves, predicted, title).savefig(folder / "convergence.png")
     if result.x.ndim == 2 and min(result.x.shape) > 1:
-        plots.reconstruction(instance, result.x).savefig(folder / "reconstruction.png")
+        plots.reconstruction(solved.instance, result.x).savefig(folder / "reconstruction.png")
+    if solved.strength_curve and result.strength is not None:
+        plots.strength(solved.strength_curve, result.strength).savefig(folder / "strength.png")

@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.app.config.building import Job
-from adjfree.app.jobs.outcome import scale
+from adjfree.app.jobs.outcome import Solved
 from adjfree.app.terminal import warn
-from adjfree.app.tracking.layout import Curves
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance
@@ -15,17 +14,25 @@ from adjfree.steps.constant import ConstantStep
 _MOST_ENTRIES = 4_000_000  # the rate needs a dense SVD, which takes seconds at this size
 
 
-def predicted_residuals(job: Job, solver: str, instance: Instance, curves: Curves) -> Array | None:
+def predicted_residuals(solved: Solved, solver: str) -> Array | None:
     """The bound on the relative residual at the recorded iterations, if wanted and known."""
+    job, instance, curves = solved.job, solved.instance, solved.curves
     if not job.settings.theory:
         return None
     try:
+        if (
+            job.penalty
+            or job.settings.weights
+            or job.settings.bounds
+            or np.ma.is_masked(instance.b)
+        ):
+            raise InputError("it covers no weights, missing data, bounds or penalty")
         matrix = _small_matrix(instance)
         rate = _rate(job, solver, matrix)
     except InputError as error:
         warn(f"theory=true draws nothing: {error}")
         return None
-    b = np.ravel(instance.b) / scale(instance.b)
+    b = np.ravel(instance.b) / solved.inputs.data_norm
     floor = np.linalg.norm(b - matrix @ np.linalg.lstsq(matrix, b)[0]) ** 2
     excess = max(curves.relative_residual[0] ** 2 - floor, 0.0)
     bound: Array = np.sqrt(floor + excess * rate ** curves.iteration.astype(float))

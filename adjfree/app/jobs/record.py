@@ -8,7 +8,7 @@ from pathlib import Path
 from adjfree import registry
 from adjfree.app.config.building import Config, flattened
 from adjfree.app.config.options import NAME, built_in_names
-from adjfree.app.jobs.outcome import Outcome, Place, curves, final_metrics, shape
+from adjfree.app.jobs.outcome import Outcome, Place
 from adjfree.app.terminal import cause
 from adjfree.app.tracking.layout import SINGLE_RUNS
 from adjfree.app.tracking.recording import Ending, Opening, Point
@@ -29,12 +29,11 @@ def ending(outcome: Outcome, files: Path | None) -> Ending:
 
 def _points(outcome: Outcome) -> Iterator[Point]:
     """Each curve ends in its final, verified value."""
-    if outcome.instance is None or outcome.result is None:
+    if (solved := outcome.solved) is None:
         return
-    metrics = final_metrics(outcome.instance, outcome.result)
+    metrics, course = solved.metrics, solved.curves
     if outcome.semiconvergence is not None:
-        metrics |= outcome.semiconvergence.metrics()
-    course = curves(outcome.instance, outcome.result)
+        metrics = metrics | outcome.semiconvergence.metrics()
     *steps, last = course.iteration.tolist()
     for key, final in metrics.items():
         if key in ("relative_residual", "relative_error"):
@@ -42,6 +41,8 @@ def _points(outcome: Outcome) -> Iterator[Point]:
             for step, value in points[:: len(points) // _MOST_POINTS + 1]:
                 yield key, step, value
         yield key, last, final
+    for name, values in solved.strength_curve.items():
+        yield from ((f"strength_curve.{name}", *point) for point in enumerate(values.tolist()))
 
 
 def _place_tags(place: Place) -> dict[str, str]:
@@ -67,12 +68,15 @@ def _outcome_tags(outcome: Outcome) -> dict[str, str]:
     tags = {"status": outcome.status, "converged": "false"}
     if outcome.job is not None:
         tags["sampler_used"] = str(outcome.job.solver.takes_sampler).lower()
-    if outcome.instance is not None:
-        tags["description"] = outcome.instance.description
-    if outcome.instance is not None and (result := outcome.result) is not None:
+    if outcome.inputs is not None:
+        tags["description"] = outcome.inputs.instance.description
+    if (solved := outcome.solved) is not None:
+        result = solved.result
         tags["converged"] = str(result.converged and outcome.error is None).lower()
         tags |= {"message": result.message, "stages": ", ".join(result.stages)}
-        tags["shape"] = shape(outcome.instance, result)
+        tags["shape"] = solved.shape
+        if (model := result.model) is not None:
+            tags |= {"structure": model.structure, "model_exact": str(model.exact).lower()}
     if outcome.status == "failed" and outcome.error is not None:
         tags["error"] = cause(outcome.error)
     return tags

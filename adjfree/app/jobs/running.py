@@ -4,13 +4,14 @@ import shutil
 import sys
 import traceback
 from contextlib import chdir
-from pathlib import Path
 
 from adjfree.app.config.building import Config, build_job
 from adjfree.app.jobs import record, summary
 from adjfree.app.jobs.artifacts import write_artifacts
+from adjfree.app.jobs.inputs import read_inputs
 from adjfree.app.jobs.outcome import Outcome, Place
-from adjfree.app.jobs.solving import load_job, solve_job
+from adjfree.app.jobs.saving import save_answer
+from adjfree.app.jobs.solving import solve_job, watcher
 from adjfree.app.terminal import (
     cause,
     first_interrupt_deferred,
@@ -35,13 +36,13 @@ def run_job(config: Config, place: Place) -> bool:
     with sigterm_interrupts():
         outcome = _attempt(config, place, recording)
         with first_interrupt_deferred("finishing the record; interrupt again to give it up"):
-            _write_output(outcome)
+            save_answer(outcome)
             if is_single:
                 _show_verdict(outcome, opening.params)
             receipt = _record(outcome, config, place, recording)
             if not is_single:
                 say(summary.job_line(outcome, place))
-            elif outcome.result is not None:
+            elif outcome.solved is not None:
                 say(summary.whereabouts(outcome, receipt, place.origin, opening.runs_dir))
     if isinstance(outcome.error, KeyboardInterrupt):
         raise KeyboardInterrupt
@@ -49,13 +50,17 @@ def run_job(config: Config, place: Place) -> bool:
 
 
 def _attempt(config: Config, place: Place, recording: Recording) -> Outcome:
+    """The outcome is filled in step by step, so that an exception loses nothing."""
     outcome = Outcome()
     try:
         recording.start()
         with library_messages_shown():
             with chdir(place.origin):
-                load_job(outcome, build_job(config))
-            solve_job(outcome, place.folder, progress=place.number is None and sys.stderr.isatty())
+                outcome.job = job = build_job(config)
+                outcome.inputs = inputs = read_inputs(job)
+            outcome.semiconvergence = callback = watcher(job, inputs.instance)
+            progress = place.number is None and sys.stderr.isatty()
+            outcome.result = solve_job(job, inputs, callback, place.folder, progress)
     except (Interrupted, OperatorError) as error:
         outcome.result, outcome.error = error.result, error
     except (Exception, SystemExit, KeyboardInterrupt) as error:  # an exit would end a sweep
@@ -63,24 +68,10 @@ def _attempt(config: Config, place: Place, recording: Recording) -> Outcome:
     return outcome
 
 
-def _write_output(outcome: Outcome) -> None:
-    if outcome.job is None or outcome.result is None or not (path := outcome.job.settings.output):
-        return
-    from adjfree.io.writing import write_array
-
-    target = Path(path).expanduser().absolute()
-    try:
-        write_array(target, outcome.result.x)
-    except (InputError, OSError) as error:
-        outcome.error = outcome.error or InputError(f"output={path} was not written: {error}")
-    else:
-        outcome.saved.append(str(target))
-
-
 def _show_verdict(outcome: Outcome, params: dict[str, str]) -> None:
     error = outcome.error
-    if outcome.result is not None:
-        say(summary.verdict(outcome, params))
+    if outcome.solved is not None:
+        say(summary.verdict(outcome.solved, params, outcome.model_note))
     if error is None or isinstance(error, KeyboardInterrupt):
         return
     # Wrong input needs no traceback; an exception in someone's code does.

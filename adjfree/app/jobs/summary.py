@@ -7,20 +7,19 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from adjfree.app.config.composing import Plan
-from adjfree.app.jobs.outcome import Outcome, Place, final_metrics, shape
+from adjfree.app.jobs.outcome import Outcome, Place, Solved
 from adjfree.app.report.comparison import compare
 from adjfree.app.terminal import aligned, cause
 from adjfree.app.tracking.layout import SOLUTION
 from adjfree.app.tracking.reading import StoredRun
 from adjfree.app.tracking.recording import Receipt
+from adjfree.core.result import Result
+from adjfree.learning.model import Model
 
 
-def verdict(outcome: Outcome, params: dict[str, str]) -> str:
+def verdict(solved: Solved, params: dict[str, str], model_note: str) -> str:
     """The first part of a run's summary, which does not wait for MLflow."""
-    job, instance, result = outcome.job, outcome.instance, outcome.result
-    if job is None or instance is None or result is None:
-        return ""
-    metrics = final_metrics(instance, result)
+    job, instance, result, metrics = solved.job, solved.instance, solved.result, solved.metrics
     method = params["solver"]
     if job.solver.takes_sampler:
         method += f" with {params['sampler']} directions"
@@ -29,12 +28,14 @@ def verdict(outcome: Outcome, params: dict[str, str]) -> str:
     accuracy = f"relative residual {metrics['relative_residual']:.3g}"
     if "relative_error" in metrics:
         accuracy += f", relative error {metrics['relative_error']:.3g}"
-    about = filter(None, [params["problem"], shape(instance, result), instance.description])
+    about = filter(None, [params["problem"], solved.shape, instance.description])
     word = "converged" if result.converged else "not converged"
     cost = f"{_count(result.iterations, 'iteration')}, {_count(result.evaluations, 'evaluation')}"
     rows = [
         ("problem", ", ".join(about)),
         ("solver", method),
+        ("model", _model(result.model, model_note)),
+        ("penalty", _penalty(result, params)),
         ("status", f"{word} ({result.status.value}). {result.message}"),
         ("accuracy", accuracy),
         ("cost", f"{cost}, {result.seconds:.3g} s"),
@@ -45,7 +46,7 @@ def verdict(outcome: Outcome, params: dict[str, str]) -> str:
 def whereabouts(outcome: Outcome, receipt: Receipt | None, origin: Path, runs_dir: str) -> str:
     """The rest of it."""
     saved = outcome.saved or ([_stored_solution(receipt)] if receipt else [])
-    rows = [("solution", _paths(saved, origin) or "not saved")]
+    rows = [("solution", _paths(saved, origin) or "not saved"), ("", outcome.loss)]
     if receipt is not None:
         rows.append(("run", f"{receipt.run_id}; see it with: {_command('ui', runs_dir)}"))
     return _labelled(rows)
@@ -59,6 +60,8 @@ def job_line(outcome: Outcome, place: Place) -> str:
         ending += f" after {_count(outcome.result.evaluations, 'evaluation')}"
     if outcome.saved:
         ending += f"; x is in {_paths(outcome.saved, place.origin)}"
+    if outcome.loss:
+        ending += f"; {outcome.loss}"
     return f"[{(place.number or 0) + 1}/{place.jobs}] {' '.join(place.overrides)}: {ending}"
 
 
@@ -75,12 +78,34 @@ def sweep_table(name: str, plan: Plan, runs: Sequence[StoredRun]) -> str:
     return "\n".join([*lines, f"For a page with figures: {report}"])
 
 
+def _model(model: Model | None, note: str) -> str:
+    if model is None:
+        return note
+    error = f"{'exact' if model.exact else 'inexact'} (error {model.error:.2g})"
+    parts = [
+        f"{model.structure} structure",
+        error,
+        f"from {_count(model.evaluations, 'evaluation')}",
+    ]
+    return "; ".join(filter(None, [", ".join(parts), note]))
+
+
+def _penalty(result: Result, params: dict[str, str]) -> str:
+    if result.strength is None:
+        return ""
+    name = (
+        f"L from {params['penalty.matrix']}" if params["penalty"] == "file" else params["penalty"]
+    )
+    chosen = " (chosen)" if params["strength"] == "auto" else ""
+    return f"{name}, strength {result.strength:.3g}{chosen}"
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _labelled(rows: Sequence[tuple[str, str]]) -> str:
-    return "\n".join(f"{label:<8}  {text}" for label, text in rows)
+    return "\n".join(f"{label:<8}  {text}" for label, text in rows if text)
 
 
 def _stored_solution(receipt: Receipt) -> str:

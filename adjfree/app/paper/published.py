@@ -10,6 +10,7 @@ from adjfree.app.report.comparison import Comparison, Row
 
 Params = Mapping[str, str]
 
+_PLAIN_LEAST_SQUARES = {"weights": "null", "bounds": "null", "penalty": "none"}
 _RANDOM_STOPS: dict[object, int] = {(1e-2, 10_000): 1, (1e-5, 500_000): 2}
 _LARGER_SIDE = {
     "ash292": 292,
@@ -65,6 +66,8 @@ def _case(params: Params) -> Case | None:
             return None
 
     if number("damp") or any(number(f"stop.{key}") for key in ("max_evals", "max_seconds")):
+        return None
+    if any(params.get(key, plain) != plain for key, plain in _PLAIN_LEAST_SQUARES.items()):
         return None
     problem, stop = params.get("problem"), (number("stop.rtol"), number("stop.maxiter"))
     if problem == "random" and not number("problem.noise") and stop in _RANDOM_STOPS:

@@ -8,10 +8,17 @@ from dataclasses import dataclass
 
 from adjfree.app.tracking.reading import StoredRun
 
-METRICS = ("relative_residual", "relative_error", "iterations", "evaluations", "seconds")
-_GROUPS = ("problem", "solver", "sampler", "step", "stop")
+_HEADINGS = {
+    "relative_residual": "residual",
+    "relative_error": "error",
+    "strength": "strength used",
+    "iterations": "iterations",
+    "evaluations": "evaluations",
+    "seconds": "seconds",
+}
+_GROUPS = ("problem", "solver", "sampler", "step", "stop", "structure", "penalty")
 _LEADING = ("", "name", "matrix", "function", "m", "d")  # the fields that a reader looks for first
-_NO_SETTING = ("seed", "problem.seed", "output", "checkpoint", "runs_dir", "sweep")
+_NO_SETTING = ("seed", "problem.seed", "output", "png_bits", "checkpoint", "runs_dir", "sweep")
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,8 @@ class Comparison:
 
     def cells(self) -> list[list[str]]:
         """The header and the rows as plain text, not escaped for any format."""
-        metrics = [name for name in METRICS if any(r.median(name) is not None for r in self.rows)]
-        header = [*self.keys, *(name.replace("relative_", "") for name in metrics), "status"]
+        metrics = [name for name in _HEADINGS if any(r.median(name) is not None for r in self.rows)]
+        header = [*self.keys, *(_HEADINGS[name] for name in metrics), "status"]
         body = [
             [
                 *(row.setting[key] or "-" for key in self.keys),

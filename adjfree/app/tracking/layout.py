@@ -1,7 +1,7 @@
 """What a stored run looks like, for those who write one and those who read it."""
 
 import csv
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,13 +29,13 @@ class Curves:
     def has_error(self) -> bool:
         return bool(np.isfinite(self.relative_error).any())
 
-    def write(self, path: Path) -> None:
-        names = [column.name for column in fields(self)]
-        with path.open("w", newline="") as stream:
-            rows = zip(*(getattr(self, name).tolist() for name in names), strict=True)
-            csv.writer(stream).writerows([names, *rows])
-
     @classmethod
     def read(cls, path: Path) -> "Curves":
         iteration, evaluations, *rest = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T
         return cls(iteration.astype(int), evaluations.astype(int), *rest)
+
+
+def write_columns(path: Path, columns: dict[str, Array]) -> None:
+    with path.open("w", newline="") as stream:
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        csv.writer(stream).writerows([list(columns), *rows])

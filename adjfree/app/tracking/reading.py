@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from adjfree.app.config.defaults import with_defaults
 from adjfree.app.tracking.layout import HISTORY, VERSION, VERSION_TAG, Curves
 from adjfree.app.tracking.store import Store, every_page
 from adjfree.core.errors import InputError
@@ -87,4 +88,5 @@ def read_curves(store: Store, run: StoredRun) -> Curves | None:
 def _runs(store: Store, experiment_id: str) -> Iterator[StoredRun]:
     for run in every_page(partial(store.client.search_runs, [experiment_id])):
         data = run.data
-        yield StoredRun(run.info.run_id, run.info.status, data.params, data.metrics, data.tags)
+        params = with_defaults(data.params, data.tags.get("overrides", ""))
+        yield StoredRun(run.info.run_id, run.info.status, params, data.metrics, data.tags)

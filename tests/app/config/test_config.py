@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adjfree import registry
-from adjfree.app.config.arguments import quoted
+from adjfree.app.config.arguments import parse, quoted
 from adjfree.app.config.options import conf_dir
 
 BUILT_INS = [e for kind in registry.KINDS for e in registry.entries(kind) if not e.is_plugin]
@@ -60,6 +60,13 @@ def test_the_reference_names_every_key():
         ("executor=threads executor.workers=0", "executor.workers"),
         ("output=x.xlsx", r"\.npy"),
         ("problem=file problem.matrix=A.npy output=./A.npy", "would overwrite problem.matrix"),
+        ("weights=w.npy model=w.npy", "would overwrite weights"),
+        ("bounds=0", r"bounds=0: write \[low,high\]"),
+        ("strength=2", "needs a penalty"),
+        ("penalty=tv strength=-1", "strength=-1"),
+        ("penalty=file", "needs penalty.matrix"),
+        ("structure=lokal", "did you mean local"),
+        ("png_bits=12", "8 or 16"),
         ("seed=1,2", "add -m"),
         ("seed=${nothing}", "nothing"),
         ("seed=[1", "cannot read"),
@@ -90,6 +97,21 @@ def test_help_and_errors_do_not_import_mlflow(bare_shell, argument, text):
 def test_hydra_reads_quoted_text_back(text):
     (override,) = OverridesParser.create().parse_overrides([f"key={quoted(text)}"])
     assert override.value() == text
+
+
+@pytest.mark.parametrize(
+    ("text", "sides"),
+    [
+        ("[0,null]", [0, None]),
+        ("(0, None)", [0, None]),
+        ("-inf,1e3", [-float("inf"), 1000]),
+        ("[,ä (1).npy]", [None, "ä (1).npy"]),
+        ("['a,b.npy',1]", ["a,b.npy", 1]),
+    ],
+)
+def test_bounds_may_be_written_as_in_python(text, sides):
+    (override,) = OverridesParser.create().parse_overrides(parse([f"bounds={text}"]).overrides)
+    assert override.value() == sides
 
 
 def test_the_config_can_be_printed_with_options_of_ones_own(bare_shell):

@@ -9,6 +9,7 @@ import pytest
 SOURCE = '''
 from dataclasses import dataclass
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 import adjfree
 from adjfree.problems.base import Instance, Problem
 
@@ -37,6 +38,27 @@ class Diagonal(Problem):
 
     def build(self):
         return Instance(np.diag(self.entries), np.ones(len(self.entries)))
+
+@dataclass(frozen=True)
+class Scaling(adjfree.Structure):
+    """A factor for each unknown."""
+
+    def forecast(self, box):
+        return adjfree.Forecast(1, 8 * box.d) if box.m == box.d else None
+
+    def learn(self, box):
+        yield adjfree.Fit({"factors": box.evaluate(np.ones((1, box.d)))[0]})
+
+    def operator(self, parameters, x_shape, b_shape):
+        return aslinearoperator(np.diag(parameters["factors"]))
+
+@dataclass(frozen=True)
+class Pinned(adjfree.Penalty):
+    """Keeps one unknown small."""
+    index: int = 0
+
+    def operators(self, x_shape):
+        return [np.eye(x_shape[0])[[self.index]]]
 '''
 POINTS = {
     "lab_one": """
@@ -48,6 +70,10 @@ twin = lab_one:Head
 after = lab_one:After
 [adjfree.problems]
 diagonal = lab_one:Diagonal
+[adjfree.structures]
+scaling = lab_one:Scaling
+[adjfree.penalties]
+pinned = lab_one:Pinned
 """,
     "lab_two": """
 [adjfree.samplers]
@@ -118,6 +144,15 @@ def test_problems_and_criteria_are_plugins_too(shell):
     assert run.data.tags["status"] == "criterion"
 
 
+def test_so_are_structures_and_penalties(shell):
+    problem = "problem=diagonal", "problem.entries=[1,2,4]", "black_box=true", "output=x.npy"
+    shell(*problem, "structure=scaling", "penalty=pinned", "penalty.index=1", "strength=4")
+    assert np.load("x.npy") == pytest.approx([1, 2 / (2**2 + 4), 1 / 4])
+    tags = shell.runs()[0].data.tags
+    assert tags["structure"] == "scaling"
+    assert tags["structure.package"] == tags["penalty.package"] == "lab_one"
+
+
 @pytest.mark.parametrize(
     ("command", "code", "message"),
     [
@@ -142,5 +177,7 @@ def test_the_list_shows_origins_and_faults(shell):
         r"sampler=head +lab_one 1.2 +Moves the first few unknowns only. \[reach\]", out
     )
     assert re.search(r"solver=rd +built-in +\w", out)
+    assert re.search(r"structure=scaling +lab_one 1.2 +A factor for each unknown", out)
+    assert re.search(r"penalty=pinned +lab_one 1.2 +Keeps one unknown small. \[index\]", out)
     unusable = re.findall(r"sampler=(\w+) .*UNUSABLE", out)
     assert sorted(unusable) == ["broken", "spherical", "twin", "twin"]

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 from pathlib import Path
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 MODEL = """
-import os, signal, threading
+import os, signal, threading, time
 import numpy as np
 
 calls = 0
@@ -22,6 +23,10 @@ def inverse(r):
 def elsewhere(x):
     here = os.getpid() == int(os.environ["DRIVER"])
     assert not (here and threading.current_thread() is threading.main_thread())
+    return forward(x)
+
+def slow(x):
+    time.sleep(0.001)
     return forward(x)
 
 def stacked(x):
@@ -116,3 +121,11 @@ def test_an_unwritable_runs_folder_costs_only_the_record(solve, shell):
     assert (ended.code, ended.err.count("tracking failed")) == (0, 1)
     assert_allclose(np.load("x.npy"), TRUTH, atol=1e-3)
     assert "runs_dir cannot be written" in shell("runs_dir=model.py/runs").err
+
+
+def test_the_forecast_of_a_long_pass_is_shown_once(solve):
+    np.save("b.npy", np.ones(100_000))
+    ended = solve("slow", "problem.x_shape=100000", "solver=probe", "stop.max_evals=150")
+    assert (
+        len(re.findall("^adjfree: .*pass", ended.err, re.MULTILINE)) == ended.err.count("\n") == 1
+    )

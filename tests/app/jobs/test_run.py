@@ -112,3 +112,21 @@ def test_a_file_name_that_is_no_utf_8_is_recorded(shell):
     np.save(name := os.fsdecode(b"\xe9.npy"), np.eye(2))
     assert shell("problem=file", f"problem.matrix={name}").err == ""
     assert shell.runs()[0].data.params["problem.matrix"] == "\\udce9.npy"
+
+
+def test_tolerances_that_were_not_set_follow_single_precision(shell):
+    rng = np.random.default_rng(0)
+    matrix = np.vander(np.linspace(0, 1, 40), 5).astype("f4")
+    np.save("A.npy", matrix)
+    np.save("b.npy", matrix @ np.ones(5, "f4") + 1e-4 * rng.standard_normal(40, "f4"))
+    problem = "problem=file", "problem.matrix=A.npy", "problem.rhs=b.npy", "black_box=true"
+    for more in ([], ["stop.gtol=1e-6"]):
+        shell(*problem, *more)
+    assert [run.data.tags["converged"] for run in shell.runs()] == ["true", "false"]
+
+
+def test_an_image_as_output_is_called_lossy(shell):
+    ended = shell("problem=deblur", "problem.size=16", "output=x.png", "png_bits=8")
+    assert "x.png is lossy" in ended.out
+    x = np.load(shell.artifact(shell.runs()[0], "solution.npy"))
+    assert_allclose(imread("x.png"), (255 * x.clip(0, 1)).round() / 255, atol=1e-6)

@@ -1,8 +1,11 @@
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
+from adjfree.app.report.comparison import compare
 from adjfree.app.tracking.reading import latest_sweep, read_curves, read_sweep
 from adjfree.app.tracking.store import open_store
 
@@ -64,3 +67,20 @@ def test_jobs_that_work_in_their_own_folders_find_their_data_and_the_store(shell
     assert list(Path().rglob("mlflow.db")) == [Path("runs/mlflow.db")]
     (output,) = Path("runs/hydra").glob("*/1/x1.npy")
     assert f"x is in {output}" in ended.out
+
+
+def test_a_run_from_before_some_keys_existed_shares_its_row_with_todays(shell):
+    job = "solver=rd", "stop.maxiter=1", "sweep=s"
+    shell("-m", *job, "seed=0,1")
+    later = "structure", "penalty", "weights", "bounds", "strength", "model", "png_bits"
+    old = shell.runs("s")[0].info.run_id
+    with closing(sqlite3.connect("runs/mlflow.db")) as database, database:
+        forget = "DELETE FROM params WHERE run_uuid = ? AND key = ?"
+        database.executemany(forget, [(old, key) for key in later])
+        database.execute(
+            "UPDATE params SET value = '1e-06' WHERE run_uuid = ? AND key LIKE 'stop._tol'"
+            " AND value = 'null'",
+            (old,),
+        )
+    (row,) = compare(read_sweep(open_store("runs"), "s")).rows
+    assert row.runs[0].params == row.runs[1].params | {"seed": "0"}

@@ -1,0 +1,90 @@
+"""Reads what a job takes from files: its problem, what is known about x, and a model of A."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adjfree.api.knowledge import checked
+from adjfree.app.config.building import Job
+from adjfree.app.config.schema import PenaltyFile
+from adjfree.core import checks
+from adjfree.core.errors import InputError
+from adjfree.learning.model import Model
+from adjfree.linalg.arrays import Array, norm
+from adjfree.problems.base import Instance, Problem
+from adjfree.problems.function import read_values
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`keywords` are for `solve`. `data_norm` is ‖w·b‖, to which residuals are relative."""
+
+    instance: Instance
+    keywords: dict[str, Any]
+    data_norm: float
+    model_file: Path | None
+
+
+def read_inputs(job: Job) -> Inputs:
+    settings, notes = job.settings, list[str]()
+    weights = read_values(settings.weights, notes=notes) if settings.weights else None
+    bounds = settings.bounds and tuple(_bound(side, notes) for side in settings.bounds)
+    instance = _build(job.problem, has_weights=weights is not None)
+    data, noise = instance.b, instance.noise_level
+    if weights is not None or np.ma.is_masked(data):
+        data, knowledge = checked(data, x_shape(instance), weights=weights)
+        factors = np.asarray(knowledge.weights)
+        data = factors * data.reshape(-1)
+        if weights is not None and noise is not None:
+            noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise
+    description = ", ".join(filter(None, [instance.description, *notes]))
+    instance = dataclasses.replace(instance, noise_level=noise, description=description)
+    model_file = Path(settings.model).expanduser().absolute() if settings.model else None
+    keywords = {
+        "weights": weights,
+        "bounds": bounds,
+        "penalty": _matrix(job.penalty) if isinstance(job.penalty, PenaltyFile) else job.penalty,
+        "model": Model.load(model_file) if model_file and model_file.exists() else None,
+    }
+    return Inputs(instance, keywords, scale(data), model_file)
+
+
+def x_shape(instance: Instance) -> tuple[int, ...]:
+    if instance.x_shape is not None:
+        return checks.shape("x_shape", instance.x_shape)
+    if instance.x0 is not None:
+        return np.shape(instance.x0)
+    if not hasattr(instance.operator, "shape"):
+        raise InputError("the problem's operator is a function, so its Instance needs an x_shape")
+    return (instance.operator.shape[1],)
+
+
+def scale(vector: Array) -> float:
+    """What a relative measure divides by; beside a zero vector it stays absolute."""
+    return norm(np.ravel(vector) * 1.0) or 1.0
+
+
+def _build(problem: Problem, has_weights: bool) -> Instance:
+    """With weights, a file's b may have gaps. They stay NaN, so each needs the weight 0."""
+    recipe: Any = problem
+    if lets_gaps_in := has_weights and getattr(problem, "missing", None) is False:
+        recipe = dataclasses.replace(recipe, missing=True)
+    instance = recipe.build()
+    if not isinstance(instance, Instance):
+        raise InputError(f"{type(problem).__name__}.build() did not return an Instance")
+    if lets_gaps_in and np.ma.is_masked(instance.b):
+        return dataclasses.replace(instance, b=np.ma.filled(instance.b, np.nan))
+    return instance
+
+
+def _bound(side: float | str | None, notes: list[str]) -> float | Array | None:
+    return read_values(side, infinite=True, notes=notes) if isinstance(side, str) else side
+
+
+def _matrix(source: PenaltyFile) -> Any:
+    from adjfree.io.reading import read_system
+
+    return read_system(Path(source.matrix).expanduser(), source.variable).matrix
