@@ -124,12 +124,12 @@ class Entry:
 
 def entries(kind: Kind) -> list[Entry]:
     """The built-ins of a kind, then its plugins. Names may clash; `find` decides."""
-    return [*_built_ins(kind).values(), *_plugins(kind)]
+    return [*built_ins(kind).values(), *_plugins(kind)]
 
 
 def find(kind: Kind, name: str) -> Entry:
     """The entry of that name. A built-in wins, so no plugin can change what a program means."""
-    if built_in := _built_ins(kind).get(name):
+    if built_in := built_ins(kind).get(name):
         return built_in
     matches = [entry for entry in _plugins(kind) if entry.name == name]
     if not matches:
@@ -154,7 +154,8 @@ def create(kind: Kind, name: str, **settings: object) -> Any:
     return strategy(**settings)
 
 
-def _built_ins(kind: Kind) -> dict[str, Entry]:
+def built_ins(kind: Kind) -> dict[str, Entry]:
+    """Unlike `entries`, this reads no file; a look at the installed packages takes 25 ms."""
     return {
         name: Entry(kind, name, f"adjfree.{target}") for name, target in _BUILT_IN[kind].items()
     }

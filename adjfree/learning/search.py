@@ -1,10 +1,12 @@
 """The search over structures: test each, then learn the one with the cheapest forecast."""
 
 import math
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -20,6 +22,7 @@ _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and m
 _BARGAIN = 8  # evaluations; the remaining tests would cost more than they could save
 _PASS_SHARE = 0.45  # of a pass may be risked, so that a failure and the pass stay under 1.5 passes
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
+_TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
 _PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
 
 
@@ -61,13 +64,12 @@ class Search:
         self.step, self.expected = "tests", 0
         self._box, self._with_pass = box, with_pass
         self._is_chosen = structures != "auto"
-        self._ceiling = math.inf  # on `box.spent`, for all but the pass
-        if isinstance(structures, Structure):
-            name = _name_of(structures)
-            self._candidates = [_Candidate(name, box.stream(name), structures)]
-        else:
-            names = [structures] if self._is_chosen else self._names()
-            self._candidates = [_Candidate(name, box.stream(name)) for name in names]
+        self._can_pass = box.d + MOST_EVALUATIONS <= box.budget
+        # If a pass can follow, what is risked before it is limited.
+        is_limited = self._can_pass and not self._is_chosen
+        self._ceiling = box.spent + _PASS_SHARE * box.d if is_limited else math.inf
+        self._candidates: list[_Candidate] = []  # those that have been tested
+        self._untested = self._enlist(structures)
 
     @property
     def next_cost(self) -> float:
@@ -88,7 +90,6 @@ class Search:
 
     def models(self) -> Iterator[Model]:
         """Ever better models, each measured against A. An exact one is the last."""
-        self._find_ceiling()
         while self.best is None or not self.best.exact:
             self._run_tests()
             if (candidate := self._cheapest()) is None:
@@ -97,27 +98,32 @@ class Search:
                 assert self.best is not None
                 yield self.best
 
-    def _names(self) -> list[str]:
-        names = dict.fromkeys(entry.name for entry in registry.entries("structure"))
-        if not self._with_pass:
-            return [name for name in names if name != "dense"]
-        is_affordable = self._box.d <= self._box.budget - MOST_EVALUATIONS
-        return ["dense"] if is_affordable and not is_worth_looking(self._box.d) else list(names)
-
-    def _find_ceiling(self) -> None:
-        """If a pass can follow, what is risked before it is limited."""
-        if not self._is_chosen and self._box.d <= self._box.budget:
-            self._ceiling = self._box.spent + _PASS_SHARE * self._box.d
+    def _enlist(self, structures: str | Structure) -> Iterator[tuple[str, Structure | None]]:
+        box = self._box
+        if isinstance(structures, Structure):
+            yield _name_of(structures), structures
+        elif self._is_chosen:
+            yield structures, None
+        else:
+            if is_worth_looking(box.d) or not (self._with_pass and self._can_pass):
+                yield from (
+                    (name, None) for name in registry.built_ins("structure") if name != "dense"
+                )
+                yield from ((name, None) for name in _plugins(tuple(sys.path)))
+            if self._with_pass:
+                yield "dense", None
 
     def _run_tests(self) -> None:
-        for candidate in self._candidates:
-            if self.next_cost <= _BARGAIN:
-                return
-            if candidate.findings:
-                continue
+        pair = (self._box.d + self._box.m) * self._box.image_type.itemsize
+        while self.next_cost > _BARGAIN and (untested := next(self._untested, None)):
+            name, structure = untested
+            candidate = _Candidate(name, self._box.stream(name))
+            self._candidates.append(candidate)
             self.step = "tests"
             with self._attempt(candidate, math.inf):
-                structure = candidate.structure or registry.create("structure", candidate.name)
+                if self._box.memory < _TEST_VECTORS * pair and name != "dense":
+                    raise MemoryError
+                structure = structure or registry.create("structure", name)
                 candidate.structure, candidate.forecast = structure, structure.forecast(self._box)
                 candidate.findings.append(
                     "possible" if candidate.forecast else "A is not of this kind"
@@ -204,7 +210,7 @@ class Search:
                 candidate.fits = None  # and with it the memory of its work
 
     def _story(self, candidate: _Candidate) -> list[str]:
-        story = candidate.findings[1:] or candidate.findings or ["not tested"]
+        story = candidate.findings[1:] or candidate.findings
         obstacle = candidate.forecast and self._obstacle(candidate)
         return [*story, obstacle] if obstacle else story
 
@@ -212,6 +218,13 @@ class Search:
 def _cost(candidate: _Candidate) -> int:
     assert candidate.forecast is not None
     return candidate.forecast.evaluations
+
+
+@cache
+def _plugins(path: tuple[str, ...]) -> list[str]:
+    """The names on that search path. To list them can take longer than a whole solve."""
+    names = dict.fromkeys(entry.name for entry in registry.entries("structure"))
+    return [name for name in names if name not in registry.built_ins("structure")]
 
 
 def _name_of(structure: Structure) -> str:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, real_type, working_type
-from adjfree.structures.entries import products, unpack
+from adjfree.structures.entries import column_norms, products, unpack
 from adjfree.structures.sparse import Sparse
 from adjfree.structures.thinning import survey_rows
 
@@ -38,6 +38,7 @@ class Fourier(Structure):
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         spectrum: _Spectrum = box.notes["fourier"]
         transform = {"grid": np.array(spectrum.x_shape), "axes": np.array(spectrum.axes)}
+        transform["is_real"] = np.array(box.image_type.kind != "c")
         for fit in Sparse().learn(spectrum):
             refinement = fit.refinement and spectrum.in_evaluations(fit.refinement)
             yield Fit({**fit.parameters, **transform}, refinement)
@@ -55,6 +56,18 @@ class Fourier(Structure):
             rmatvec=lambda y: fft.ifftn(rows.rmatvec(y).reshape(grid), None, axes, "ortho").ravel(),
             dtype=rows.dtype,
         )
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array | None:
+        """A complex row of one frequency has the same size all along the axes of the FFT."""
+        matrix = unpack(parameters)
+        if parameters["is_real"] or np.diff(matrix.indptr).max() > 1:
+            return None
+        norms = column_norms(matrix).reshape(parameters["grid"])
+        largest, axes = norms.max() or 1.0, tuple(parameters["axes"])
+        means = np.square(norms / largest).mean(axis=axes, keepdims=True)
+        return np.broadcast_to(largest * np.sqrt(means), norms.shape).flatten()
 
 
 def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:

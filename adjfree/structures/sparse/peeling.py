@@ -29,20 +29,19 @@ _MARGIN = 4  # a round can read this part of what the fainter open rows have lef
 _PATIENCE = 6  # rounds in which no row is completed, and the rest get no shorter
 _SURPRISE = 4  # times the evaluations so far; a dearer round is offered as a refinement
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
-# Measured: the buckets of all rounds for each entry of a mean row, and the share of their outputs
-# that is held at the peak.
-_BUCKETS_PER_ENTRY, _HELD = 3.0, 0.7
+# Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
+_BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 2
 _MENDED_ENTRIES, _MENDED_ROWS = 3, 100  # what a model that is nearly whole is taken to lack
 
 
 def peeling_forecast(box: BlackBox, entries: float, rows: int) -> Forecast:
     """For `rows` rows with a mean of `entries`."""
-    length, more = _signatures(box, _buckets(entries)).length, max(entries - 1, 0)
+    length, more = _signatures(box, _buckets(entries)).length, max(round(entries) - 1, 0)
     rounds = 2 + math.log1p(rows * entries * more / 2) / 2  # until every pair has been parted
     evaluations = min(math.ceil(length * (_BUCKETS_PER_ENTRY * more + 2 * rounds - 2)), box.d)
     item = box.image_type.itemsize
-    outputs = _HELD * evaluations * rows * item
-    found = 2 * rows * entries * (entry_bytes(box) + 4)
+    outputs = length * (1 + _HELD_PER_ENTRY * more) * rows * item
+    found = rows * entries * (entry_bytes(box) + 4)
     deals = rounds * box.d * (8 + length * real_type(box.dtype).itemsize)
     return Forecast(evaluations, int(outputs + found + deals) + work_bytes(box))
 

@@ -1,6 +1,6 @@
 """One round of peeling: the columns dealt into buckets, and what each row shows in each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,18 @@ class Entries:
         return cls(*map(np.concatenate, arrays))
 
 
+def in_slabs(parts: Iterable[Entries]) -> Iterator[Entries]:
+    """Small parts are joined, or the calls would cost more than their work. None is left out."""
+    waiting, count = [], 0
+    for part in parts:
+        waiting.append(part)
+        if (count := count + len(part)) >= SLAB // 2:
+            yield Entries.join(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield Entries.join(waiting)
+
+
 class Round:
     """`cells[:, row, bucket]` holds the outputs of the bucket's vectors, less the entries found."""
 
@@ -72,9 +84,8 @@ class Round:
                 vector[columns] = weights[columns]
                 yield vector
 
-    def subtract(self, parts: list[Entries]) -> None:
-        is_few = sum(map(len, parts)) <= SLAB  # then the calls cost more than their work
-        for entries in [Entries.join(parts)] if is_few else parts:
+    def subtract(self, parts: Iterable[Entries]) -> None:
+        for entries in in_slabs(parts):
             columns, values = entries.columns.astype(np.intp), entries.values
             places = entries.rows * np.intp(self.buckets) + self._bucket_of[columns]
             for plane, weights in zip(self.cells, self._weights, strict=True):

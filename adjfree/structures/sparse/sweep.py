@@ -10,7 +10,7 @@ from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array
 from adjfree.structures.entries import SLAB, entry_bytes, index_type, vector_bytes
 from adjfree.structures.signatures import Signatures
-from adjfree.structures.sparse.rounds import Entries, Round
+from adjfree.structures.sparse.rounds import Entries, Round, in_slabs
 from adjfree.structures.thinning import survey_rows
 
 _COMPLETE = 8  # roundings; a row in which no more is left is set aside
@@ -132,9 +132,8 @@ class Sweep:
         for part in [] if self.is_checked else self._found:
             is_open[part.rows] = True
         kept, numbers = np.flatnonzero(is_open), np.cumsum(is_open, dtype=self._open.dtype) - 1
-        staying = []
-        while self._found:
-            part = self._found.pop()
+        staying, found = [], self._found
+        for part in in_slabs(found.pop() for _ in range(len(found))):
             stays = is_open[part.rows]
             self._complete.append(part[np.flatnonzero(~stays)].renumbered(self._open))
             staying.append(part[np.flatnonzero(stays)].renumbered(numbers))
