@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import NamedTuple
 
 from adjfree.engine.state import RunState
 
@@ -10,17 +11,25 @@ _UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 _log = logging.getLogger("adjfree")
 
 
-def evaluations_to_go(state: RunState) -> float | None:
+class Rest(NamedTuple):
+    evaluations: float
+    seconds: float
+
+
+def rest(state: RunState) -> Rest | None:
     """To the end of the task under way, else to the tolerance at the recent rate, if it falls."""
-    count = state.system.meter.count
-    if state.task is not None and count < state.task.stop:
-        return state.task.stop - count
-    earlier = [point for point in state.recorder.points if point[1] <= count / 2]
+    meter = state.system.meter
+    if state.task is not None and meter.count < state.task.stop:
+        return Rest(
+            state.task.stop - meter.count, seconds_for(state, state.task.stop - meter.count)
+        )
+    earlier = [point for point in state.recorder.points if point[0] <= state.iteration / 2]
     if not (earlier and 0 < state.limits.level < state.residual_norm < earlier[-1][3]):
         return None
-    _, evaluations, _, residual, _ = earlier[-1]
-    rate = math.log(residual / state.residual_norm) / (count - evaluations)
-    return math.log(state.residual_norm / state.limits.level) / rate if rate else None
+    _, evaluations, seconds, residual, _ = earlier[-1]
+    gained = math.log(residual / state.residual_norm)
+    times = math.log(state.residual_norm / state.limits.level) / gained if gained else math.inf
+    return Rest(times * (meter.count - evaluations), times * (meter.seconds - seconds))
 
 
 def seconds_for(state: RunState, evaluations: float) -> float:
@@ -52,14 +61,14 @@ def account(state: RunState) -> list[str]:
         sentences.append(f"The residual has fallen from {before:.3g} to {after:.3g} of ‖b‖.")
     elif state.residual_norm == start or not state.iteration:
         sentences.append("x is still the start.")
-    rest = evaluations_to_go(state)
+    if (ahead := rest(state)) is None or not math.isfinite(ahead.evaluations):
+        return sentences
+    price = f"about {math.ceil(ahead.evaluations):,} more evaluations ({duration(ahead.seconds)})"
     if state.task is not None and count < state.task.stop:
-        sentences.append(
-            f"The stage {state.stages[-1]} was {count - state.task.start:,} evaluations into "
-            f"{len(state.task):,}; the rest would take {cost(state, state.task.stop - count)}."
-        )
-    elif rest is not None:
-        sentences.append(f"At the recent rate, the tolerance would take {cost(state, rest)}.")
+        place = f"{count - state.task.start:,} evaluations into {len(state.task):,}"
+        sentences.append(f"The stage {state.stages[-1]} was {place}; the rest would take {price}.")
+    else:
+        sentences.append(f"At the recent rate, the tolerance would take {price}.")
     return sentences
 
 

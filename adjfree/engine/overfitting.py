@@ -13,11 +13,11 @@ from adjfree.linalg.arrays import norm
 
 _EXPLAINED = 0.2  # of ‖b‖; a residual above this is a poor fit so far, not noise
 _HARDLY_FALLS = 0.8  # in twice the steps; on exact data, Krylov methods gain more
-_GROWTH = 3  # of x since the corner; the signal that is still missing there is far less
+_GROWTH = 1.5  # of x since the corner; the signal that is still missing there is far less
 # A residual that stops at this multiple of noise_level·√m points to a deviation given as a norm.
 # A fit takes up some of the noise, hence the low end.
 _LIKE_A_DEVIATION = (0.3, 1.5)
-_FEWEST_ROWS = 100  # with fewer, that range would begin below 3 times the level itself
+_FAR_ABOVE = 3  # times the level; a residual nearer to it suits a norm that was guessed too low
 
 
 @dataclass(eq=False)
@@ -46,25 +46,37 @@ def observe(state: RunState) -> None:
 
 def is_fitting_noise(state: RunState, growth: float = _GROWTH) -> bool:
     system, corner = state.system, state.record(LCurve).corner
-    is_regularised = state.limits.noise or system.damp or system.knowledge.is_penalised
+    stops_in_time = state.limits.noise and not _level_is_a_deviation(state)
+    is_regularised = stops_in_time or system.damp or system.knowledge.is_penalised
     return not is_regularised and corner is not None and norm(state.x) > growth * corner[1]
 
 
-def warnings(state: RunState) -> list[str]:
-    """For the result's message."""
-    corner, level = state.record(LCurve).corner, state.limits.noise
+def warning(state: RunState) -> str:
+    """For the result's message; empty if there is no cause."""
+    corner = state.record(LCurve).corner
+    if _level_is_a_deviation(state):
+        rows = math.prod(state.system.meter.b_shape)
+        return (
+            "noise_level looks like the standard deviation of one entry, but it is the norm of all "
+            f"the noise: for {rows:,} entries that would be {_level_as_norm(state):.3g}."
+        )
     if corner is not None and is_fitting_noise(state):
-        return [
-            f"x has grown {norm(state.x) / corner[1]:.2g} times since the residual levelled off at "
-            f"{corner[0] / state.b_norm:.2g} of ‖b‖, so it is probably fitting noise, and more "
-            "evaluations would make it worse. Give penalty= (such as 'smooth' or 'tv') or "
-            "noise_level=."
-        ]
-    rows, (low, high) = math.prod(state.system.meter.b_shape), _LIKE_A_DEVIATION
-    floor, as_norm = state.residual_norm if corner is None else corner[0], level * math.sqrt(rows)
-    if level and rows >= _FEWEST_ROWS and low * as_norm <= floor <= high * as_norm:
-        return [
-            "noise_level looks like the standard deviation of one entry, but it is the norm of "
-            f"all the noise: for {rows:,} entries that would be {as_norm:.3g}."
-        ]
-    return []
+        growth = float(f"{norm(state.x) / corner[1]:.2g}")
+        return (
+            f"x has grown {growth:,g} times since the residual levelled off "
+            f"at {corner[0] / state.b_norm:.2g} of ‖b‖, so it is probably fitting noise, and going "
+            "on would make it worse. Give penalty= (such as 'smooth' or 'tv') or noise_level=."
+        )
+    return ""
+
+
+def _level_is_a_deviation(state: RunState) -> bool:
+    """Whether the residual has levelled off, or ended, where that reading of it would say."""
+    corner, (low, high) = state.record(LCurve).corner, _LIKE_A_DEVIATION
+    floor = state.residual_norm if corner is None else corner[0]
+    as_norm = _level_as_norm(state)
+    return low * as_norm <= floor <= high * as_norm and floor > _FAR_ABOVE * state.limits.noise > 0
+
+
+def _level_as_norm(state: RunState) -> float:
+    return state.limits.noise * math.sqrt(math.prod(state.system.meter.b_shape))

@@ -22,7 +22,8 @@ def progress_bar(state: RunState) -> Iterator[None]:
     meter, due = state.system.meter, 0.0
 
     def total() -> int:
-        rest = min(outlook.evaluations_to_go(state) or math.inf, meter.left + 1)
+        ahead = outlook.rest(state)
+        rest = min(math.inf if ahead is None else ahead.evaluations, meter.left + 1)
         rest = min(rest, state.limits.maxiter * state.dim, meter.seconds_left / (meter.pace or 1))
         return meter.count + max(math.ceil(rest), 0) if math.isfinite(rest) else meter.count
 

@@ -47,10 +47,11 @@ class Reviewer:
             sampled = estimate.close_interval(state.iteration)
             if random_steps:
                 estimate.value = sampled
-        looks_stationary = estimate.value * estimate.optimism <= state.limits.gtol
-        is_due = looks_stationary and state.iteration >= estimate.measure_at
-        if is_due and (ending := self.measure_gradient()):
-            return ending
+        if self._looks_stationary():
+            # By its own sums the method is done, so what is measured beyond gtol may be rounding.
+            ending = self.measure_gradient() or self._judge.exhausted()
+            if ending.status is not Status.STALLED:
+                return ending
         if stagnation.has_stalled and self._may_stall:
             return self._stall(random_steps)
         return None
@@ -87,6 +88,15 @@ class Reviewer:
         ):
             return True
         return state.residual_norm <= math.sqrt(self._eps) * stagnation.fresh_norm
+
+    def _looks_stationary(self) -> bool:
+        """Whether the estimate is within gtol, or within rounding after a step that did nothing."""
+        state, estimate = self.state, self.state.estimate
+        if state.iteration < estimate.measure_at:
+            return False
+        is_stuck = state.stagnation.last_move <= self._eps * state.residual_norm
+        tolerance = self._judge.attainable_gtol() if is_stuck else state.limits.gtol
+        return estimate.value * estimate.optimism <= tolerance
 
     def _stall(self, random_steps: bool) -> Ending | None:
         state = self.state

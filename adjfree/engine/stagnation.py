@@ -21,6 +21,7 @@ class Stagnation:
     fresh_norm: float = math.nan
     best_norm: float = math.inf
     path_length: float = 0.0  # of the residual in this stretch, as the root of a sum of squares
+    last_move: float = math.inf  # of the residual, in the last step or batch of steps
     drift: float = 0.0  # between the running and the evaluated residual, after the last stretch
     idle_stretches: int = 0
     progress_at: int = 0

@@ -120,6 +120,7 @@ class RunState(State):
         self.x, self.residual, self.residual_norm = x, residual, norm(residual)
         self.iteration += steps
         self.fresh, self.stationarity = False, math.inf
+        self.stagnation.last_move = distance
         self.stagnation.path_length = math.hypot(self.stagnation.path_length, distance)
 
     def move_evaluated(self, x: Array, residual: Array, steps: int) -> None:

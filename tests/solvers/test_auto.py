@@ -128,3 +128,52 @@ def test_damping_gives_tikhonovs_solution(solver, x0):
 def test_the_wrapped_methods_refuse_damping(solver):
     with pytest.raises(InputError, match="cannot take damp"):
         solve(MATRIX, B, solver=solver, damp=0.1)
+
+
+def test_auto_scales_the_columns_of_probe_when_their_norms_call_for_it():
+    rng, scales = np.random.default_rng(0), np.geomspace(1, 1e6, 100)
+    matrix = rng.standard_normal((400, 100))
+    b = matrix @ rng.standard_normal(100) + 0.01 * rng.standard_normal(400)
+    result = solve_black_box(matrix * scales, b, "auto", memory=128_000)
+    assert (result.converged, result.stages[-1]) == (True, "probe")
+    assert result.evaluations <= 1200
+    assert relative_error(result.x * scales, np.linalg.lstsq(matrix, b)[0]) < 1e-4
+
+
+@pytest.mark.parametrize("solver", LEAST_SQUARES_SOLVERS)
+def test_an_ordinary_fit_in_single_precision_converges(solver):
+    rng = np.random.default_rng(0)
+    matrix = rng.standard_normal((100, 3), np.float32)
+    b = matrix @ np.float32([1, 2, 3]) + 0.03 * rng.standard_normal(100, np.float32)
+    result = solve_black_box(matrix, b, solver)
+    assert result.converged
+    assert relative_error(result.x, np.linalg.lstsq(matrix.astype(float), b)[0]) < 1e-5
+    assert not solve_black_box(matrix, b, solver, gtol=1e-9).converged
+
+
+@pytest.mark.parametrize("solver", LEAST_SQUARES_SOLVERS)
+def test_no_solver_overlooks_an_unknown_in_small_units(solver):
+    matrix = MATRIX[:, :5] * [1, 1, 1e-9, 1, 1]
+    b = MATRIX[:, :5].sum(axis=1) + 0.01 * B
+    result = solve_black_box(matrix, b, solver, max_evals=3000)
+    best = np.linalg.norm(b - MATRIX[:, :5] @ np.linalg.lstsq(MATRIX[:, :5], b)[0])
+    assert result.converged == (result.residual_norm < 1.001 * best)
+
+
+def test_an_adjoint_does_not_hide_nearly_parallel_columns():
+    points = np.linspace(0, 1, 200)
+    matrix, b = np.vander(points, 13), np.sin(12 * points) + 1e-4 * np.cos(1e3 * points)
+    result = solve(matrix.__matmul__, b, 13, adjoint=matrix.T.__matmul__)
+    assert result.converged
+    assert result.residual_norm <= 1.01 * np.linalg.norm(b - matrix @ np.linalg.lstsq(matrix, b)[0])
+
+
+@pytest.mark.parametrize("solver", ["auto", "probe"])
+def test_columns_that_are_only_the_rounding_of_an_fft_are_no_unknowns(solver):
+    def masked(x):
+        return np.fft.irfft(np.fft.rfft(x) * np.fft.rfft([1, 0.5, 0.2], 60))[5:40].repeat(2)
+
+    exact = np.array([masked(column) for column in np.eye(60)]).T.round(12)
+    result = solve(masked, B[:70], 60, solver=solver, rng=0)
+    assert result.converged
+    assert relative_error(result.x, np.linalg.pinv(exact) @ B[:70]) < 1e-6

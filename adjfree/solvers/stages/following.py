@@ -33,6 +33,7 @@ class Terms(NamedTuple):
     rival: float  # what the alternative would cost
     ceiling: float = math.inf  # on the count of the whole run
     has_rival_in_time: bool = True
+    grace: float = 0  # the iteration before which it is not judged
 
 
 @dataclass(eq=False)
@@ -130,7 +131,8 @@ def _pays(state: RunState, terms: Terms) -> bool:
     goal = max(state.limits.level, system.precision * state.b_norm)
     # A rival that cannot end in time is judged by what it takes for one e-fold.
     needed = max(math.log(state.residual_norm / goal), _NEARLY_THERE)
-    if not rate * terms.rival > (needed if terms.has_rival_in_time else 1.0):
+    is_fast = rate * terms.rival > (needed if terms.has_rival_in_time else 1.0)
+    if not is_fast and state.iteration >= terms.grace:
         return False
     stretch.residual_norm, stretch.iteration = state.residual_norm, state.iteration
     return True

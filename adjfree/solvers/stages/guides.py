@@ -1,12 +1,17 @@
 """Stages that follow the user's guide, or the residual itself where b is laid out like x."""
 
 import math
+from dataclasses import dataclass
 from typing import ClassVar
+
+import numpy as np
 
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
+from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.learning.search import is_worth_looking
+from adjfree.linalg.arrays import norm
 from adjfree.solvers.columns import surely_fits
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
 from adjfree.solvers.stages.following import Terms, follow
@@ -23,6 +28,13 @@ _CHEAP_PASS = 500  # unknowns; for so few, CGLS's better answer is worth the pas
 # whole within 1.5 passes + 50; or 8 passes, if `probe` is next and will take tens of them.
 _BEFORE_CAPTURE, _ANY_KRYLOV, _BEFORE_PROBE = 0.5, 30, 8
 _RANDOM_DESCENT = 2  # passes for each e-fold of the residual, at best
+_SIGNIFICANT = 4  # standard deviations
+
+
+@dataclass(eq=False)
+class Diagonal(Record):
+    key: ClassVar[str] = "diagonal"
+    is_significant: bool | None = None
 
 
 class QuickGuide(Stage):
@@ -40,12 +52,16 @@ class QuickGuide(Stage):
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state = engine.state
+        if _is_square_by_accident(state):
+            return HandOver()
         state.begin("guided")
         is_noisy = state.limits.noise and not state.system.has_guide
         rival = _LEARNING_WITH_NOISE if is_noisy else _LEARNING
-        patience = FEWEST_STEPS if state.limits.noise else min(_crossing(state), _LONGEST_IDLE)
+        grace = FEWEST_STEPS if state.limits.noise else min(_crossing(state), _LONGEST_IDLE)
         ceiling = min(_BROKEN_PROMISES * rival, before_a_pass(state).ceiling)
-        return follow(engine, Terms(patience, rival, ceiling)) or HandOver()
+        # The first steps flatter any guide, so it is judged by the second half of its grace.
+        terms = Terms(grace // 2, rival, ceiling, grace=grace - 1)
+        return follow(engine, terms) or HandOver()
 
 
 class PatientGuide(Stage):
@@ -60,6 +76,8 @@ class PatientGuide(Stage):
         return _has_a_guide(state) and state.system.meter.count < before_a_pass(state).ceiling
 
     def run(self, engine: Engine) -> Ending | HandOver:
+        if _is_square_by_accident(engine.state):
+            return HandOver()
         engine.state.begin("guided")
         return follow(engine, before_a_pass(engine.state)) or HandOver()
 
@@ -88,6 +106,22 @@ def _has_a_guide(state: RunState) -> bool:
     if system.knowledge.needs_optimiser:
         return False
     return system.has_guide or (system.b_is_like_x and system.d > _SMALL)
+
+
+def _is_square_by_accident(state: RunState) -> bool:
+    """A flat b may be the image x, or frames of it end to end. Only the first has a diagonal.
+
+    For random signs p, ⟨p, A p⟩ is the trace of A, give or take about ‖A p‖.
+    """
+    system, diagonal = state.system, state.record(Diagonal)
+    axes = [sum(size > 1 for size in shape) for shape in (system.x_shape, system.meter.b_shape)]
+    if system.has_guide or system.survey.symmetric or axes[0] == axes[1]:
+        return False
+    if diagonal.is_significant is None:
+        signs = np.random.default_rng(0).choice([-1, 1], system.d).astype(system.dtype)
+        image = system.apply(signs)[: system.data_rows]
+        diagonal.is_significant = bool(abs(signs @ image) > _SIGNIFICANT * norm(image))
+    return not diagonal.is_significant
 
 
 def _identity_regularises(state: RunState) -> bool:

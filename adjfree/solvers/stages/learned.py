@@ -96,10 +96,14 @@ class Learn(Stage):
                 return ending
         if search.best is None:
             state.stages[:] = stages  # a look in vain is no method
-        tried = " ".join(search.report.replace("\n", ". ").split())
         is_news = is_short_of_budget or state.learning.structure != "auto"
-        reason = f"No exact model of A was found ({tried})" if is_news else ""
-        return HandOver(reason, for_now=is_short_of_budget)
+        return HandOver(_what_was_tried(search) if is_news else "", for_now=is_short_of_budget)
+
+
+def _what_was_tried(search: Search) -> str:
+    """The structures that passed their test; the last line of a report is about the pass."""
+    lines = [line for line in search.report.splitlines()[:-1] if "not of this kind" not in line]
+    return " ".join(["No exact model of A was found.", *(f"Tried {line}." for line in lines)])
 
 
 def _solve_on(

@@ -1,0 +1,175 @@
+"""`auto` on a model of A: learned, given, or shared between several b."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import adjfree
+from adjfree import InputError, Interrupted, solve, solve_many
+from tests.helpers import Counted, normal, relative_error, solve_black_box
+
+M, D = 800, 600
+RNG = np.random.default_rng(0)
+BANDED = sparse.diags_array(RNG.uniform(1, 2, (2, D)), offsets=[0, -1], shape=(D + 1, D))
+BANDED = sparse.vstack([BANDED, sparse.eye_array(M - D - 1, D)]).toarray()
+B = normal(RNG, M)
+BEST = np.linalg.lstsq(BANDED, B)[0]
+
+
+def solve_banded(matrix=BANDED, b=B, **options):
+    function = Counted(matrix)
+    result = solve(function, b, D, rng=0, **options)
+    assert result.evaluations == function.calls or "checkpoint" in options
+    return result
+
+
+def test_a_learned_model_gives_the_least_squares_solution_without_a_pass():
+    result = solve_banded()
+    assert (result.status, result.stages, result.model.exact) == ("stationary", ("learn",), True)
+    assert result.evaluations < 100
+    assert relative_error(result.x, BEST) < 1e-5
+
+
+def stray_entry(matrix):
+    matrix[7, 400] += 1e-4
+
+
+def faint_column(matrix):
+    matrix[:, 500] = 1e-9 * np.cos(np.arange(M))
+
+
+def full_rows(matrix):
+    matrix[-3:] = normal(np.random.default_rng(1), (3, D))
+
+
+def faint_dense_part(matrix):
+    matrix += 1e-6 * normal(np.random.default_rng(1), matrix.shape)
+
+
+@pytest.mark.parametrize("spoil", [stray_entry, faint_column, full_rows, faint_dense_part])
+def test_an_almost_structured_operator_ends_at_the_true_solution(spoil):
+    spoil(matrix := BANDED.copy())
+    norms = np.linalg.norm(matrix, axis=0)
+    result = solve_banded(matrix)
+    assert result.converged
+    assert relative_error(norms * result.x, np.linalg.lstsq(matrix / norms, B)[0]) < 1e-5
+    assert result.evaluations <= 1.5 * D + 50
+
+
+def test_the_verdict_does_not_rest_on_the_test_of_the_model(monkeypatch):
+    from adjfree.learning.validation import Measurement
+
+    model, matrix = solve_banded().model, BANDED.copy()
+    matrix[7, 400] += 0.1
+    passed = Measurement(0.0, exact=True)
+    monkeypatch.setattr("adjfree.solvers.stages.learned.measure", lambda *_: passed)
+    result = solve_banded(matrix, model=model)
+    assert result.converged
+    assert relative_error(result.x, np.linalg.lstsq(matrix, B)[0]) < 1e-5
+
+
+def test_an_operator_without_structure_pays_little_for_the_attempt():
+    matrix = normal(RNG, (450, 400))
+    result = solve_black_box(matrix, B[:450], "auto")
+    assert (result.converged, result.stages) == (True, ("capture",))
+    assert result.evaluations <= 1.05 * 400 + 40
+    assert_allclose(result.model @ np.ones(400), matrix.sum(axis=1), atol=1e-12)
+
+
+def test_a_model_is_reused_for_a_few_evaluations():
+    model = adjfree.learn(BANDED.__matmul__, D)
+    result = solve_banded(model=model)
+    assert (result.converged, result.stages, result.model) == (True, ("model",), model)
+    assert result.evaluations <= 15
+    assert relative_error(result.x, BEST) < 1e-5
+
+
+@pytest.mark.parametrize("change", [1e-3, 3])
+def test_the_model_of_another_operator_is_noticed(change):
+    other = BANDED * (1 + change * RNG.random(BANDED.shape))
+    result = solve_banded(other, model=solve_banded().model)
+    assert "does not match A" in result.message
+    assert relative_error(result.x, np.linalg.lstsq(other, B)[0]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": BANDED}, "model must be a Model"),
+        ({"model": adjfree.learn(np.cumsum, 5)}, "another operator"),
+        ({"model": adjfree.learn(np.cumsum, 5), "solver": "rd"}, "rd takes no model"),
+        ({"structure": "banded"}, "unknown structure 'banded'"),
+        ({"structure": "sparse", "solver": "probe"}, "probe takes no structure"),
+        ({"adjoint": BANDED.T}, "adjoint must be a function"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        solve_banded(**options)
+
+
+@pytest.mark.parametrize(("error", "stage"), [(0, "cgls"), (1e-2, "guided")])
+def test_an_adjoint_is_used_if_exact_and_is_a_guide_if_not(error, stage):
+    transpose = (BANDED * (1 + error * RNG.random(BANDED.shape))).T
+    b = BANDED @ BEST
+    result = solve_banded(b=b, adjoint=transpose.__matmul__, rtol=1e-3)
+    assert (result.status, result.stages[0]) == ("residual", stage)
+
+
+@pytest.mark.parametrize("form", ["real x", "complex x"])
+def test_complex_images(form):
+    matrix = BANDED * np.exp(1j * RNG.random(BANDED.shape))
+    b = B + 1j * B[::-1]
+    if form == "real x":
+        expected = np.linalg.lstsq(np.vstack([matrix.real, matrix.imag]), np.r_[b.real, b.imag])[0]
+    else:
+        expected = np.linalg.lstsq(matrix, b)[0]
+    for solver in ("auto", "capture"):
+        result = solve_banded(matrix, b, x0=np.zeros(D, expected.dtype), solver=solver)
+        assert result.converged
+        assert relative_error(result.x, expected) < 1e-5
+        assert_allclose(result.model @ np.ones(D), matrix.sum(axis=1), atol=1e-12)
+
+
+def test_an_interrupted_learning_resumes_without_paying_again(tmp_path):
+    whole, calls = solve_banded(structure="sparse"), []
+
+    def function(x):
+        calls.append(None)
+        if len(calls) == whole.evaluations - 12:
+            raise KeyboardInterrupt
+        return BANDED @ x
+
+    call = {"rng": 0, "structure": "sparse", "checkpoint": tmp_path / "c"}
+    with pytest.raises(Interrupted):
+        solve(function, B, D, **call)
+    result = solve(function, B, D, **call)
+    assert_allclose(result.x, whole.x, atol=1e-12)
+    assert len(calls) <= whole.evaluations + 8
+
+
+def test_a_larger_budget_lets_a_resumed_run_learn(tmp_path):
+    assert not solve_banded(max_evals=12, checkpoint=tmp_path / "c").converged
+    result = solve_banded(checkpoint=tmp_path / "c")
+    assert result.evaluations < 100
+    assert relative_error(result.x, BEST) < 1e-5
+
+
+@pytest.mark.parametrize("matrix", [BANDED, BANDED[:D] + np.eye(D), normal(RNG, (90, 60))], ids=len)
+def test_several_b_share_one_model(matrix):
+    function, sides = Counted(matrix), normal(RNG, (4, len(matrix)))
+    results = solve_many(function, sides, matrix.shape[1])
+    for b, result in zip(sides, results, strict=True):
+        assert result.converged
+        assert relative_error(result.x, np.linalg.lstsq(matrix, b)[0]) < 1e-4
+    assert max(result.evaluations for result in results[1:]) <= 15
+    assert function.calls == sum(result.evaluations for result in results)
+
+
+def test_a_bad_b_among_several_loses_no_result():
+    with pytest.raises(InputError, match="NaN") as caught:
+        solve_many(np.cumsum, [[1, 3, 6], [1, np.nan, 1]], 3)
+    assert_allclose(caught.value.results[0].x, [1, 2, 3])
+    with pytest.raises(InputError, match="noise_level has 1 entries, but bs has 2"):
+        solve_many(np.cumsum, np.ones((2, 3)), 3, noise_level=[0.1])
