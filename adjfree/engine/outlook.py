@@ -44,7 +44,7 @@ def warn_of_a_long_pass(state: RunState, evaluations: int) -> None:
     if not state.has_warned and (seconds := seconds_for(state, evaluations)) > _LONG_WAIT:
         state.has_warned = True
         _log.warning(
-            "adjfree is starting a pass over the columns of A: %s evaluations, about %s. "
+            "Starting a pass over the columns of A: %s evaluations, about %s. "
             "adjoint=, guide= or model= may avoid it, a ParallelOperator shortens it, and "
             "checkpoint= lets you stop it and resume.",
             f"{evaluations:,}",
