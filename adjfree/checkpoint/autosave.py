@@ -18,9 +18,6 @@ from adjfree.linalg.arrays import Array
 # Seconds between saves: a tenth of the run so far, which is what a kill may cost, within limits.
 _SHORTEST, _LONGEST, _RUN_SHARE = 0.1, 30.0, 0.1
 _WORK_PER_SAVE = 20  # so saving takes at most 5% of the time
-_OTHER_MACHINE = 1e3  # precisions by which sums in another order may differ
-_LOOSEST = 1e-2  # however imprecise A is, a larger difference is another operator
-_PROJECTION_SLACK = 10  # a projection of a unit vector is less well determined than its norm
 _KNOWLEDGE = ("weights", "bounds", "penalty", "strength")  # absent where they were not given
 
 
@@ -86,7 +83,7 @@ class Autosave:
             differing = [
                 name for name, mine in self._identity.items() if saved["identity"].get(name) != mine
             ]
-            if not self._is_same_operator(saved["fingerprint"]):
+            if not self._state.system.survey.is_same_operator(saved["fingerprint"]):
                 differing.append("A")
             if not differing:
                 snapshot.restore(self._state, saved["state"])
@@ -99,16 +96,6 @@ class Autosave:
             )
         self._fingerprint = self._fingerprint or saved["fingerprint"]
         self._state.remark(f"Resumed from the checkpoint at iteration {self._state.iteration}.")
-
-    def _is_same_operator(self, saved: list[float]) -> bool:
-        """Up to rounding, since another machine or thread count sums in another order."""
-        mine = self._fingerprint
-        if not (mine and saved):
-            return True
-        slack = min(_OTHER_MACHINE * self._state.system.precision, _LOOSEST)
-        return abs(mine[0] - saved[0]) <= slack * saved[0] and bool(
-            np.allclose(mine[1:], saved[1:], rtol=0, atol=_PROJECTION_SLACK * slack)
-        )
 
 
 def _digest(array: Array) -> str:

@@ -1,7 +1,7 @@
 """The least-squares problem as the methods see it: flat, of one type, with all its rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,10 @@ from adjfree.engine.knowledge import Knowledge
 from adjfree.engine.meter import Meter, returned_array
 from adjfree.linalg.arrays import Array, epsilon, is_finite, norm, real_type
 
+_OTHER_MACHINE = 1e3  # precisions by which sums in another order may differ
+_LOOSEST = 1e-2  # however imprecise A is, a larger difference is another operator
+_PROJECTION_SLACK = 10  # a projection of a unit vector is less well determined than its norm
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -26,6 +30,16 @@ class Survey:
     frobenius: float = 0.0  # a lower bound on ‖A‖_F
     fingerprint: tuple[float, ...] = ()  # a few numbers that tell this operator from others
     symmetric: bool = False
+
+    def is_same_operator(self, fingerprint: Sequence[float]) -> bool:
+        """Up to rounding. A fingerprint that the budget left empty tells nothing."""
+        if not (self.fingerprint and fingerprint):
+            return True
+        (size, *projections), (other_size, *others) = self.fingerprint, fingerprint
+        slack = min(_OTHER_MACHINE * max(self.precision, epsilon(self.dtype)), _LOOSEST)
+        return abs(size - other_size) <= slack * other_size and bool(
+            np.allclose(projections, others, rtol=0, atol=_PROJECTION_SLACK * slack)
+        )
 
 
 class System:
