@@ -18,15 +18,6 @@ enum {
 #undef MIN
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 
-/* The statement for up to LINE indices from `first`; a whole line is a loop that unrolls. */
-#define FOR_LINE(index, first, end, statement)                    \
-    if (first + LINE <= end)                                      \
-        for (size_t n = 0, index = first; n < LINE; n++, index++) \
-            statement;                                            \
-    else                                                          \
-        for (size_t index = first; index < end; index++)          \
-            statement
-
 /* Compressed sparse rows. The indices are not trusted: each is checked where it is used. */
 typedef struct {
     size_t rows, columns, entries;

@@ -14,15 +14,19 @@ NAMED(multiply_panel)(Csr a, const double *vectors, double *images, size_t count
                       const size_t chains)
 {
     const size_t lanes = chains * WIDTH;
-    for (size_t first = 0; first < a.columns; first += LINE)
-        for (size_t lane = 0; lane < lanes; lane++) {
-            const double *vector = vectors + MIN(lane, count - 1) * a.columns;
-            FOR_LINE(j, first, a.columns, panel[j * lanes + lane] = vector[j]);
+    for (size_t first = 0; first < lanes; first += WIDTH)
+        for (size_t j = 0; j < a.columns; j++) {
+            Vector entries = {0};
+            for (size_t n = 0; n < WIDTH; n++) /* spare lanes repeat the last vector */
+                entries[n] = vectors[MIN(first + n, count - 1) * a.columns + j];
+            AT(panel + j * lanes + first) = entries;
         }
 
+    /* LINE rows at a time, so that each image is written in whole cache lines. */
     for (size_t first = 0; first < a.rows; first += LINE) {
         double tile[LINE][CHAINS * WIDTH];
-        for (size_t i = first; i < MIN(first + LINE, a.rows); i++) {
+        const size_t height = MIN(LINE, a.rows - first);
+        for (size_t i = first; i < first + height; i++) {
             Vector sums[CHAINS] = {{0}};
             const size_t end = index_at(a.starts, a.wide, i + 1);
             if (end > a.entries)
@@ -38,7 +42,8 @@ NAMED(multiply_panel)(Csr a, const double *vectors, double *images, size_t count
                 AT(tile[i - first] + c * WIDTH) = sums[c];
         }
         for (size_t lane = 0; lane < count; lane++)
-            FOR_LINE(i, first, a.rows, images[lane * a.rows + i] = tile[i - first][lane]);
+            for (size_t n = 0; n < height; n++)
+                images[lane * a.rows + first + n] = tile[n][lane];
     }
     return true;
 }
