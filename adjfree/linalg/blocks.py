@@ -7,6 +7,7 @@ from adjfree.linalg.arrays import Array, epsilon, inner, is_safe_square, norm
 
 _SLABS = 16  # a temporary array is at most this share of a block, or _SMALL entries
 _SMALL = 2048  # smaller slabs cost more in calls than they save in memory
+_WORTH_A_SCAN = 64  # rows; looking for zeros costs as much as a product with about 20
 _FEWEST = 16  # rows from which Cholesky QR is faster, if they are at least twice as long as many
 # Cholesky QR leaves an error of ε·cond(Gram matrix). Up to this one, a repetition removes it.
 _REPAIRABLE = 1e-3
@@ -20,25 +21,21 @@ def orthonormalise(rows: Array) -> tuple[Array, Array]:
     Householder QR takes the rows that are close to dependent, and the shapes where it is faster.
     """
     count, length = rows.shape
-    triangle = gram_factor(rows) if _FEWEST <= count <= length // 2 else None
+    triangle = _gram_factor(rows) if _FEWEST <= count <= length // 2 else None
     if triangle is None:
         return _householder(rows)
     rows = _divide_by(triangle, rows)
     if _is_orthonormal(rows):
         return rows, triangle
-    again = gram_factor(rows)
+    again = _gram_factor(rows)
     rows, again = _householder(rows) if again is None else (_divide_by(again, rows), again)
     return rows, linalg.get_blas_funcs("trmm", [rows])(1, again, triangle, overwrite_b=True)
 
 
-def gram_factor(rows: Array) -> Array | None:
+def _gram_factor(rows: Array) -> Array | None:
     """The upper triangle R with (RᴴR)ᵢⱼ = ⟨rows[i], rows[j]⟩; None if squaring loses too much."""
     name, adjoint = ("herk", 2) if rows.dtype.kind == "c" else ("syrk", 1)
-    return _cholesky(linalg.get_blas_funcs(name, [rows])(1, rows.T, trans=adjoint))
-
-
-def _cholesky(upper: Array) -> Array | None:
-    """From the upper triangle of a Gram matrix, which is overwritten."""
+    upper = linalg.get_blas_funcs(name, [rows])(1, rows.T, trans=adjoint)
     squares = upper.diagonal().real
     if not all(is_safe_square(float(end), upper.dtype) for end in (squares.min(), squares.max())):
         return None
@@ -96,6 +93,15 @@ def overlaps(rows: Array, basis: Array) -> Array:
     for part in _slabs(rows):
         total += rows[:, part].conj() @ basis[:, part].T
     return total.conj()
+
+
+def overlaps_with_local(rows: Array, others: Array) -> Array:
+    """`overlaps`, for `others` that may all be zero in most places, like columns of a stencil."""
+    if len(rows) >= _WORTH_A_SCAN:
+        places = np.flatnonzero(others.any(axis=0))
+        if len(places) <= rows.shape[1] // _SLABS:
+            rows, others = rows.take(places, axis=1), others.take(places, axis=1)
+    return inner(others, rows).T
 
 
 def _slabs(rows: Array) -> list[slice]:

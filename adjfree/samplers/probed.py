@@ -19,6 +19,7 @@ from adjfree.engine import columns, gradient, passes
 from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.engine.window import Window
+from adjfree.kernels.normal import standard_normal
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
 
@@ -58,7 +59,7 @@ class PaidColumns(NamedTuple):
     """The leading columns of A, which another stage has evaluated."""
 
     norms: Array
-    adjoint: Callable[[Array], Array]
+    adjoint: Callable[[Array], Array]  # from rows to rows
     release: Callable[[], None]
 
 
@@ -109,8 +110,9 @@ class ProbedDirections(Sampler):
         """Start the first pass behind these columns."""
         width, done, seed = self.width_for(state), len(paid.norms), _new_seed(state)
         head = np.empty((width, done), state.system.dtype)
-        for index in range(width):
-            head[index] = paid.adjoint(_start_row(state, seed, index))
+        for start in range(0, width, state.chunk):
+            part = range(start, min(start + state.chunk, width))
+            head[part] = paid.adjoint(_start_rows(state, seed, part))
         paid.release()
         block = state.record(Block)
         self._begin_pass(state, block, seed)
@@ -129,9 +131,7 @@ class ProbedDirections(Sampler):
             block.width, seed = self.width_for(state), _new_seed(state) if seed is None else seed
             is_complete = block.width == min(system.m, system.d)
             block.is_rough = bool(state.limits.noise) and block.width > 1 and not is_complete
-            block.Y = np.empty((block.width, system.m), system.dtype)
-            for index, row in enumerate(block.Y):
-                row[:] = _start_row(state, seed, index)
+            block.Y = _start_rows(state, seed, range(block.width))
         block.Z = np.zeros((len(block.Y), system.d), system.dtype)
         block.gradient = np.zeros(system.d, system.dtype)
         if columns.known_norms(state, exact=True) is None:
@@ -173,20 +173,27 @@ def _new_seed(state: RunState) -> int:
     return int(state.rng.integers(1 << 62))
 
 
-def _start_row(state: RunState, seed: int, index: int) -> Array:
+def _start_rows(state: RunState, seed: int, indices: range) -> Array:
     """The residual, then random rows; each can be made on its own."""
-    if index == 0:
-        return divided(state.residual, state.residual_norm or 1.0)
-    row = np.random.default_rng([seed, index]).standard_normal(state.system.m)
-    return row.astype(state.system.dtype, copy=False)
+    rows = np.empty((len(indices), state.system.m), state.system.dtype)
+    for index, row in zip(indices, rows, strict=True):
+        if index == 0:
+            row[:] = _unit_residual(state)
+        else:
+            row[:] = standard_normal(np.random.default_rng([seed, index]), 1, len(row))
+    return rows
+
+
+def _unit_residual(state: RunState) -> Array:
+    return divided(state.residual, state.residual_norm or 1.0)
 
 
 def _run_pass(state: RunState, block: Block) -> None:
-    unit = _start_row(state, 0, 0)
+    unit = _unit_residual(state)
     for indices in passes.chunks(state, block):
         images = state.system.columns(indices)
         part = slice(block.column, block.column + len(indices))
-        block.Z[:, part] = inner(images, block.Y).T
+        block.Z[:, part] = blocks.overlaps_with_local(block.Y, images)
         block.gradient[part] = inner(images, unit)
         if block.norms is not None:
             block.norms[part] = row_norms(images)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adjfree.linalg import blocks
-from tests.helpers import with_spectrum
+from tests.helpers import normal, with_spectrum
 
 
 def assert_factorises(rows):
@@ -40,3 +40,12 @@ def test_sound_rows_need_no_reflections_and_no_copy(monkeypatch):
     tracemalloc.stop()
     assert np.shares_memory(basis, rows)
     assert peak < rows.nbytes / 4
+
+
+@pytest.mark.parametrize("places", [0, 5, 200])
+def test_overlaps_with_rows_that_are_mostly_zero(places):
+    rng = np.random.default_rng(0)
+    rows, others = normal(rng, (70, 200), complex), normal(rng, (9, 200), complex)
+    others[:, rng.permutation(200)[places:]] = 0
+    expected = rows @ others.conj().T
+    np.testing.assert_allclose(blocks.overlaps_with_local(rows, others), expected, atol=1e-12)
