@@ -48,18 +48,23 @@ def generate(seed, kind=None, dtype=None):
     return Fit(kind, matrix.astype(dtype), b.astype(dtype))
 
 
-def allowed_residual(matrix, b):
-    """1% above the residual of a dense SVD solve, in double, on columns scaled to norm 1.
+def reference(matrix, b):
+    """The residual norm of a dense SVD solve, in double, on columns scaled to norm 1.
 
-    The rank is NumPy's for the matrix's type. Twenty roundings of A x are added, which matter where
-    the fit is exact or its terms cancel.
+    The rank is NumPy's for the matrix's type. Second comes the rounding of A x in that type.
     """
     eps = float(np.finfo(matrix.dtype).eps)
     exact = matrix.astype(np.promote_types(matrix.dtype, float))
     norms = np.linalg.norm(exact, axis=0)
     scaled = exact / np.where(norms > 0, norms, 1)
     y = np.linalg.lstsq(scaled, b, rcond=eps * max(10, *matrix.shape))[0]
-    return 1.01 * np.linalg.norm(scaled @ y - b) + 20 * eps * np.linalg.norm(y)
+    return np.linalg.norm(scaled @ y - b), eps * np.linalg.norm(y)
+
+
+def allowed_residual(matrix, b):
+    """1% above the reference, plus 20 roundings, which matter where the fit is exact."""
+    best, rounding = reference(matrix, b)
+    return 1.01 * best + 20 * rounding
 
 
 def residual_norm(matrix, b, x):

@@ -1,5 +1,6 @@
 """A matrix that can be multiplied from both sides, at no cost in evaluations."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -43,13 +44,21 @@ class KnownMatrix:
             if self._transpose is None:
                 raise TypeError("A LinearOperator needs column_norms.")
             column_norms = _column_norms(matrix)
-        self.column_norms: Array = np.hypot(column_norms, damp, dtype=float)
-        self.largest_norm = float(self.column_norms.max(initial=0.0))
+        self._set_norms(np.hypot(column_norms, damp, dtype=float))
+
+    def _set_norms(self, norms: Array) -> None:
+        self.column_norms, self.largest_norm = norms, float(norms.max(initial=0.0))
         # Dividing by these equilibrates the columns, and leaves the empty ones at zero.
-        self.scales: Array = np.where(self.column_norms > 0, self.column_norms, math.inf)
-        self.scales = self.scales.astype(real_type(self.dtype), copy=False)
+        scales = np.where(norms > 0, norms, math.inf)
+        self.scales: Array = scales.astype(real_type(self.dtype), copy=False)
         self.least_norm = float(self.scales.min(initial=math.inf))
         self.is_even = self.largest_norm <= _EVEN * self.least_norm
+
+    def with_least_norm(self, floor: float) -> "KnownMatrix":
+        """The same matrix, where fainter columns have the errors of one with the norm `floor`."""
+        raised = copy.copy(self)
+        raised._set_norms(np.where(self.column_norms > 0, self.column_norms.clip(floor), 0))
+        return raised
 
     def apply(self, x: Array) -> Array:
         self.pause()
@@ -100,12 +109,12 @@ class KnownMatrix:
 
     def sparse_copy(self, dtype: np.dtype[Any], scales: Array) -> sparse.csc_array:
         """The whole of a sparse matrix, damping included, with its columns divided by `scales`."""
-        copy = sparse.csc_array(self.matrix, dtype=dtype, copy=True)
+        whole = sparse.csc_array(self.matrix, dtype=dtype, copy=True)
         if self.damp:
             damping = self.damp * sparse.eye_array(self.shape[1], dtype=dtype, format="csc")
-            copy = sparse.vstack([copy, damping], format="csc")
-        copy.data /= np.repeat(scales, np.diff(copy.indptr))
-        return copy
+            whole = sparse.vstack([whole, damping], format="csc")
+        whole.data /= np.repeat(scales, np.diff(whole.indptr))
+        return whole
 
 
 def _column_norms(matrix: Any) -> Array:

@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable
 from itertools import islice
 
+import numpy as np
+
 from adjfree.core.result import Status
 from adjfree.engine import gradient, overfitting
 from adjfree.engine.ending import MODEL_AT_FAULT, Ending
@@ -23,6 +25,7 @@ from adjfree.solvers.penalised import finish_penalised
 _REFINEMENTS = 8  # each must halve the residual or the gradient, so few are ever needed
 _AS_GOOD = 1.01  # a final solution is promised to 1%, and may replace an x that is no better
 _AS_GOOD_AS_A_GUIDE = 2.0  # a guide may have gained this by fitting rounding errors
+_FAINT = 30  # a column with up to so many times its share of the errors does the rank no harm
 _MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
 _CORNER_STEPS = 64  # of CGLS; at 0.1% noise or more, the residual has levelled off by then
 _AMPLIFIED = 3  # times the size that b suggests; a smaller x is not worth those steps
@@ -45,6 +48,7 @@ def finish(
     state.refresh()
     if state.system.knowledge.needs_optimiser:
         return finish_penalised(engine, known, memory, is_model=is_model)
+    known = _with_true_errors(state, known)
     start = state.x if origin is None else origin
     right = state.residual + known.apply(state.x - start) if start.any() else state.system.b
     if origin is not None:
@@ -73,6 +77,25 @@ def finish(
         "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
         "time; raise those, or give damp=, penalty= or noise_level=.",
     )
+
+
+def _with_true_errors(state: RunState, known: KnownMatrix) -> KnownMatrix:
+    """Tell unknowns in small units from columns that are faint beside the errors of A.
+
+    An FFT leaves errors of one size in all columns, and equilibration would blow them up. One
+    evaluation, in which every column counts alike, shows that size.
+    """
+    system = state.system
+    if system.matrix is not None or state.limits.noise or system.meter.left < 1:
+        return known  # entries are exact, and the descent to a noise level does not equilibrate
+    if known.largest_norm <= _FAINT * known.least_norm:
+        return known
+    signs = np.random.default_rng(0).choice([-1, 1], system.d)
+    x = (signs * (known.least_norm / known.scales)).astype(system.dtype)
+    error = norm(system.apply(x) - known.apply(x))
+    if error <= _FAINT * known.rounding(x, system.precision):
+        return known
+    return known.with_least_norm(min(error / norm(x) / system.precision, known.largest_norm))
 
 
 def _propose(engine: Engine, known: KnownMatrix, x: Array, slack: float) -> Ending | None:
@@ -108,7 +131,9 @@ def _refine(engine: Engine, known: KnownMatrix, resolve: Callable[[Array], Array
         if cosine <= state.limits.gtol / 2 or not has_gained:
             break
         residual = state.residual_norm
-        if ending := _propose(engine, known, state.x + resolve(state.residual), _AS_GOOD):
+        # No worse but for rounding, or a tighter tolerance could cost some of the fit.
+        slack = min(1 + known.rounding(state.x, state.system.precision) / residual, _AS_GOOD)
+        if ending := _propose(engine, known, state.x + resolve(state.residual), slack):
             return ending
     return None
 
@@ -127,8 +152,10 @@ class _CornerSearch:
         if self._is_done or state.system.m > state.system.data_rows:
             return
         if self._gain is None:
+            # In mixed units, x grows at the end of CGLS only because the small units come last.
+            self._is_done = not _has_one_unit(known)
             self._gain = norm(known.adjoint(divided(right, norm(right))))
-        if self._gain * norm(x) <= _AMPLIFIED * norm(right):
+        if self._is_done or self._gain * norm(x) <= _AMPLIFIED * norm(right):
             return
         self._is_done, curve = True, overfitting.LCurve()
         iterates = cgls_iterates(known.apply, known.adjoint, right, 0.0)
@@ -138,3 +165,10 @@ class _CornerSearch:
             if curve.corner is not None:
                 self._curve.corner = curve.corner
                 return
+
+
+def _has_one_unit(known: KnownMatrix) -> bool:
+    """Whether the columns are alike in norm, but for a few at the edges of an image."""
+    norms = known.column_norms[known.column_norms > 0]
+    low, high = np.quantile(norms, [0.1, 0.9], method="nearest")
+    return bool(high <= _FAINT * low)
