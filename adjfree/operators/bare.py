@@ -82,7 +82,7 @@ class BareOperator(Operator):
             if self._b is None:
                 self._b = replace(item, name="its first result", values=None)
             if self._has_data:
-                refuse_several_columns(np.size(item.values), self._b)
+                refuse_several_columns(getattr(item.values, "size", 0), self._b)
             return self._filled(matched(item, self._b), self._b)
         except InputError as error:
             raise OperatorError(str(error)) from None
@@ -116,7 +116,7 @@ def like_x(who: str, value: Any, x: Annotated | None) -> Array:
 
 def refuse_several_columns(rows: int, b: Annotated) -> None:
     """For a table of right-hand sides, where A gives `rows` numbers."""
-    shape = np.shape(b.values)
+    shape: tuple[int, ...] = getattr(b.values, "shape", ())
     if len(shape) == 2 and rows in shape and min(shape) > 1:
         count, table = (shape[1], "b.T") if shape[0] == rows else (shape[0], "b")
         raise InputError(

@@ -4,12 +4,13 @@ All that the cluster holds for us is a future. The scheduler drops a client's fu
 disconnects, so nothing is left however the script ends. A worker plugin would stay.
 """
 
+import asyncio
 import logging
 import pickle
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
-from time import perf_counter
+from concurrent.futures import wait
 from typing import Any
 
 from adjfree.core.errors import Finished
@@ -53,19 +54,27 @@ class Cluster:
 
     def _attempt(self, tasks: list[Task]) -> list[Images | None]:
         """None for a task that reached a worker before the job did."""
-        self._supply_workers()
+        client = self._client
         # Even without workers: waiting tasks are what makes an adaptive cluster start some.
-        futures = self._client.map(_runner(self._name), tasks, pure=False)
+        futures = client.map(_runner(self._name), tasks, pure=False)
+
+        async def gather() -> list[Images | None]:
+            return list(await client.gather(futures, asynchronous=True))
+
+        # On the client's own loop, which leaves this thread free to watch the clock.
+        gathering = asyncio.run_coroutine_threadsafe(gather(), client.loop.asyncio_loop)
         try:
-            while not _are_done(futures):
+            while True:
                 self._supply_workers()
+                if wait([gathering], _POLL_SECONDS).done:
+                    return gathering.result()
                 if not self._threads:
                     self._wait_for_workers()
                 elif len(tasks) > self.count() and deadline.has_passed():
                     raise Finished(Status.MAX_SECONDS)
-            return list(self._client.gather(futures))
         except BaseException:
-            self._client.cancel(futures)
+            gathering.cancel()
+            client.cancel(futures)
             raise
 
     def _supply_workers(self) -> None:
@@ -73,7 +82,7 @@ class Cluster:
         client = self._client
         self._threads = client.nthreads()
         if self._source is None or self._source.cancelled():  # a restart cancels every future
-            self._copies, self._name = {}, f"adjfree-{uuid.uuid4().hex}"
+            self._copies = {}
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # it is sent once
                 self._source = client.submit(bytes, self._packed, key=self._name)
@@ -104,17 +113,3 @@ def _runner(name: str) -> Callable[[Task], Images | None]:
         return None if job is None else job(task)
 
     return adjfree_evaluate
-
-
-def _are_done(futures: list[Any]) -> bool:
-    """Whether, after a short wait, all have ended or one has failed."""
-    until = perf_counter() + _POLL_SECONDS
-    try:  # Dask's own `wait` needs a default client
-        for future in futures:
-            if not future.done():
-                future.exception(timeout=max(until - perf_counter(), 0))
-            if future.status in ("error", "cancelled"):
-                break
-    except TimeoutError:
-        return False
-    return True

@@ -13,8 +13,10 @@ _BY_POSITION = "To match by position instead, pass one of them through .to_numpy
 
 def read(name: str, value: Any) -> Annotated:
     """`value` taken apart. The items of a list are matched with the first of them."""
-    if not (isinstance(value, list | tuple) and holds_annotations(value)):
+    if not isinstance(value, list | tuple):
         return take_apart(name, value)
+    if not holds_annotations(value):
+        return Annotated(name, _numbers_if_possible(value))
     items = [read(f"item {index} of {name}", item) for index, item in enumerate(value)]
     first = next((item for item in items if item.axes), items[0])
     parts = [matched(item, first) for item in items]
@@ -53,6 +55,15 @@ def in_unit(item: Annotated, unit: Any, owner: str) -> Any:
             "Convert to units that fit each other, and pass the numbers (.magnitude or .value)"
         )
     return item.values if factor == 1 else item.values * factor
+
+
+def _numbers_if_possible(items: Any) -> Any:
+    """What is no array of numbers stays as it came, for the check that will name it."""
+    try:
+        array = np.asarray(items)
+    except (TypeError, ValueError):
+        return items
+    return array if array.dtype.kind in "biufc" else items
 
 
 def _same_dimensions(item: Annotated, axes: tuple[Axis, ...], owner: str) -> tuple[Any, list[Axis]]:

@@ -16,7 +16,7 @@ from adjfree.operators.job import Job, Task, make_job
 from adjfree.operators.pools import Pool
 
 _VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
-_TASK_SECONDS = 0.5  # a task cannot be stopped, so this is how long Ctrl-C may have to wait
+_TASK_SECONDS = 1.0  # a task cannot be stopped, so this is how long Ctrl-C may have to wait
 
 
 class ParallelOperator(FunctionOperator):
@@ -40,7 +40,7 @@ class ParallelOperator(FunctionOperator):
     ) -> None:
         super().__init__(function, x_shape, batched=batched)
         self._workers = _workers(executor, make_job(function, self.x_shape, batched))
-        self._task_size = _VECTORS_PER_TASK if batched else 1  # until a batch has been timed
+        self._seconds = math.inf  # of one evaluation, in the last batch
 
     @property
     def concurrency(self) -> int:
@@ -58,12 +58,13 @@ class ParallelOperator(FunctionOperator):
     def _spread(self, items: Array, as_task: Callable[[Array], Task]) -> Array:
         """Split the items evenly, so that the workers end together."""
         workers, started = self._workers.count(), perf_counter()
-        rounds = math.ceil(len(items) / (workers * self._task_size))
+        each = math.ceil(len(items) / workers)
+        rounds = math.ceil(each / _VECTORS_PER_TASK)
+        if not self._batched:  # else a smaller task may take just as long
+            rounds = max(rounds, round(each * min(self._seconds / _TASK_SECONDS, 1)))
         parts = np.array_split(items, min(len(items), rounds * workers))
         images = self._workers.run([as_task(part) for part in parts])
-        if not self._batched:  # else a smaller task may take just as long
-            seconds_each = (perf_counter() - started) / math.ceil(len(items) / workers)
-            self._task_size = int(np.clip(_TASK_SECONDS / seconds_each, 1, _VECTORS_PER_TASK))
+        self._seconds = (perf_counter() - started) / each
         if any(isinstance(part, list) for part in images):
             return [image for part in images for image in part]  # type: ignore[return-value]
         return np.concatenate(images)

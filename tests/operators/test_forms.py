@@ -78,9 +78,8 @@ def test_a_real_start_keeps_x_real_under_complex_data(solver, as_matrix):
     assert_allclose(result.x, X, rtol=1e-4)
 
 
-def test_a_map_that_is_linear_for_real_x_only_asks_for_a_real_start():
-    with pytest.raises(InputError, match="pass a real x0"):
-        solve(lambda x: np.fft.fft(x.real), np.fft.fft(X), 6)
+def test_a_map_that_ignores_the_imaginary_part_leaves_it_zero():
+    assert_allclose(solve(lambda x: np.fft.fft(x.real), np.fft.fft(X), 6).x, X)
 
 
 def test_an_operator_in_single_precision_solves_double_data_to_its_accuracy():

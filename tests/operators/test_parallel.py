@@ -119,5 +119,6 @@ def test_after_ctrl_c_no_queued_evaluation_begins(request, name, tmp_path):
 
     with pytest.raises(Interrupted):
         solve(ParallelOperator(slow, 60, pool), B.ravel(), solver="capture")
-    list(pool.map(time.sleep, [0.3] * 3))  # behind whatever is still queued
-    assert 1 <= len(list(tmp_path.iterdir())) <= 3
+    list(pool.map(time.sleep, [1.2] * 2))  # behind whatever is still queued
+    # A task holds a second's worth, at most four of these.
+    assert 1 <= len(list(tmp_path.iterdir())) <= 4 * pool._max_workers
