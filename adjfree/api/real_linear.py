@@ -67,7 +67,7 @@ def _refuse_knowledge(arguments: dict[str, Any]) -> None:
     """Only the ridge means the same for x and for its parts."""
     penalty = arguments.get("penalty")
     is_ridge = isinstance(penalty, Ridge) or (isinstance(penalty, str) and penalty == "ridge")
-    for name in ("bounds", "model", *([] if is_ridge else ["penalty"])):
+    for name in ["bounds"] if is_ridge else ["bounds", "penalty"]:
         if arguments.get(name) is not None:
             raise InputError(
                 f"A is linear over the reals only, so {name}= cannot apply to a complex x. If x "

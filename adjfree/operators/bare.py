@@ -119,6 +119,8 @@ def refuse_several_columns(rows: int, b: Annotated) -> None:
     shape: tuple[int, ...] = getattr(b.values, "shape", ())
     if len(shape) == 2 and rows in shape and min(shape) > 1:
         count, table = (shape[1], "b.T") if shape[0] == rows else (shape[0], "b")
+        if b.axes and b.axes[0].name is None:  # a DataFrame, which iterates over its names
+            table = f"[row for _, row in {table}.iterrows()]"
         raise InputError(
             f"b has the shape {shape}, but A gives {rows} numbers. For {count} right-hand "
             f"sides, call solve_many(A, {table}), which pays for A only once"

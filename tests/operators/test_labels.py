@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from adjfree import FunctionOperator, InputError, ParallelOperator, solve
+from adjfree import FunctionOperator, InputError, ParallelOperator, solve, solve_many
 
 RNG = np.random.default_rng(0)
 A = pd.DataFrame(RNG.standard_normal((6, 3)), index=list("abcdef"), columns=["u", "v", "w"])
@@ -146,6 +146,14 @@ def test_several_columns_point_to_solve_many(form):
             InputError, match=rf"2 right-hand sides, call solve_many\(A, {advice}\)"
         ):
             solve(form, b, 3)
+
+
+def test_the_advice_for_a_table_of_right_hand_sides_works():
+    b = pd.DataFrame({"one": B, "two": 2 * B}).loc[ORDER]
+    with pytest.raises(InputError, match=r"\[row for _, row in b\.T\.iterrows\(\)\]"):
+        solve(A, b)
+    results = solve_many(A, [row for _, row in b.T.iterrows()])
+    assert_allclose([result.x for result in results], [X, 2 * X])
 
 
 def test_a_solve_imports_none_of_these_libraries():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adjfree import FunctionOperator, InputError, OperatorError, solve
+from adjfree import FunctionOperator, InputError, OperatorError, solve, solve_many
 from tests.helpers import normal
 
 RNG = np.random.default_rng(0)
@@ -43,6 +43,11 @@ def test_a_mix_of_x_and_its_conjugate(solver):
     assert_allclose(result.x, X.reshape(2, 2), atol=1e-4)
     assert_allclose(seen[-1].x, result.x)
     assert result.history.errors[-1] < 1e-4
+
+
+def test_several_right_hand_sides_share_the_model_of_the_parts():
+    first, second = solve_many(mixed, [B, -2 * B], 4)
+    assert_allclose([first.x, second.x], [X, -2 * X], atol=1e-9)
 
 
 def test_real_data_and_a_complex_start():
