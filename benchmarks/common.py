@@ -16,15 +16,17 @@ PAPER_MATRICES = ("ash292", "ash331", "ash608", "illc1033", "Maragal_2", "Maraga
 
 
 class Counted:
-    """A matrix or a function as a plain function whose calls are counted outside the solver."""
+    """A matrix or a function as a plain function whose calls are counted and timed outside the solver."""
 
     def __init__(self, operator):
         self.function = operator if callable(operator) else operator.__matmul__
-        self.calls = 0
+        self.calls, self.seconds = 0, 0.0
 
     def __call__(self, x):
-        self.calls += 1
-        return self.function(x)
+        start = time.perf_counter()
+        image = self.function(x)
+        self.calls, self.seconds = self.calls + 1, self.seconds + time.perf_counter() - start
+        return image
 
 
 def table(header, rows):

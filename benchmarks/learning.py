@@ -1,10 +1,17 @@
 """`auto` on other people's forward code at real sizes, with no guide and no transpose."""
 
+import time
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pylops
+from scipy.sparse.linalg import lsmr, lsqr
 
+import adjfree
 from benchmarks import black_boxes as boxes
+from benchmarks.common import Counted, against, table
+from benchmarks.memory import peak
 
 # Name -> the case, and the most evaluations that it may take.
 ROWS = {
@@ -29,3 +36,124 @@ ROWS = {
     "`radon` 64², 45 angles": (boxes.radon, 1300),
     "`radon` 128², 90 angles": (partial(boxes.radon, 128, 90), 3000),
 }
+GROWTH = "bilinear warp 256²", "bilinear warp 1024²"
+# One row for each structure. The memory, in MB, is a few times what its model and its work need.
+MEMORY = {
+    "bilinear warp 256²": 32,
+    "ten scattered entries a row, d = 20,000": 32,
+    "25×25 blur 512², FFT, stride 2": 64,
+    "recursive filter, 1,000,000": 320,
+    "cubic resize 256² to 100²": 8,
+    "masked FFT 256²": 32,
+    "`radon` 64², 45 angles": 32,
+}
+PEER_COLUMNS = 8
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: adjfree.Result
+    error_ratio: float
+    seconds: float
+    time_ratio: float
+    peer_seconds: float
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def solve(case, function, b, level):
+    return adjfree.solve(function, b, case.truth.shape, noise_level=level, rng=0)
+
+
+def error_ratio(case, x, b, level):
+    """Against LSQR, whose iterates are those of CGLS, stopped at the noise level."""
+    reference = lsqr(case.reference(), b.ravel(), atol=0, btol=level / np.linalg.norm(b))[0]
+    return np.linalg.norm(x - case.truth) / np.linalg.norm(reference - case.truth.ravel())
+
+
+def peer_seconds(reference):
+    """PyLops' `tosparse`, which takes a column at a time, projected from a few of them."""
+    d = reference.shape[1]
+    columns = np.random.default_rng(0).choice(d, PEER_COLUMNS, replace=False)
+    some = pylops.aslinearoperator(reference) @ pylops.Restriction(d, columns).H
+    return timed(some.tosparse)[1] * d / PEER_COLUMNS
+
+
+def measure(case):
+    b, level = case.noisy_data()
+    function, reference = Counted(case.forward), case.reference()
+    result, seconds = timed(solve, case, function, b, level)
+    assert function.calls == result.evaluations
+    ratio = error_ratio(case, result.x, b, level)  # first, as it builds what the transpose needs
+    _, by_lsmr = timed(lsmr, reference, b.ravel(), atol=0, btol=level / np.linalg.norm(b))
+    peer = peer_seconds(reference) + by_lsmr
+    return Outcome(result, ratio, seconds, seconds / (function.seconds + by_lsmr), peer)
+
+
+def structure(result):
+    if result.model is None:
+        return "none"
+    return result.model.structure + ("" if result.model.exact else ", inexact")
+
+
+def row(name, outcome):
+    result, target = outcome.result, ROWS[name][1]
+    return [
+        name,
+        structure(result),
+        against(result.evaluations, target, digits=0) if result.converged else "**(miss)**",
+        f"{target:,}",
+        against(outcome.error_ratio, 1.2),
+        f"{outcome.seconds:.1f}",
+        against(outcome.time_ratio, 5, digits=1),
+        f"{float(f'{outcome.peer_seconds:.2g}'):,.0f}",
+    ]
+
+
+def memory_row(name):
+    case, allowed = ROWS[name][0](), MEMORY[name] * 10**6
+    b, level = case.noisy_data()
+    result, used = peak(case.forward, b, case.truth.shape, noise_level=level, memory=allowed)
+    return [name, structure(result), result.status, MEMORY[name], against(used / allowed, 1.1)]
+
+
+def attempt_row(x_shape, m):
+    """A normal matrix has no structure, so all beyond a pass is spent on looking and checking."""
+    rng, d = np.random.default_rng(1), int(np.prod(x_shape))
+    matrix, b = rng.standard_normal((m, d)), rng.standard_normal(m)
+    auto, capture = (
+        adjfree.solve(lambda x: matrix @ x.ravel(), b, x_shape, solver=solver, rng=0)
+        for solver in ("auto", "capture")
+    )
+    assert auto.converged
+    target, extra = 40 + d // 20, auto.evaluations - capture.evaluations
+    return [f"{'×'.join(map(str, x_shape))} to {m:,}", against(extra, target, digits=0), target]
+
+
+def report():
+    outcomes = {name: measure(make()) for name, (make, _) in ROWS.items()}
+    small, large = (outcomes[name] for name in GROWTH)
+    growth = (large.seconds / large.result.x.size) / (small.seconds / small.result.x.size)
+    header = ["Operator", "Model", "Evaluations", "target", "Error ÷ CGLS's", "Seconds"]
+    header += ["÷ reference", "PyLops, seconds"]
+    attempts = [((150,), 200), ((1000,), 1500), ((32, 32), 1500), ((20, 20, 3), 1500)]
+    return f"""Each operator is a plain function from SciPy or scikit-image, with 1% noise and
+`noise_level`. The error's target is 1.2 times that of CGLS with the true transpose. The reference
+for the time is the evaluations themselves plus SciPy's `lsmr` with the true transpose; the target
+is 5. The last column is PyLops' `tosparse`, projected from {PEER_COLUMNS} columns, plus that `lsmr`.
+
+{table(header, [row(name, outcome) for name, outcome in outcomes.items()])}
+
+From 256² to 1024², the warp's time per unknown grows by {growth:.2f}, where linear growth is 1.
+
+With `memory` stated, the peak by `tracemalloc`; the target is 1.1.
+
+{table(["Operator", "Model", "Status", "`memory`, MB", "Peak ÷ `memory`"], map(memory_row, MEMORY))}
+
+What `auto` spends beyond `capture` on a normal random matrix, which has no structure. The target
+is 40 evaluations + 5% of a pass.
+
+{table(["Shape", "Evaluations", "target"], [attempt_row(*shapes) for shapes in attempts])}"""
