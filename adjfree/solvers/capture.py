@@ -11,7 +11,7 @@ from adjfree.engine.loop import Engine
 from adjfree.engine.solver import Solver
 from adjfree.engine.state import RunState
 from adjfree.solvers import captured
-from adjfree.solvers.stages.base import HandOver, Stage, run_stages
+from adjfree.solvers.stages.base import HandOver, Stage, origin, run_stages
 from adjfree.solvers.stages.learned import GivenModel
 
 
@@ -25,7 +25,7 @@ class _CaptureOrFail(Stage):
         engine.state.begin(self.key)
         if captured.collect(engine.state) is not None:
             return Ending(Status.OUT_OF_MEMORY)
-        return captured.solve(engine)
+        return captured.solve(engine, origin(engine.state))
 
 
 @dataclass(frozen=True)

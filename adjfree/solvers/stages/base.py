@@ -1,9 +1,12 @@
 """What a stage is, and how a list of them is run."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from adjfree.core.result import Status
 from adjfree.engine import outlook, passes
@@ -11,6 +14,7 @@ from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import Array
 
 _PACE_MARGIN = 2  # a forecast of time may be this far off, so only a clear miss rules a pass out
 
@@ -45,11 +49,24 @@ class StagesDone(Record):
     keys: list[str] = field(default_factory=list)
 
 
+@dataclass(eq=False)
+class Departure(Record):
+    """Where the stages began. One that knows A finds the shortest correction to that point."""
+
+    key: ClassVar[str] = "departure"
+    x: Array | None = None  # None stands for 0
+    residual_norm: float = math.nan
+
+
 def run_stages(engine: Engine, stages: Sequence[Stage]) -> Ending:
     state = engine.state
     done = state.record(StagesDone).keys
     if ending := engine.review():
         return ending
+    if state.find(Departure) is None:
+        departure = state.record(Departure)
+        departure.x = state.x if state.x.any() else None
+        departure.residual_norm = state.residual_norm
     for stage in stages:
         if stage.key in done or not stage.applies(state):
             continue
@@ -60,6 +77,13 @@ def run_stages(engine: Engine, stages: Sequence[Stage]) -> Ending:
         if not outcome.for_now:
             done.append(stage.key)
     return Ending(Status.STALLED)
+
+
+def origin(state: RunState) -> Array | None:
+    """The point of departure, or None if x is still there."""
+    start = state.record(Departure).x
+    start = np.zeros_like(state.x) if start is None else start
+    return None if np.array_equal(start, state.x) else start
 
 
 def can_afford_a_pass(state: RunState, done: int = 0, extra: int = 0) -> bool:

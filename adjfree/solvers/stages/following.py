@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from adjfree.core.result import Status
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
@@ -13,8 +11,9 @@ from adjfree.engine.outcome import keep_as_best
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.engine.window import Window
-from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.arrays import norm
 from adjfree.samplers.guided import GuidedDirections, LastGuided
+from adjfree.solvers.stages.base import Departure, origin
 from adjfree.steps.subspace import SubspaceStep
 
 _NEARLY_THERE = 0.1  # in e-folds of the residual; a forecast from less would be all noise
@@ -37,15 +36,6 @@ class Terms(NamedTuple):
 
 
 @dataclass(eq=False)
-class Departure(Record):
-    """Where the first guide took over. A later stage finds the shortest correction to that."""
-
-    key: ClassVar[str] = "departure"
-    x: Array | None = None  # None stands for 0
-    residual_norm: float = math.nan
-
-
-@dataclass(eq=False)
 class Rate(Record):
     """The start of the stretch of steps over which a guide is being judged."""
 
@@ -60,13 +50,6 @@ def follow(engine: Engine, terms: Terms, *, is_trusted: bool = False) -> Ending 
     A trusted guide is near Aᴴ, so it amplifies no more than the problem demands.
     """
     state, meter = engine.state, engine.state.system.meter
-    if state.find(Departure) is None:
-        state.refresh()
-        departure = state.record(Departure)
-        departure.x, departure.residual_norm = (
-            state.x if state.x.any() else None,
-            state.residual_norm,
-        )
     if state.find(Rate) is None:
         rate = state.record(Rate)
         rate.residual_norm, rate.iteration = state.residual_norm, state.iteration
@@ -88,13 +71,6 @@ def follow(engine: Engine, terms: Terms, *, is_trusted: bool = False) -> Ending 
     return None
 
 
-def origin(state: RunState) -> Array | None:
-    """Where the first guide began, or None if there was none."""
-    if (departure := state.find(Departure)) is None:
-        return None
-    return np.zeros_like(state.x) if departure.x is None else departure.x
-
-
 def go_back_unless_helped(state: RunState) -> None:
     """It has not helped either if x has grown so far along the null space that r is rounding."""
     if (start := origin(state)) is not None:
@@ -108,7 +84,6 @@ def go_back_unless_helped(state: RunState) -> None:
 def go_back(state: RunState) -> None:
     if (start := origin(state)) is not None:
         state.move_evaluated(start, state.residual_at(start), 0)
-        state.forget(Departure)
 
 
 def _has_amplified(state: RunState) -> bool:

@@ -18,7 +18,7 @@ from adjfree.solvers import captured
 from adjfree.solvers.columns import surely_fits
 from adjfree.solvers.finish import finish
 from adjfree.solvers.known import as_known, embedded, known_by_products
-from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
+from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
 
 _LONGEST_WINDOW = 1000  # the subspace step's own limit
@@ -38,7 +38,8 @@ class Entries(Stage):
         state, system = engine.state, engine.state.system
         state.begin(self.key)
         state.remark("A is an explicit matrix, so its entries were used.")
-        return finish(engine, as_known(state, embedded(system, system.matrix)), state.model_room)
+        known = as_known(state, embedded(system, system.matrix))
+        return finish(engine, known, state.model_room, origin(state))
 
 
 class Adjoint(Stage):
@@ -80,7 +81,7 @@ def _confirm_by_entries(engine: Engine, ending: Ending) -> Ending:
     state = engine.state
     state.forget(Window)
     state.stationarity = math.inf
-    return ending if captured.collect(state) is not None else captured.solve(engine)
+    return ending if captured.collect(state) is not None else captured.solve(engine, origin(state))
 
 
 def _known_by_adjoint(state: RunState) -> KnownMatrix:

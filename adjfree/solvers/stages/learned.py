@@ -19,7 +19,7 @@ from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.solvers.finish import finish
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.stages import following
-from adjfree.solvers.stages.base import HandOver, Stage
+from adjfree.solvers.stages.base import HandOver, Stage, origin
 from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass
 
 _USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
@@ -117,7 +117,7 @@ def _solve_on(
         is_usable = is_exact and not model.is_live
     if is_usable:
         known, memory = known_from_model(state, model), state.model_room - model.nbytes
-        ending = finish(engine, known, memory, following.origin(state), is_model=True)
+        ending = finish(engine, known, memory, origin(state), is_model=True)
         return None if ending is MODEL_AT_FAULT else ending
     if system.knowledge.needs_optimiser:
         return None

@@ -11,7 +11,7 @@ from adjfree.samplers import probed
 from adjfree.solvers import captured
 from adjfree.solvers.columns import ColumnStore, KeptColumns, surely_fits
 from adjfree.solvers.stages import following
-from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
+from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
 
 _VECTORS_BESIDE_THE_BLOCK = 2  # the gradient and the norms
@@ -35,12 +35,11 @@ class Capture(Stage):
         rows = sampler.width_for(state) + _VECTORS_BESIDE_THE_BLOCK
         overflow = captured.collect(state, rows * state.system.dtype.itemsize)
         if overflow is None:
-            return captured.solve(engine, following.origin(state))
+            return captured.solve(engine, origin(state))
         if state.system.knowledge.needs_optimiser:
             ColumnStore(state).release()
         else:
             sampler.take_over(state, captured.paid_columns(state, overflow))
-        state.forget(following.Departure)
         return HandOver()
 
 
