@@ -155,7 +155,6 @@ def create(kind: Kind, name: str, **settings: object) -> Any:
 
 
 def built_ins(kind: Kind) -> dict[str, Entry]:
-    """Unlike `entries`, this reads no file; a look at the installed packages takes 25 ms."""
     return {
         name: Entry(kind, name, f"adjfree.{target}") for name, target in _BUILT_IN[kind].items()
     }

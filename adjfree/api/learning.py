@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -83,45 +84,61 @@ def learn(
     if not isinstance(structure, str) or structure != "auto":
         chosen = choices.strategy("structure", structure, Structure)  # bad names cost nothing
         structure = structure if isinstance(structure, str) else chosen
+    with np.errstate(all="ignore"), ExitStack() as stack:
+        budgets = {"max_evals": max_evals, "max_seconds": max_seconds}
+        box = open_box(A, x_shape, x0, rng=rng, memory=memory, checkpoint=checkpoint, **budgets)
+        surveyed = box.meter.count
+        box.meter.count += box.replayable  # a budget covers the earlier runs too
+        search = Search(box, structure, with_pass=True)
+        if progress:
+            box.listener = stack.enter_context(_progress_bar(search, box))
+        stack.enter_context(deadline.set_by(box.meter))
+        stack.enter_context(box.meter.signals.held(sigterm=checkpoint is not None))
+        model = _best(search, is_open_ended=max_evals is None and max_seconds is None)
+    if box.fault:
+        warnings.warn(box.fault, RuntimeWarning, stacklevel=2)
+    model.evaluations = surveyed + box.spent
+    box.release()
+    return model
+
+
+def open_box(
+    A: Any,
+    x_shape: int | Sequence[int] | None,
+    x0: ArrayLike | None,
+    *,
+    rng: int | np.random.Generator | None,
+    memory: int | str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    max_evals: float | None = None,
+    max_seconds: float | None = None,
+) -> MeteredBox:
+    """Check the arguments of `learn`, and survey A."""
     budget = math.inf if max_evals is None else checks.count("max_evals", max_evals, least=1)
     seconds = math.inf if max_seconds is None else checks.number("max_seconds", max_seconds)
     room = model_memory() if memory is None else parse_memory(memory)
     generator = choices.generator(rng)[0]
     start = None if x0 is None else checks.finite_array("x0", x0)
     operator, shape = as_operator(A, x_shape, start)
+    # Real vectors tell all of a complex-linear map, and some maps take no others.
+    real_unknowns = start is None or start.dtype.kind != "c"
 
-    with np.errstate(all="ignore"), ExitStack() as stack:
-        b_shape, dtype = setup.data_shape(operator, shape)
-        meter = Meter(operator, b_shape)
-        meter.count = int(operator.shape[0] < 0)  # the call that told the shape
-        meter.max_evals, meter.max_seconds = (
-            budget + 1,
-            seconds,
-        )  # no final residual to keep one for
-        stack.enter_context(deadline.set_by(meter))
-        dtype = dtype if start is None else working_type(start.dtype)
-        # Real vectors tell all of a complex-linear map, and some maps take no others.
-        real_unknowns = start is None or start.dtype.kind != "c"
+    b_shape, dtype = setup.data_shape(operator, shape)
+    meter = Meter(operator, b_shape)
+    meter.count = int(operator.shape[0] < 0)  # the call that told the shape
+    meter.max_evals, meter.max_seconds = budget + 1, seconds  # no final residual to keep one for
+    dtype = dtype if start is None else working_type(start.dtype)
+    with deadline.set_by(meter):
         survey = survey_function(meter, dtype, real_unknowns=real_unknowns)
-        bar = _Bar(stack) if progress else None
-        box = MeteredBox(
-            meter,
-            survey,
-            shape,
-            real_unknowns=real_unknowns,
-            memory=room,
-            rng=generator,
-            pause=None if bar is None else lambda: bar.show(search, box),
-            journal=None if checkpoint is None else Path(checkpoint),
-        )
-        before = meter.count
-        meter.count += box.replayable
-        search = Search(box, structure, with_pass=True)
-        stack.enter_context(meter.signals.held(sigterm=checkpoint is not None))
-        model = _best(search, is_open_ended=max_evals is None and max_seconds is None)
-    model.evaluations = before + box.spent
-    box.release()
-    return model
+    return MeteredBox(
+        meter,
+        survey,
+        shape,
+        real_unknowns=real_unknowns,
+        memory=room,
+        rng=generator,
+        journal=None if checkpoint is None else Path(checkpoint),
+    )
 
 
 def _best(search: Search, *, is_open_ended: bool) -> Model:
@@ -140,15 +157,15 @@ def _best(search: Search, *, is_open_ended: bool) -> Model:
     return search.best
 
 
-class _Bar:
+@contextmanager
+def _progress_bar(search: Search, box: MeteredBox) -> Iterator[Callable[[], None]]:
     """Evaluations so far, out of those at which the step under way should end."""
+    from tqdm import tqdm
 
-    def __init__(self, stack: ExitStack) -> None:
-        from tqdm import tqdm
+    def show() -> None:
+        bar.total = search.expected if search.expected >= box.spent else None
+        bar.set_description_str(search.step, refresh=False)
+        bar.update(box.spent - bar.n)
 
-        self._bar = stack.enter_context(tqdm(unit=" evaluations", leave=False))
-
-    def show(self, search: Search, box: MeteredBox) -> None:
-        self._bar.total = search.expected if search.expected >= box.spent else None
-        self._bar.set_description_str(search.step, refresh=False)
-        self._bar.update(box.spent - self._bar.n)
+    with tqdm(unit=" evaluations", leave=False) as bar:
+        yield show

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adjfree.core.errors import Finished, InputError
-from adjfree.core.result import Status
+from adjfree.core.errors import InputError
 from adjfree.core.structure import BlackBox
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import Survey
@@ -51,7 +50,7 @@ class MeteredBox(BlackBox):
         self.meter = meter
         self.spent = 0  # by this box, replayed images included
         self.limit = math.inf  # on `spent`
-        self._listener = pause
+        self.listener = pause
         self._seed = int(rng.integers(1 << 62))
         self._journal = None if journal is None else self._open(journal, survey)
         self.rng = self.stream("")
@@ -112,15 +111,14 @@ class MeteredBox(BlackBox):
 
     def pause(self) -> None:
         self.meter.signals.check()
-        if self._listener is not None:
-            self._listener()
-        if self.meter.seconds >= self.meter.max_seconds:
-            raise Finished(Status.MAX_SECONDS)
+        if self.listener is not None:
+            self.listener()
+        self.meter.check_clock()
 
     def release(self) -> None:
         """End the run's budgets, so that a model that is A itself can outlive it."""
         self.meter = Meter(self.meter.operator, self.b_shape)
-        self._listener = None
+        self.listener = None
 
     def _conform(self, rows: Array) -> Array:
         if rows.dtype.kind == "c" and self.dtype.kind != "c":

@@ -1,22 +1,17 @@
 """The search over structures: test each, then learn the one with the cheapest forecast."""
 
 import math
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache
-
-import numpy as np
 
 from adjfree import registry
 from adjfree.core.errors import Finished, InputError, OperatorError
-from adjfree.core.structure import Fit, Forecast, Structure
+from adjfree.core.structure import Structure
 from adjfree.learning.box import MeteredBox, Overspent
+from adjfree.learning.candidates import Candidate, name_of, names_to_test
 from adjfree.learning.model import Model
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
-from adjfree.structures.dense import Dense
 
 _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and may be in vain
 _BARGAIN = 8  # evaluations; the remaining tests would cost more than they could save
@@ -31,17 +26,9 @@ def is_worth_looking(d: int) -> bool:
     return d > _SMALL
 
 
-@dataclass(eq=False)
-class _Candidate:
-    """A structure in the search. `forecast` is that of its next step, if it has one."""
-
-    name: str
-    rng: np.random.Generator
-    structure: Structure | None = None
-    forecast: Forecast | None = None
-    fits: Iterator[Fit] | None = None
-    error: float = math.inf
-    findings: list[str] = field(default_factory=list)
+def allowed_for(forecast: int) -> int:
+    """The evaluations after which a step with this forecast is given up."""
+    return _OVERRUN * forecast + _GRACE
 
 
 class Search:
@@ -65,17 +52,15 @@ class Search:
         self._box, self._with_pass = box, with_pass
         self._is_chosen = structures != "auto"
         self._can_pass = box.d + MOST_EVALUATIONS <= box.budget
-        # If a pass can follow, what is risked before it is limited.
-        is_limited = self._can_pass and not self._is_chosen
-        self._ceiling = box.spent + _PASS_SHARE * box.d if is_limited else math.inf
-        self._candidates: list[_Candidate] = []  # those that have been tested
+        self._ceiling = box.spent + _PASS_SHARE * box.d
+        self._candidates: list[Candidate] = []  # those that have been tested
         self._untested = self._enlist(structures)
 
     @property
     def next_cost(self) -> float:
         """The evaluations that the next model is expected to cost; inf if there will be none."""
         candidate = self._cheapest()
-        return math.inf if candidate is None else _cost(candidate)
+        return math.inf if candidate is None else candidate.cost
 
     @property
     def report(self) -> str:
@@ -101,15 +86,12 @@ class Search:
     def _enlist(self, structures: str | Structure) -> Iterator[tuple[str, Structure | None]]:
         box = self._box
         if isinstance(structures, Structure):
-            yield _name_of(structures), structures
+            yield name_of(structures), structures
         elif self._is_chosen:
             yield structures, None
         else:
             if is_worth_looking(box.d) or not (self._with_pass and self._can_pass):
-                yield from (
-                    (name, None) for name in registry.built_ins("structure") if name != "dense"
-                )
-                yield from ((name, None) for name in _plugins(tuple(sys.path)))
+                yield from ((name, None) for name in names_to_test())
             if self._with_pass:
                 yield "dense", None
 
@@ -117,23 +99,27 @@ class Search:
         pair = (self._box.d + self._box.m) * self._box.image_type.itemsize
         while self.next_cost > _BARGAIN and (untested := next(self._untested, None)):
             name, structure = untested
-            candidate = _Candidate(name, self._box.stream(name))
+            candidate = Candidate(name, self._box.stream(name))
             self._candidates.append(candidate)
             self.step = "tests"
             with self._attempt(candidate, math.inf):
-                if self._box.memory < _TEST_VECTORS * pair and name != "dense":
+                if self._box.memory < _TEST_VECTORS * pair and not candidate.is_pass:
                     raise MemoryError
                 structure = structure or registry.create("structure", name)
                 candidate.structure, candidate.forecast = structure, structure.forecast(self._box)
-                candidate.findings.append(
-                    "possible" if candidate.forecast else "A is not of this kind"
-                )
+                if candidate.forecast is None:
+                    candidate.findings.append("A is not of this kind")
 
-    def _cheapest(self) -> _Candidate | None:
+    def _cheapest(self) -> Candidate | None:
         ready = [each for each in self._candidates if each.forecast and not self._obstacle(each)]
-        return min(ready, key=_cost, default=None)
+        return min(ready, key=self._rank, default=None)
 
-    def _obstacle(self, candidate: _Candidate) -> str:
+    def _rank(self, candidate: Candidate) -> float:
+        """Where a model is the aim, one that is only A again comes just before the pass."""
+        is_last_resort = self._with_pass and candidate.is_live
+        return self._box.d - 1 if is_last_resort else candidate.cost
+
+    def _obstacle(self, candidate: Candidate) -> str:
         assert candidate.forecast is not None
         box, forecast = self._box, candidate.forecast
         if forecast.memory > (room := self._room()):
@@ -148,25 +134,29 @@ class Search:
     def _room(self) -> int:
         return self._box.memory - (0 if self.best is None else self.best.nbytes)
 
-    def _allowance(self, candidate: _Candidate) -> float:
-        return (
-            math.inf if isinstance(candidate.structure, Dense) else self._ceiling - self._box.spent
-        )
+    def _allowance(self, candidate: Candidate) -> float:
+        """While a pass can follow, what is risked before it is limited."""
+        can_follow = self._can_pass
+        if self._with_pass:
+            passes = [each for each in self._candidates if each.is_pass]
+            can_follow &= all(
+                each.forecast and each.forecast.memory <= self._room() for each in passes
+            )
+        is_limited = can_follow and not (self._is_chosen or candidate.is_pass)
+        return self._ceiling - self._box.spent if is_limited else math.inf
 
-    def _advance(self, candidate: _Candidate) -> bool:
+    def _advance(self, candidate: Candidate) -> bool:
         """Take the candidate's next step, and say whether it gave the best model so far."""
-        box, structure, cost = self._box, candidate.structure, _cost(candidate)
+        box, structure, cost = self._box, candidate.structure, candidate.cost
         assert structure is not None
         self.step, self.expected = candidate.name, box.spent + cost
-        allowed = math.inf if self._is_chosen else _OVERRUN * cost + _GRACE
+        allowed = math.inf if self._is_chosen else allowed_for(cost)
         allowed = min(allowed, self._allowance(candidate), box.budget - 2)  # two for the measuring
         candidate.forecast = None
         with self._attempt(candidate, allowed):
             candidate.fits = candidate.fits or iter(structure.learn(box))
             if (fit := next(candidate.fits, None)) is None:
-                candidate.findings.append(
-                    "found no better model" if self.best else "found no model"
-                )
+                candidate.findings.append("found no further model")
                 return False
             shapes = box.x_shape, box.b_shape
             model = Model(
@@ -175,7 +165,7 @@ class Search:
             measured = measure(box, model)
             model.error, model.exact, model.evaluations = measured.error, measured.exact, box.spent
             candidate.findings.append(f"error {model.error:.1e} after {box.spent:,} evaluations")
-            if model.error <= max(_PROGRESS * candidate.error, box.tolerance):
+            if not model.exact and model.error <= max(_PROGRESS * candidate.error, box.tolerance):
                 candidate.forecast, candidate.error = fit.refinement, model.error
             # An error of 1 is that of having no model.
             if model.exact or model.error < (1.0 if self.best is None else self.best.error):
@@ -184,7 +174,7 @@ class Search:
         return False
 
     @contextmanager
-    def _attempt(self, candidate: _Candidate, allowed: float) -> Iterator[None]:
+    def _attempt(self, candidate: Candidate, allowed: float) -> Iterator[None]:
         """Give a structure its random numbers and limits. Its failure costs only its own turn."""
         box, memory = self._box, self._box.memory
         box.rng, box.limit, box.memory = candidate.rng, box.spent + allowed, self._room()
@@ -209,32 +199,11 @@ class Search:
             if candidate.forecast is None:
                 candidate.fits = None  # and with it the memory of its work
 
-    def _story(self, candidate: _Candidate) -> list[str]:
-        story = candidate.findings[1:] or candidate.findings
-        obstacle = candidate.forecast and self._obstacle(candidate)
-        return [*story, obstacle] if obstacle else story
-
-
-def _cost(candidate: _Candidate) -> int:
-    assert candidate.forecast is not None
-    return candidate.forecast.evaluations
-
-
-@cache
-def _plugins(path: tuple[str, ...]) -> list[str]:
-    """The names on that search path. To list them can take longer than a whole solve."""
-    names = dict.fromkeys(entry.name for entry in registry.entries("structure"))
-    return [name for name in names if name not in registry.built_ins("structure")]
-
-
-def _name_of(structure: Structure) -> str:
-    """Its name in the registry, under which a saved model finds it again."""
-    kind = type(structure)
-    for entry in registry.entries("structure"):
-        module, _, name = entry.target.partition(":")
-        if name == kind.__qualname__ and f"{kind.__module__}.".startswith(f"{module}."):
-            return entry.name
-    return kind.__name__
+    def _story(self, candidate: Candidate) -> list[str]:
+        if candidate.forecast is None:
+            return candidate.findings
+        outlook = self._obstacle(candidate) or f"could go on for {candidate.cost:,} evaluations"
+        return [*candidate.findings, outlook]
 
 
 def _bytes(count: float) -> str:

@@ -5,6 +5,8 @@ A row whose window lies within one band is multiplied by that factor. The others
 and their share is (width − 1) · cuts / length.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from adjfree.core.structure import BlackBox
@@ -15,31 +17,43 @@ from adjfree.structures.thinning import survey_rows
 _FACTORS, _FEW_FACTORS = (1, -1, 2, -2, 1), (1, -1, 1)
 _SHORT = 32  # points; on a shorter axis, five bands would be as narrow as a stencil
 _CROWDED = 0.6  # if a larger share of the rows lies across a cut, the width is beyond measure
+_WIDE = 16  # points; such combs are dear enough to confirm the width with cuts in other places
+_FEW_FULL_ROWS = 0.01  # with a larger share of them, a model of the other rows is of little use
 _CORE = 0.02  # the part of a row that may lie outside its core
 _BAND_ROUNDINGS = 8  # two evaluations are compared, and one has been doubled
 
 
 def mean_widths(box: BlackBox) -> tuple[list[float], list[float]]:
     """For each axis, the mean width of the rows' windows, and that of their cores."""
-    vector, image = box.sample
-    rows, sizes = survey_rows(box), np.abs(image)
-    rounding = _BAND_ROUNDINGS * rows.rounding(sizes)
     whole, core = [1.0] * len(box.x_shape), [1.0] * len(box.x_shape)
-    axes = [axis for axis, length in enumerate(box.x_shape) if length > 1]
-    bands = [_bands(box, box.x_shape[axis]) for axis in axes]
+    bands = {axis: _bands(box, size) for axis, size in enumerate(box.x_shape) if size > 1}
+    live = max(survey_rows(box).live, 1)
+    for (axis, factors), across in zip(bands.items(), _across_cuts(box, bands), strict=True):
+        length, cuts = len(factors), np.count_nonzero(np.diff(factors))
+        shares = np.count_nonzero(across, axis=1) / live
+        if shares[1] <= _CROWDED and shares[1] * length / cuts > _WIDE:
+            (again,) = _across_cuts(box, {axis: np.roll(factors, length // (2 * cuts))})
+            always = np.count_nonzero(across[1] & again[1]) / live
+            if always > shares[1] / 2:  # not wide windows, but full rows among narrow ones
+                shares = shares - always if always < _FEW_FULL_ROWS else np.ones(2)
+        whole[axis], core[axis] = np.where(shares > _CROWDED, length, 1 + shares * length / cuts)
+    return whole, core
+
+
+def _across_cuts(box: BlackBox, bands: dict[int, Array]) -> Iterator[Array]:
+    """For each axis, which rows lie across a cut: with any part, and with their core."""
+    vector, image = box.sample
+    sizes = np.abs(image)
+    rounding = _BAND_ROUNDINGS * survey_rows(box).rounding(sizes)
     banded = (
         vector.reshape(box.x_shape) * along(factors, axis, box.x_shape)
-        for axis, factors in zip(axes, bands, strict=True)
+        for axis, factors in bands.items()
     )
-    for axis, factors, changed in zip(axes, bands, box.images(banded), strict=True):
+    for factors, changed in zip(bands.values(), box.images(banded), strict=True):
         gaps = np.full_like(sizes, np.inf)
         for factor in np.unique(factors):
             np.minimum(gaps, np.abs(changed - factor * image), out=gaps)
-        length, cuts = len(factors), np.count_nonzero(np.diff(factors))
-        for widths, limit in ((whole, rounding), (core, np.maximum(rounding, _CORE * sizes))):
-            share = np.count_nonzero(gaps > limit) / max(rows.live, 1)
-            widths[axis] = length if share > _CROWDED else 1 + share * length / cuts
-    return whole, core
+        yield np.array([gaps > rounding, gaps > np.maximum(rounding, _CORE * sizes)])
 
 
 def along(values: Array, axis: int, shape: tuple[int, ...]) -> Array:
