@@ -13,8 +13,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from typing import Any
 
-from adjfree.core.errors import Finished
-from adjfree.core.result import Status
 from adjfree.operators import deadline
 from adjfree.operators.job import Images, Job, Task, packed
 
@@ -69,12 +67,12 @@ class Cluster:
                 if wait([gathering], _POLL_SECONDS).done:
                     return gathering.result()
                 if not self._threads:
-                    self._wait_for_workers()
+                    self._wait_for_workers(tasks)
                 elif len(tasks) > self.count() and deadline.has_passed():
-                    raise Finished(Status.MAX_SECONDS)
+                    unfinished = [t for t, f in zip(tasks, futures, strict=True) if not f.done()]
+                    raise deadline.ending(unfinished[self.count() :])
         except BaseException:
-            gathering.cancel()
-            client.cancel(futures)
+            client.cancel(futures)  # which also ends the gathering
             raise
 
     def _supply_workers(self) -> None:
@@ -94,12 +92,12 @@ class Cluster:
             for worker in self._threads
         }
 
-    def _wait_for_workers(self) -> None:
+    def _wait_for_workers(self, tasks: list[Task]) -> None:
         if not self._has_warned:
             self._has_warned = True
             logging.getLogger("adjfree").warning("%s; waiting for one to join.", _NO_WORKERS)
         if deadline.has_passed():
-            raise Finished(Status.MAX_SECONDS, f"{_NO_WORKERS}.")
+            raise deadline.ending(tasks, f"{_NO_WORKERS}.")
 
 
 def _runner(name: str) -> Callable[[Task], Images | None]:

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from adjfree.core.errors import Finished
-from adjfree.core.result import Status
 from adjfree.operators import deadline
 from adjfree.operators.job import Images, Job, Task, packed
 
@@ -37,7 +35,7 @@ class Pool:
         try:
             while waiting or running:
                 if waiting and done and len(tasks) > workers and deadline.has_passed():
-                    raise Finished(Status.MAX_SECONDS)
+                    raise deadline.ending(tasks[index] for index, _ in waiting)
                 while waiting and len(running) < workers:
                     index, with_job = waiting.popleft()
                     running[self._submit(tasks[index], with_job)] = index

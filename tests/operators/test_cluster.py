@@ -111,7 +111,7 @@ def test_workers_need_no_adjfree_and_survive_a_module_that_they_lack():
 @pytest.mark.parametrize("x0", [None, 2 * X])
 def test_without_workers_the_solve_says_so_and_keeps_to_its_time(client, caplog, x0):
     result = solve(ParallelOperator(np.cumsum, 40, client), B, x0=x0, max_seconds=0.3)
-    assert result.status == "max_seconds"
+    assert (result.status, result.evaluations) == ("max_seconds", 0)
     assert caplog.text.count("scheduler has no workers") == 1
 
 
@@ -157,4 +157,4 @@ def test_the_time_ends_a_batch_in_its_middle(cluster, client, tmp_path):
     client.wait_for_workers(1)
     result = solve(ParallelOperator(slow, 40, client), B, solver="capture", max_seconds=1.5)
     assert result.status == "max_seconds"
-    assert len(list(tmp_path.iterdir())) < 16
+    assert len(list(tmp_path.iterdir())) <= result.evaluations + 4 < 24  # a task holds 4

@@ -122,3 +122,18 @@ def test_after_ctrl_c_no_queued_evaluation_begins(request, name, tmp_path):
     list(pool.map(time.sleep, [1.2] * 2))  # behind whatever is still queued
     # A task holds a second's worth, at most four of these.
     assert 1 <= len(list(tmp_path.iterdir())) <= 4 * pool._max_workers
+
+
+def test_the_time_ends_a_batch_and_only_what_began_is_counted():
+    calls = []
+
+    def slow(x):
+        calls.append(x)
+        time.sleep(0.2)
+        return np.cumsum(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        operator = ParallelOperator(slow, 60, pool)
+        result = solve(operator, B.ravel(), solver="capture", max_seconds=1)
+    assert result.status == "max_seconds"
+    assert result.evaluations == len(calls) < 30
