@@ -45,6 +45,8 @@ def xlsx_variables(stream: IO[bytes], wanted: Wanted) -> list[Variable]:
         name, _, column = (wanted.name or "").partition("/")  # no sheet has a slash in its name
         named = [title for title in book.parts if title.casefold() == name.casefold()]
         sheets = [book.sheet(title) for title in named or book.visible]
+        has_rhs = named and wanted.kind == "matrix" and "b" in set(book.parts) - set(named)
+        rhs = book.sheet("b") if has_rhs else None
     if not named:
         # A date or a version number does not make a sheet of notes compete with the data.
         sheets = [each for each in sheets if each.numbers > 1 or each.fault] or [
@@ -60,7 +62,8 @@ def xlsx_variables(stream: IO[bytes], wanted: Wanted) -> list[Variable]:
             if wanted.name and not named and fault.line is None:  # it is no column either
                 fault.args = (f"{fault} The sheets are {book}.",)
             raise
-        return [replace(table, name=wanted.name or table.name)]
+        table = replace(table, name=wanted.name or table.name)
+        return _with_rhs(table, rhs) if rhs else [table]
     if wanted.name is None:
         with suppress(Fault):  # a faulty sheet may be the one that is meant, so none is chosen
             return [_table(sheet, wanted, say_which=True) for sheet in sheets]
@@ -69,6 +72,14 @@ def xlsx_variables(stream: IO[bytes], wanted: Wanted) -> list[Variable]:
         f"the sheets {listed([quoted(each.name) for each in sheets])} hold numbers. Name one with "
         f"variable= (on the command line, problem.{key}=), and a column of it as SHEET/COLUMN."
     )
+
+
+def _with_rhs(matrix: Variable, sheet: _Sheet) -> list[Variable]:
+    """As in other formats, a useless b is noted and does not cost the matrix."""
+    try:
+        return [matrix, _table(sheet, Wanted("matrix"), say_which=False)]
+    except Fault as fault:
+        return [replace(matrix, note=f"{matrix.note} The sheet 'b' is of no use: {fault}".strip())]
 
 
 class _Workbook:

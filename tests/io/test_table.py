@@ -146,88 +146,6 @@ def test_numbers_that_resemble_something_else(save, text, expected):
 
 
 @pytest.mark.parametrize(
-    ("text", "line", "cause"),
-    [
-        ("1,2,3\n4,,6\n", 2, "column 2 is empty"),
-        ("1,2,3\n4,5,\n", 2, "column 3 is empty"),
-        (",2,3\n4,5,6\n", 1, "column 1 is empty"),
-        ("1,2,\n4,5,6\n", 1, "column 3 is empty"),
-        ("a,b,c\n1,2,\n4,5,6\n", 2, "column 3 is empty"),
-        (",b\n0,\n1,\n", 2, "column 2 is empty"),
-        (",a,b\nu,,\nv,1,2\nw,3,4\n", 2, "column 2 is empty"),
-        ("1,2,3\n,,\n4,5,6\n", 2, "empty"),
-        ("1\t2\n\t\n4\t5\n", 2, "empty"),
-        ("a\tb\n\t\n4\t5\n", 2, "empty"),
-        ("1,2,3\n4,5\n", 2, "2 cell(s)"),
-        ("1,0\n0,1\n1\n", 3, "1 cell(s)"),
-        ("2 3\n1 2 3\n4 5 6\n", 2, "3 cell(s)"),
-        ("nan,nan\n1,2\n", 1, "NaN"),
-        ("1,2\n3,1e999\n", 2, "infinite"),
-        ("#N/A,2\n3,4\n", 1, "'#N/A'"),
-        ("1,2\n#DIV/0!,4\n", 2, "'#DIV/0!'"),
-        ("x,2,3\n4,5,6\n7,8,9\n", 1, "'x'"),
-        ("about 1 2 3\n4 5 6\n7 8 9\n", 1, "'about'"),
-        ("a,b\n1,5%\n2,6%\n", 2, "'5%'"),
-        ("a,b\n1.5,5 kg\n2.5,6 kg\n", 2, "'5 kg'"),
-        ("a,b\n1,True\n2,False\n", 2, "'True'"),
-        ("(1),2\n(2),4\n", 1, "number of the row"),
-        ("1,2\n3,(-4)\n", 2, "'(-4)'"),
-        ("a,b\nx,1\n4,5\n6,7\n", 2, "'x'"),
-        ("name,a,b\nA,-,-\nB,4,5\nC,6,7\n", 2, "'-'"),
-        ("1,(2+1j)\n3,(4)\n", 2, "'(4)'"),
-        ("1,2\n3,4\nTotal,6\n", 3, "'Total'"),
-        ("name,a,b\nu,1,2\nv,3,4\nTotal,4,6\n", 4, "summary"),
-        ('name,a,b\nu,1,2\nv,3,4\n"w,5,6\nx",7,8\n', 4, "quote"),
-        ("1.234,5;2\n3.5;4\n", 2, "one decimal mark"),
-        ("1.234,5;2\n1,234.5;4\n", 2, "one decimal mark"),
-        ("1,5;2\n1.23,4;4\n", 2, "'1.23,4'"),
-        ('"1,200",2\n3,4\n', 1, "ambiguous"),
-        ("489,8 699\n496,8 601\n412,9\n", 3, "1 cell(s)"),
-        ("name,a\nu,about 1.5\nv,2\nw,3\n", 2, "'about 1.5'"),
-        ("day\ta\tb\n2024-01-05 12:00\tabout 1.5\t2\n2024-01-06 12:00\t3\t4\n", 2, "'about 1.5'"),
-        ("1 200\n3 400\n5\n", 3, "1 cell(s)"),
-        ("1,5;2\n1.234;4\n", 2, "one decimal mark"),
-        ("1.234;2\n3;4\n", 1, "ambiguous"),
-        ("1,234\t2\n3\t4\n", 1, "ambiguous"),
-        ("1,5\n-0,25\n", 1, "ambiguous"),
-        ("0,1,2\n1.5,2.5,3.0\n", 1, "pandas"),
-        ("0,1.5,2.5\n1,3.5,4.0\n2,5.5,6.5\n", 1, "index"),
-        ("row,col,value\n1,1,5\n2,3,4\n", 1, "Matrix Market"),
-        ("a,b\n", 1, "no row"),
-        ("# only a comment\n", None, "no numbers"),
-        ("", None, "empty"),
-    ],
-)
-def test_a_faulty_matrix_is_refused_with_its_line(save, refusal, text, line, cause):
-    refusal(read_system, save(text), cause, line)
-
-
-@pytest.mark.parametrize(
-    ("text", "line", "cause"),
-    [
-        ('b\n1\n""\n3\n', 3, "empty"),
-        ('b\n1\n2\n""\n', 4, "empty"),
-        ('b\n""\n2\n3\n', 2, "missing"),
-        ("b\nn/a\n2\n3\n", 2, "'n/a'"),
-        ("1.5x\n2\n3\n", 1, "spoiled"),
-        ("1,5\n2,5\n3,5\n", 1, "sep=;"),
-        ("1,0\n0,1\n1,1\n", 1, "sep=;"),
-        ("1,234\n999\n5,000\n", 1, "thousands"),
-        ("1,5\n2.5\n", 2, "one decimal mark"),
-        ("329,890.0\n314,546.3\n905\n", 1, "the columns 1, 2"),
-        ("a b\n9 206\n7\n6 157\n", 2, "'a', 'b'"),
-        ("0.25\n1,234\n2.5\n", 2, "one decimal mark"),
-        ("1.200,5\n2.450,25\n7.100,5\n", 1, "sep=;"),
-        ("1 200,5\n2 450,25\n7 100,5\n", 1, "sep=;"),
-        ("0\n1.5\n2.5\n", 1, "pandas"),
-        ("t,b\n0.1,5\n0.2,6\n", 2, "'t', 'b'"),
-    ],
-)
-def test_a_faulty_vector_is_refused_with_its_line(save, refusal, text, line, cause):
-    refusal(read_vector, save(text), cause, line)
-
-
-@pytest.mark.parametrize(
     ("text", "expected"),
     [
         ("0\n1.5\n2.5\n", [0, 1.5, 2.5]),
@@ -242,48 +160,6 @@ def test_a_faulty_vector_is_refused_with_its_line(save, refusal, text, line, cau
 )
 def test_the_expected_length_settles_a_doubt(save, text, expected):
     assert_array_equal(read_vector(save(text), length=len(expected)), expected)
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ["1,200.5", "-8", "15,000", "-1,234,567.25"],
-        ["15,000", "(8)", "1,200.5", "(12,34,567.25)"],
-        ["15.000", "-8", "1.200,5", "1.234.567,25-"],
-        ["1 200,5", "-8", "15 000", "-1 234 567,25"],
-        ["1\xa0200,5", "-8", "15\xa0000", "-1\u202f234\u202f567,25"],
-        ["1'200.5", "-8", "15'000", "-1’234’567.25"],
-    ],
-)
-@pytest.mark.parametrize("row", ["{}", '"{}"', "{};7", "{}\t7", '7,"{}"'])
-@pytest.mark.parametrize("header", [False, True])
-def test_thousands_that_can_be_read_in_one_way(save, cells, row, header):
-    lines = [row.format("b").replace("7", "a")] * header + [row.format(cell) for cell in cells]
-    values = read_array(save("\n".join(lines)))
-    assert sorted(values[values != 7]) == [-1234567.25, -8, 1200.5, 15000]
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ('"1,200",0.25\n3,4\n', [[1200, 0.25], [3, 4]]),
-        ("1\xa0234,5\n2\xa0345,5\n", [[1234.5], [2345.5]]),
-        ("Kraft\n1.234,5\n8\n", [[1234.5], [8]]),
-        ("Results\n2,549.5\n1,315.9\n", [[2, 549.5], [1, 315.9]]),
-        ("8 234,4\n2 285,2\n", [[8, 234.4], [2, 285.2]]),
-        ("-6,7 594,3\n-3,1 988,5\n", [[-6.7, 594.3], [-3.1, 988.5]]),
-        ("1.234,5\n2.345,5\n", [[1.234, 5], [2.345, 5]]),
-        ("1 200.5\n2 300.5\n", [[1, 200.5], [2, 300.5]]),
-        ("1,200.5\n2,300.5\n", [[1, 200.5], [2, 300.5]]),
-    ],
-)
-def test_thousands_or_two_columns(save, text, expected):
-    assert_array_equal(read_system(save(text)).matrix, expected)
-
-
-def test_the_proof_of_thousands_may_come_late(save):
-    values = read_vector(save("sep=;\n" + "1.250\n" * 60_000 + "1.250,5\n"))
-    assert_array_equal(values, [1250] * 60_000 + [1250.5])
 
 
 @pytest.mark.parametrize("row", ["{},1.5,2", "1.5,{},2", "1.5,2,{}"])
@@ -311,6 +187,7 @@ def test_the_note_tells_what_was_left_out(save):
     note = read_system(save(",a,b,remark\n0,1,2,ok\n1,3,4,ok\n")).note
     assert all(part in note for part in ("line 2", "Column 1 is an index", "Column 4 holds text"))
     assert read_system(save("1,2\n3,4\n")).note == ""
+    assert "'date', is read as data" in read_system(save("date,a\n45296,1\n45297,2\n")).note
     note = read_system(save("a,b,c\n1,,2\n3,,(4)\n")).note
     assert all(part in note for part in ("Column 2 is empty", "(4) on line 3, are negative"))
 

@@ -116,6 +116,8 @@ def test_sheets_are_chosen_like_variables(book, refusal):
     stored = read_system(book(K=MATRIX, b=[[7], [8]]))
     assert_array_equal(stored.matrix, MATRIX)
     assert_array_equal(stored.rhs, [7, 8])
+    assert_array_equal(read_system(book(K=MATRIX, M=MATRIX, b=[[7], [8]]), "M").rhs, [7, 8])
+    assert "'b' is of no use" in read_system(book(K=MATRIX, b=[[7], ["x"]]), "K").note
     path = book(K=MATRIX, Runs=[["t", "m/s"], [0.5, 7], [0.75, 8]])
     refusal(read_system, path, "'K' (2 x 3), 'Runs' (2 x 2)")
     refusal(read_vector, path, "'K', 'Runs' hold numbers")

@@ -11,6 +11,7 @@ from adjfree.io.table.preamble import is_row_label
 from adjfree.io.wanted import Wanted
 
 INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|index|idx|id|row|no\.?|nr\.?", re.IGNORECASE)
+_DATE_NAME = re.compile(r"date|datum|day|time(stamp)?|datetime", re.IGNORECASE)
 
 
 @dataclass
@@ -65,6 +66,9 @@ class Columns:
                 self._skip(column, "is an index")
             else:
                 in_margin = False
+        for column in self.kept if self.names else []:
+            if _DATE_NAME.fullmatch(name := self.names[column]):  # perhaps as serial numbers
+                self.notes.append(f"Column {column + 1}, {quoted(name)}, is read as data.")
         if not self.kept:  # then the reader is to report the first cell that is no number
             self.skipped = self.skipped - self.empty if self.empty else set()
             self.empty = set()
