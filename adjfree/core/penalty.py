@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
+
+from adjfree.linalg.arrays import Array
 
 
 class Penalty(ABC):
@@ -23,3 +26,16 @@ class Penalty(ABC):
     @abstractmethod
     def operators(self, x_shape: tuple[int, ...]) -> Sequence[Any]:
         """L₁ … Lₖ on flat vectors: arrays, sparse arrays, or operators with `rmatvec`."""
+
+
+@dataclass(frozen=True, eq=False)
+class StrengthCurve:
+    """The strengths that were tried, from the weakest up, and what was found at each.
+
+    `residual_norms` are ‖w·(A x − b)‖. `scores` are those of cross-validation, or None if the
+    strength was chosen to meet `noise_level`.
+    """
+
+    strengths: Array
+    residual_norms: Array
+    scores: Array | None = None

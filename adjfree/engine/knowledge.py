@@ -51,6 +51,16 @@ class Knowledge:
         rows = stacked(self.operators) * math.sqrt(self.strength)
         return rows if np.dtype(dtype).kind == "c" else over_the_reals(rows, complex_unknowns=False)
 
+    def bounds_in(self, dtype: DTypeLike) -> tuple[Array, Array] | None:
+        """The bounds, rounded inwards to this type. Where none of its numbers fits, the upper."""
+        if self.bounds is None:
+            return None
+        with np.errstate(over="ignore"):
+            low, high = (side.astype(dtype) for side in self.bounds)
+            np.nextafter(low, np.inf, out=low, where=low < self.bounds[0])
+            np.nextafter(high, -np.inf, out=high, where=high > self.bounds[1])
+        return np.minimum(low, high), high
+
     def identity(self) -> dict[str, Any]:
         """Plain data that tell this knowledge from other, for a checkpoint."""
         identity: dict[str, Any] = {}

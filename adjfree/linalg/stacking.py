@@ -57,7 +57,7 @@ def over_the_reals(matrix: Any, *, complex_unknowns: bool) -> Any:
         return whole
 
     def adjoint(y: Array) -> Array:
-        pulled: Array = matrix.rmatvec(joined(y))
+        pulled: Array = matrix.H @ joined(y)
         return split(pulled) if complex_unknowns else pulled.real
 
     rows, columns = matrix.shape
@@ -65,5 +65,6 @@ def over_the_reals(matrix: Any, *, complex_unknowns: bool) -> Any:
         (2 * rows, 2 * columns if complex_unknowns else columns),
         lambda x: split(matrix.matvec(joined(x) if complex_unknowns else x)),
         adjoint,
+        rmatmat=adjoint,
         dtype=float,
     )

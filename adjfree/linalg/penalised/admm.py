@@ -1,0 +1,152 @@
+"""The alternating direction method of multipliers, for a penalty that is not quadratic."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.penalised.preconditioner import preconditioner
+from adjfree.linalg.penalised.problem import Point, Problem
+
+_RELAXATION = 1.8  # anything below 2 converges, and near 2 in about half the iterations of 1
+_INNER_STEPS = 4  # the next iteration starts where these end, so more would be wasted
+_INNER_DECREASE = 0.1  # of the preconditioned square of the gradient; one step often achieves it
+_FIRST_REVIEW = 10  # iterations; fewer tell nothing of the stiffness
+_REVIEW_GROWTH = 1.3  # ever rarer changes of the stiffness leave the method time to converge
+_GREATEST_CHANGE = 2.0  # a stiffness follows its noisy estimate by at most this factor a review
+_UNEVEN = 16.0  # squared column norms within this factor count as equal, which suits the cosines
+
+
+def admm(problem: Problem, start: Point, tolerance: float, stride: int) -> Iterator[Point]:
+    """A point after every `stride` iterations, for ever.
+
+    The copies z = L x and w = x carry the penalty and the bounds (Boyd et al., 2011). Springs of
+    the stiffness ρ and σ tie them to x, which takes a few conjugate gradient steps each time.
+    A stiffness follows the ratio of how far the multiplier and the copy have moved. Once the
+    duality gap is within the tolerance, ρ falls instead, which favours the gradient.
+    """
+    state = _Splitting(problem, start)
+    steps, review = 0, _FIRST_REVIEW
+    while True:
+        for _ in range(stride):
+            state.move_x()
+            state.move_copies()
+        steps += stride
+        point = problem.assess(state.answer(), state.y)
+        yield dataclasses.replace(point, stiffness=(state.rho, state.sigma))
+        if steps >= review:
+            review = int(_REVIEW_GROWTH * steps) + _FIRST_REVIEW
+            # The answer z of a penalty on x itself never has slack.
+            closed = point.slack <= tolerance < point.optimality and not problem.shrinks_x
+            state.retune(point.slack / point.optimality if closed else None)
+
+
+class _Splitting:
+    """x, the copies z and w, and their multipliers y and ν."""
+
+    inverse: Callable[[Array], Array]
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        assert problem.L is not None
+        self.problem, self.A, self.L = problem, problem.A, problem.L
+        self.limit, self.is_bounded = problem.strength / 2, problem.bounds is not None
+        self.x, self.w = start.x.copy(), start.x
+        self.Lx = self.L.apply(self.x)
+        self.z = self.Lx.copy()
+        self.y = problem.shortened(0 * self.z if start.dual is None else start.dual, self.limit)
+        self.gradient = problem.data_gradient(self.x, problem.b - self.A.apply(self.x))
+        pull = self.gradient + self.L.adjoint(self.y)
+        self.nu = np.where(problem.free(self.x, pull), 0.0, -pull)
+        self.rho, self.sigma = start.stiffness or self._first_stiffness()
+        self.box_shape = self._shape()
+        self.row_shape = self.box_shape if problem.shrinks_x else 1.0
+        self._tighten()
+
+    def move_x(self) -> None:
+        """Towards the least of ½‖A x − b‖² and the energy of the springs."""
+        A, L, damping = self.A, self.L, self.problem.damp**2
+        rows, box = self.row_springs, self.box_springs
+        gradient = self.gradient + L.adjoint(self.y + rows * (self.Lx - self.z))
+        if self.is_bounded:
+            gradient += self.nu + box * (self.x - self.w)
+        scaled = self.inverse(gradient)
+        slope = first = gradient @ scaled
+        direction = -scaled
+        for left in reversed(range(_INNER_STEPS if slope > 0 else 0)):
+            image, rough = A.apply(direction), L.apply(direction)
+            force, held = rows * rough, (box + damping) * direction
+            length = slope / (image @ image + rough @ force + direction @ held)
+            change = A.adjoint(image)
+            self.x += length * direction
+            self.Lx += length * rough
+            self.gradient += length * (change + damping * direction if damping else change)
+            if not left:
+                return
+            gradient += length * (change + L.adjoint(force) + held)
+            scaled, previous = self.inverse(gradient), slope
+            if (slope := gradient @ scaled) <= _INNER_DECREASE * first:
+                return
+            direction = slope / previous * direction - scaled
+
+    def move_copies(self) -> None:
+        """Shrink z and clip w; their multipliers take up the difference."""
+        force = self.y + self.row_springs * (self.z + _RELAXATION * (self.Lx - self.z))
+        self.y = self.problem.shortened(force, self.limit)
+        self.z = (force - self.y) / self.row_springs
+        if self.is_bounded:
+            target = self.w + _RELAXATION * (self.x - self.w) + self.nu / self.box_springs
+            self.w = self.problem.clip(target)
+            self.nu = self.box_springs * (target - self.w)
+
+    def answer(self) -> Array:
+        """The copy that has exact zeros, or else the one that meets the bounds."""
+        if self.problem.shrinks_x:
+            return self.problem.clip(self.z)
+        return self.w if self.is_bounded else self.x.copy()
+
+    def retune(self, ratio: float | None) -> None:
+        """Move ρ towards `ratio` times itself, or else by its own rule, as σ is."""
+        y, z, nu, w = self._anchor
+        if ratio is None:
+            ratio = _imbalance(self.y - y, self.z - z, self.row_springs)
+        self.rho *= _change(ratio)
+        if self.is_bounded:
+            self.sigma *= _change(_imbalance(self.nu - nu, self.w - w, self.box_springs))
+        self._tighten()
+
+    def _tighten(self) -> None:
+        self._anchor = self.y, self.z, self.nu, self.w
+        self.row_springs, self.box_springs = self.rho * self.row_shape, self.sigma * self.box_shape
+        self.inverse = preconditioner(self.problem, self.row_springs, self.box_springs)
+
+    def _first_stiffness(self) -> tuple[float, float]:
+        """ρ makes y of its greatest length from L x, or from a tenth of a gradient step."""
+        typical = float(self.A.squares.mean()) + self.problem.damp**2
+        reach = max(norm(self.Lx), norm(self.gradient) / float(self.A.spectrum.max() or 1) / 10)
+        rho = self.limit * math.sqrt(self.L.m / self.problem.parts) / reach if reach else 1.0
+        return rho, (typical or 1.0) if self.is_bounded else 0.0
+
+    def _shape(self) -> Array | float:
+        """A factor for the spring of each unknown, so that mixed units do no harm."""
+        squares = self.A.squares + self.problem.damp**2
+        if self.problem.shrinks_x:  # the parts of a complex number shrink as one
+            parts = self.problem.parts
+            squares = np.tile(squares.reshape(parts, -1).mean(axis=0), parts)
+        else:
+            squares = squares + self.rho * self.L.squares
+        shares = np.where(squares > 0, squares / (squares.mean() or 1), 1.0)
+        shape: Array = _UNEVEN ** np.round(np.log(shares) / math.log(_UNEVEN))
+        return 1.0 if (shape == 1).all() else shape
+
+
+def _imbalance(force: Array, stretch: Array, springs: Array | float) -> float:
+    """How much stiffer the springs would have to be, to answer this stretch with this force."""
+    root = np.sqrt(springs)
+    moved, pulled = norm(stretch * root), norm(force / root)
+    return pulled / moved if moved else math.inf if pulled else 1.0
+
+
+def _change(ratio: float) -> float:
+    return min(max(math.sqrt(ratio), 1 / _GREATEST_CHANGE), _GREATEST_CHANGE)

@@ -1,0 +1,88 @@
+"""Solutions for one strength after another."""
+
+import dataclasses
+import math
+from collections.abc import Generator
+
+from adjfree.linalg.arrays import norm
+from adjfree.linalg.penalised.minimise import Goal, minimise
+from adjfree.linalg.penalised.problem import Point, Problem
+
+_ROUGH = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
+_ROUGH_STEPS = 400  # several times what a trial takes that starts from its neighbour
+_FAILURES = 2  # trials in a row that miss their goal; weaker strengths would be harder still
+_WEAKEST = 1e-14  # of the weakest column's own strength: beyond it the penalty is lost in rounding
+_STRONGEST = 1e10  # of the first strength: enough to flatten a signal of 100,000 points
+_ABOVE_QUADRATIC = 10.0  # starts on the strong side at common levels of noise
+_SPENT = 1e-5  # a penalty with this share of the objective has no more to take from x
+
+
+class Path:
+    """Solutions of `problem`, whose own strength is ignored.
+
+    `strength` and `point` are the best so far, and `residuals` and `scores` hold the curve, by
+    strength. The generators yield after each stride of work, so that a caller can look and stop.
+    """
+
+    def __init__(self, problem: Problem, start: Point, goal: Goal) -> None:
+        self.problem, self.goal, self.point = problem, goal, start
+        tolerance = max(goal.tolerance, _ROUGH)
+        self.rough = dataclasses.replace(goal, tolerance=tolerance, steps=_ROUGH_STEPS)
+        self.strength = self.first = self._weakest = 0.0
+        self.residuals: dict[float, float] = {}
+        self.scores: dict[float, float] = {}
+        self._failures = 0
+
+    def at(self, strength: float) -> Problem:
+        return dataclasses.replace(self.problem, strength=strength)
+
+    def begin(self) -> Generator[None, None, None]:
+        """Find the `first` strength to try.
+
+        For a quadratic penalty it makes the columns of A and of L weigh the same. For another, it
+        pulls on that solution somewhat harder than the quadratic one does.
+        """
+        problem, A, L = self.problem, self.problem.A, self.problem.L
+        assert L is not None
+        typical = float(A.squares.mean()) or 1.0
+        first = typical / (float(L.squares.mean()) or 1.0)
+        if problem.parts:
+            square = dataclasses.replace(problem, parts=0, strength=first, shrinks_x=False)
+            self.point = yield from self.solve(square, self.point, self.rough, shown=True)
+            pull = math.sqrt(first * self.point.penalty / (L.m / problem.parts))
+            first = 2 * _ABOVE_QUADRATIC * pull or 1.0
+        self.strength = self.first = first
+        faintest = float(A.squares.min(where=A.squares > 0, initial=typical))
+        self._weakest = _WEAKEST * first * faintest / typical
+
+    def trial(self, strength: float, start: Point, goal: Goal) -> Generator[None, None, Point]:
+        """Solve, and add the residual to the curve."""
+        shown = strength == self.strength and start is self.point
+        point = yield from self.solve(self.at(strength), start, goal, shown=shown)
+        self.residuals[strength] = norm(point.residual)
+        self._failures = 0 if goal.is_met(point) or strength >= self.first else self._failures + 1
+        return point
+
+    def settle(self) -> Generator[None, None, None]:
+        """Solve in full at the present strength."""
+        self.point = yield from self.solve(
+            self.at(self.strength), self.point, self.goal, shown=True
+        )
+
+    def solve(
+        self, problem: Problem, start: Point, goal: Goal, *, shown: bool = False
+    ) -> Generator[None, None, Point]:
+        """If `shown`, each iterate becomes the present point."""
+        for point in minimise(problem, start, goal):
+            self.point = point if shown else self.point
+            yield
+        return point
+
+    def is_weakest(self, strength: float) -> bool:
+        """Whether the last trial, at this strength, leaves no weaker one worth making."""
+        return strength <= self._weakest or self._failures >= _FAILURES
+
+    def is_strongest(self, strength: float, point: Point) -> bool:
+        """Whether more strength would change nothing: L x is zero, as far as one can tell."""
+        is_spent = point.penalty <= max(_SPENT * point.objective, 2 * point.gap)
+        return strength >= self.first * (1 if is_spent else _STRONGEST)

@@ -1,0 +1,128 @@
+"""The verdict on a penalised problem: the matrix proposes, and evaluations of A decide."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from adjfree.core.result import Status
+from adjfree.engine import gradient
+from adjfree.engine.ending import MODEL_AT_FAULT, Ending
+from adjfree.engine.loop import Engine
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.known import KnownMatrix
+from adjfree.linalg.penalised.minimise import STRIDE
+from adjfree.solvers.penalised.optimiser import Estimate, Optimiser
+
+_CORRECTIONS = 12  # each must halve the optimality, and a useful model gains far more
+_ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
+
+
+def finish_penalised(engine: Engine, known: KnownMatrix, memory: int, *, is_model: bool) -> Ending:
+    """With `is_model`, the entries were inferred and not evaluated, so they prove nothing."""
+    optimiser = Optimiser(engine, products(engine.state, known), memory, STRIDE)
+    return correct(optimiser, model=known if is_model else None)
+
+
+def correct(
+    optimiser: Optimiser,
+    *,
+    model: KnownMatrix | None = None,
+    transpose: Callable[[Array], Array] | None = None,
+) -> Ending:
+    """Solve on the matrix M, evaluate x, and solve again for data that make up the difference.
+
+    b becomes r + M x for the true residual r. The gradient Mᴴr is then that of A, if M is exact.
+    For a `model`, a few evaluations bound its error. A true `transpose` corrects it instead.
+    """
+    engine, state, path, scaled = (
+        optimiser.engine,
+        optimiser.state,
+        optimiser.path,
+        optimiser.scaled,
+    )
+    system, optimality = state.system, math.inf
+    for _ in range(_CORRECTIONS):
+        if ending := optimiser.solve():
+            return ending
+        _evaluate(engine, optimiser.x())
+        if (ending := engine.judge.verdict()) and ending.status.converged:
+            return ending
+        data = state.residual[: system.data_rows]
+        problem, x = path.at(path.strength), scaled.inward(state.x)
+        residual, tilt = scaled.inward_data(data), None
+        if transpose is not None:
+            true = scaled.inward(transpose(data / scaled.b_unit) / problem.A.unit * scaled.x_unit)
+            tilt = problem.A.adjoint(residual) - true
+        path.problem = dataclasses.replace(problem, b=residual + problem.A.apply(x), tilt=tilt)
+        lenient = dataclasses.replace(path.problem, rounding=_ROUNDING_PEAK * problem.rounding)
+        before, optimality = optimality, lenient.assess(x, path.point.dual, residual).optimality
+        is_on_level = not optimiser.seeks_level or norm(data) <= state.limits.noise
+        is_there = optimality <= state.limits.gtol and is_on_level
+        has_gained = optimality <= before / 2 or not is_on_level
+        if ending or is_there or not (has_gained and path.goal.is_met(path.point)):
+            break
+    doubt = 0.0
+    if model is not None and not ending and state.residual_norm:
+        excused = lenient.rounding * scaled.b_unit / state.residual_norm
+        room = state.limits.gtol - optimality
+        enough = excused + (room if room > 0 else state.limits.gtol)
+        doubt = gradient.model_error_bound(state, model.apply, model.column_norms, enough)
+        if doubt > enough:
+            state.forget(Estimate)  # the model's error has passed for noise in it
+            return MODEL_AT_FAULT
+        doubt = max(doubt - excused, 0.0)
+    if not (is_on_level and engine.judge.optimal(optimality + doubt, state.limits.gtol)):
+        return ending or Ending(Status.STALLED, _why_no_further(state, optimality + doubt))
+    return _on_the_optimum(optimiser)
+
+
+def products(state: RunState, known: KnownMatrix) -> Any:
+    """w·A. An operator may lead to the user's code, so it gets flat vectors of the run's type."""
+    matrix, dtype = known.matrix, state.system.dtype
+    if not isinstance(matrix, LinearOperator):
+        return matrix
+
+    def product(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda vector: function(np.ascontiguousarray(vector, dtype).ravel())
+
+    return LinearOperator(
+        matrix.shape, product(matrix.matvec), product(matrix.rmatvec), dtype=dtype
+    )
+
+
+def _evaluate(engine: Engine, x: Array) -> None:
+    if np.array_equal(x, engine.state.x):
+        engine.state.refresh(reserved=True)
+    else:
+        engine.offer(x)
+
+
+def _on_the_optimum(optimiser: Optimiser) -> Ending:
+    state, knowledge = optimiser.state, optimiser.state.system.knowledge
+    if optimiser.seeks_level:
+        return Ending(Status.DISCREPANCY, "x is optimal for the strength that leads there.")
+    if optimiser.misses_level:
+        return Ending(
+            Status.STALLED,
+            "No strength was found that brings it down to noise_level, so the strength was "
+            "estimated from the data, and x is optimal for that.",
+        )
+    if state.limits.noise and knowledge.is_penalised:
+        state.remark("The strength was given, so noise_level played no part.")
+    what = "penalty" if knowledge.is_penalised else "bounds"
+    what += " and the bounds" if knowledge.is_penalised and knowledge.bounds is not None else ""
+    return Ending(Status.STATIONARY, f"That takes the {what} into account.")
+
+
+def _why_no_further(state: RunState, optimality: float) -> str:
+    is_penalised = state.system.knowledge.is_penalised
+    advice = "a less extreme strength" if is_penalised else "penalty= or noise_level="
+    return (
+        f"The optimality conditions hold to {optimality:.0e}, not to gtol. The problem is too "
+        f"ill-conditioned for an iteration; {advice} would help, or memory to factorise it."
+    )
