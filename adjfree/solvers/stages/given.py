@@ -24,6 +24,7 @@ from adjfree.steps.subspace import SubspaceStep
 _LONGEST_WINDOW = 1000  # the subspace step's own limit
 _SPARE_PAIRS = 40  # the window grows by whole pages, and its step needs a few more
 _CHEAP_PASS = 64  # evaluations; about what CGLS takes on any problem that is not easy
+_OVERDUE = 2  # times d steps; without rounding, CGLS would have ended after d
 
 
 class Entries(Stage):
@@ -65,7 +66,11 @@ class Adjoint(Stage):
         side = min(system.m, system.d)
         fits = (side + _SPARE_PAIRS) * system.pair_bytes <= state.room
         window = None if side <= _LONGEST_WINDOW and fits else 2
-        ending = engine.iterate(ScaledGradient(), SubspaceStep(window))
+
+        def is_slower_than_a_pass() -> bool:
+            return state.iteration > _OVERDUE * state.dim and _pass_is_cheap(state)
+
+        ending = engine.iterate(ScaledGradient(), SubspaceStep(window), is_slower_than_a_pass)
         if ending.status in (Status.STATIONARY, Status.STALLED) and _pass_is_cheap(state):
             return _confirm_by_entries(engine, ending)
         return ending
