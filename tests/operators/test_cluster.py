@@ -57,10 +57,11 @@ def held(cluster):
 
 
 def assert_comes_to_hold(cluster, expected):
-    for _ in range(600):
+    for _ in range(60):
+        gc.collect()  # a traceback may still hold the operator
         if held(cluster) == expected:
             return
-        time.sleep(0.05)
+        time.sleep(0.3)
     assert held(cluster) == expected
 
 
@@ -72,7 +73,6 @@ def test_nothing_is_left_by_an_operator_that_is_dropped(cluster, client):
     assert solve(operator, B).converged
     assert held(cluster) != before
     del operator
-    gc.collect()
     assert_comes_to_hold(cluster, before)
 
 
@@ -120,7 +120,6 @@ def test_ctrl_c_ends_the_wait_for_workers(cluster, client, once_waiting):
     once_waiting(_thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         solve(ParallelOperator(np.cumsum, 40, client), B)
-    gc.collect()
     assert_comes_to_hold(cluster, before)
 
 
