@@ -48,7 +48,7 @@ def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> l
             error.add_note(f"This was at bs[{index}].")
             error.results = results  # type: ignore[union-attr]
             raise
-        if results[-1].model is not None:
+        if results[-1].model is not None and solver.keeps_model:
             options["model"] = results[-1].model
     return results
 
