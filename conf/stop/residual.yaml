@@ -1,3 +1,3 @@
 _name_: residual
-rtol: 1.0e-6
+rtol: null  # 1e-6, or what the precision of the evaluations allows
 atol: 0.0

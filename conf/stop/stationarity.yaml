@@ -1,2 +1,2 @@
 _name_: stationarity
-gtol: 1.0e-6
+gtol: null  # 1e-6, or what the precision of the evaluations allows

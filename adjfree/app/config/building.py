@@ -168,6 +168,8 @@ def _stopping(name: str, fields: Config) -> Stopping:
         rest |= {
             key: value for key, value in budgets.items() if key in shared and value is not None
         }
+        if name in ("residual", "stationarity"):  # null leaves a tolerance to its default
+            rest = {key: value for key, value in rest.items() if value is not None}
         rule = _strategy("stop", name, rest | ({"noise_level": 1.0} if own_noise else {}))
     return Stopping(validated(Budgets, budgets, "stop."), rule, own_noise)
 

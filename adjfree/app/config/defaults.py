@@ -16,9 +16,11 @@ def with_defaults(params: dict[str, str], overrides: str) -> dict[str, str]:
     filled = _top_level() | params
     for group in GROUPS:
         filled = _option(group, filled.get(group)) | filled
-    if "structure" not in params and params.get("stop") == "default":
-        unset = [key for key in _TOLERANCES if f"{key}=" not in overrides]
-        filled |= {key: "null" for key in unset if filled[key] == _FORMER_TOLERANCE}
+    if "structure" not in params:
+        for key in _TOLERANCES:
+            was_default = params.get(key) == _FORMER_TOLERANCE and f"{key}=" not in overrides
+            if was_default and key in _option("stop", params.get("stop")):
+                filled[key] = "null"
     return filled
 
 

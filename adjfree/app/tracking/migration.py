@@ -93,13 +93,16 @@ def _one_at_a_time(path: Path) -> Iterator[Path]:
 
 
 def _create(path: Path, draft: Path) -> None:
-    _open(draft)
+    _build(draft)
+    synced = draft.with_name(f"{draft.name}.synced")
+    with closing(sqlite.connect(draft)) as built:
+        sqlite.copy(built, synced)
     try:
         with suppress(FileExistsError):  # from a program that takes no lock; its store stays
-            os.link(draft, path)
+            os.link(synced, path)
     except OSError:  # a file system without hard links
         if not path.exists():
-            draft.rename(path)
+            synced.rename(path)
 
 
 def _upgrade(path: Path, draft: Path) -> Path | None:
@@ -124,13 +127,8 @@ def _upgrade(path: Path, draft: Path) -> Path | None:
 
 
 def _migrate(draft: Path, original: Path) -> None:
-    from mlflow import db
-
     try:
-        if _revision(draft) is not None:
-            with db.upgrade.make_context("upgrade", [sqlite.database_uri(draft)]) as arguments:
-                db.upgrade.invoke(arguments)  # `mlflow db upgrade`, without a second import
-        _open(draft)
+        _build(draft)
     except Exception as error:
         raise InputError(
             f"an older MLflow wrote it, and a copy of it failed to upgrade ({cause(error)}). "
@@ -138,11 +136,23 @@ def _migrate(draft: Path, original: Path) -> None:
         ) from error
 
 
-def _open(draft: Path) -> None:
-    """MLflow builds the tables that are missing, and checks the schema."""
-    from mlflow import MlflowClient
+def _build(draft: Path) -> None:
+    """Let MLflow create or upgrade the tables, and check that it then opens them."""
+    from mlflow import MlflowClient, db
+    from sqlalchemy import Engine, event
 
-    MlflowClient(sqlite.database_uri(draft)).search_experiments(max_results=1)
+    def without_syncing(connection: sqlite3.Connection, record: object) -> None:
+        connection.execute("PRAGMA synchronous = OFF")  # a draft is only ever copied from
+
+    uri = sqlite.database_uri(draft)
+    event.listen(Engine, "connect", without_syncing)
+    try:
+        if _revision(draft) is not None:
+            with db.upgrade.make_context("upgrade", [uri]) as arguments:
+                db.upgrade.invoke(arguments)  # `mlflow db upgrade`, without a second import
+        MlflowClient(uri).search_experiments(max_results=1)
+    finally:
+        event.remove(Engine, "connect", without_syncing)
 
 
 def _by_hand(uri: str) -> str:

@@ -3,10 +3,9 @@
 import sqlite3
 from contextlib import closing
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from adjfree.app.tracking.layout import VERSION_TAG
-from adjfree.core.errors import InputError
 
 _LOCK_SECONDS = 10  # others hold SQLite's lock for milliseconds at a time
 
@@ -16,13 +15,15 @@ def database_uri(path: Path) -> str:
     for spelling in (path.as_posix(), quote(path.as_posix(), safe="/:")):
         if database_file(uri := f"sqlite:///{spelling}") == path:
             return uri
-    raise InputError(f"SQLAlchemy cannot name the file {path}; upgrade it to 2.1, or drop the '?'")
+    # Let SQLite decode it. With its slashes plain, MLflow would make a folder called "file:".
+    return f"sqlite:///file:{quote(path.as_posix(), safe='')}?uri=true"
 
 
 def database_file(uri: str) -> Path:
     from sqlalchemy import make_url
 
-    return Path(make_url(uri).database or "")
+    name = make_url(uri).database or ""
+    return Path(unquote(name.removeprefix("file:")) if name.startswith("file:") else name)
 
 
 def connect(path: Path) -> sqlite3.Connection:

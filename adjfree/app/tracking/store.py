@@ -19,7 +19,6 @@ from adjfree.core.errors import InputError
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_SQLITE = "sqlite:///"
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _FIRST_ANSWER_SECONDS = 10  # a server that is silent for longer is taken for dead
 _ENVIRONMENT = {
@@ -78,7 +77,8 @@ def open_store(runs_dir: str | Path, *, create: bool = False) -> Store:
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     with uncollected():
-        uri, file = _locate(folder)
+        uri = os.environ.get("MLFLOW_TRACKING_URI") or sqlite.database_uri(folder / "mlflow.db")
+        file = sqlite.database_file(uri).absolute() if uri.startswith("sqlite:///") else None
         if file and not create and not file.exists():
             raise InputError(f"there are no runs yet: {file} does not exist")
         try:
@@ -104,15 +104,6 @@ def is_read_only(path: Path) -> bool:
 def without_password(uri: str) -> str:
     parts = urlsplit(uri)
     return uri.replace(f":{parts.password}@", ":***@", 1) if parts.password else uri
-
-
-def _locate(folder: Path) -> tuple[str, Path | None]:
-    """The store's URI, which holds after a change of directory, and its SQLite file."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or sqlite.database_uri(folder / "mlflow.db")
-    if not uri.startswith(_SQLITE):
-        return uri, None
-    file = sqlite.database_file(uri).absolute()
-    return "".join([sqlite.database_uri(file), *uri.partition("?")[1:]]), file
 
 
 def _open(uri: str, file: Path | None, folder: Path, create: bool) -> Store:

@@ -26,6 +26,7 @@ def test_each_option_file_mirrors_its_dataclass(entry):
     }
     if entry.name == "discrepancy":
         expected["noise_level"] = "auto"
+    expected |= dict.fromkeys(expected.keys() & {"rtol", "gtol"})  # null stands for their default
     assert option == {"_name_": entry.name, **expected}
 
 

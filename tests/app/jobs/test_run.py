@@ -120,9 +120,9 @@ def test_tolerances_that_were_not_set_follow_single_precision(shell):
     np.save("A.npy", matrix)
     np.save("b.npy", matrix @ np.ones(5, "f4") + 1e-4 * rng.standard_normal(40, "f4"))
     problem = "problem=file", "problem.matrix=A.npy", "problem.rhs=b.npy", "black_box=true"
-    for more in ([], ["stop.gtol=1e-6"]):
+    for more in ([], ["stop=stationarity"], ["stop.gtol=1e-6"]):
         shell(*problem, *more)
-    assert [run.data.tags["converged"] for run in shell.runs()] == ["true", "false"]
+    assert [run.data.tags["converged"] for run in shell.runs()] == ["true", "true", "false"]
 
 
 def test_an_image_as_output_is_called_lossy(shell):

@@ -35,7 +35,7 @@ def test_a_moved_folder_keeps_its_artifacts(shell):
     assert [path.name for path in shell.folder.iterdir()] == [moved]
 
 
-@pytest.mark.parametrize("name", ["My Data", "données", "50%20"])
+@pytest.mark.parametrize("name", ["My Data", "données", "50%20", "why?"])
 def test_a_folder_of_any_name_holds_its_own_store(shell, name):
     """SQLAlchemy 2.0 and 2.1 read a URL in different ways."""
     Path("runs").rename(name)
@@ -87,6 +87,13 @@ def test_the_environment_names_another_store(shell, monkeypatch):
     assert len(shell.runs(runs_dir="shared")) == 1
     assert not Path("runs/mlflow.db").exists()
     assert not Path("mlruns").exists()
+
+
+def test_a_relative_uri_holds_for_a_job_in_its_own_folder(shell, monkeypatch):
+    Path("runs").rename("beside")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///beside/mlflow.db")
+    shell(*QUICK, "hydra.job.chdir=true")
+    assert [run.info.status for run in shell.runs(runs_dir="beside")] == ["FINISHED"]
 
 
 def test_a_damaged_store_is_named_and_left_alone(shell):
