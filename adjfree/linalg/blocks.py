@@ -8,6 +8,7 @@ from adjfree.linalg.arrays import Array, epsilon, inner, is_safe_square, norm
 _SLABS = 16  # a temporary array is at most this share of a block, or _SMALL entries
 _SMALL = 2048  # smaller slabs cost more in calls than they save in memory
 _WORTH_A_SCAN = 64  # rows; looking for zeros costs as much as a product with about 20
+_LOCAL = 0.25  # the share of places up to which gathering them costs less than it saves
 _FEWEST = 16  # rows from which Cholesky QR is faster, if they are at least twice as long as many
 # Cholesky QR leaves an error of ε·cond(Gram matrix). Up to this one, a repetition removes it.
 _REPAIRABLE = 1e-3
@@ -97,11 +98,15 @@ def overlaps(rows: Array, basis: Array) -> Array:
 
 def overlaps_with_local(rows: Array, others: Array) -> Array:
     """`overlaps`, for `others` that may all be zero in most places, like columns of a stencil."""
-    if len(rows) >= _WORTH_A_SCAN:
-        places = np.flatnonzero(others.any(axis=0))
-        if len(places) <= rows.shape[1] // _SLABS:
-            rows, others = rows.take(places, axis=1), others.take(places, axis=1)
-    return inner(others, rows).T
+    places = np.flatnonzero(others.any(axis=0)) if len(rows) >= _WORTH_A_SCAN else None
+    if places is None or len(places) > _LOCAL * rows.shape[1]:
+        return inner(others, rows).T
+    total, others = np.empty((len(rows), len(others)), rows.dtype), others.take(places, axis=1)
+    height = len(rows) // round(_LOCAL * _SLABS)
+    for start in range(0, len(rows), height):
+        part = slice(start, start + height)
+        total[part] = inner(others, rows[part].take(places, axis=1)).T
+    return total
 
 
 def _slabs(rows: Array) -> list[slice]:
