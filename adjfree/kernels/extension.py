@@ -35,5 +35,5 @@ def instructions_for(*arrays: Array) -> str | None:
 
 
 def is_plain(array: Array) -> bool:
-    flags = array.flags
-    return flags.c_contiguous and flags.aligned
+    """Whether C can read it as it lies."""
+    return array.flags.c_contiguous and array.flags.aligned and array.dtype.isnative

@@ -92,7 +92,9 @@ static bool view(PyObject *object, Py_buffer *array, int axes, const char *types
 {
     if (PyObject_GetBuffer(object, array, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags) < 0)
         return false;
-    if (array->ndim == axes && strlen(array->format) == 1 && strchr(types, *array->format) &&
+    /* Arrays from files often spell out the byte order that the machine has anyway. */
+    const char *type = array->format + strspn(array->format, PY_LITTLE_ENDIAN ? "@=<" : "@=>");
+    if (array->ndim == axes && strlen(type) == 1 && strchr(types, *type) &&
         (uintptr_t)array->buf % array->itemsize == 0)
         return true;
     return refuse("an array has the wrong type, alignment or number of axes");
@@ -115,7 +117,8 @@ static PyObject *multiply(PyObject *module, PyObject *args)
     PyObject *given[5];
     Kernels kernels;
     ARRAY(starts); ARRAY(indices); ARRAY(values); ARRAY(vectors); ARRAY(images);
-    if (!PyArg_ParseTuple(args, "sOOOOO", &name, given, given + 1, given + 2, given + 3, given + 4) ||
+    if (!PyArg_ParseTuple(args, "sOOOOO", &name, given, given + 1, given + 2, given + 3,
+                          given + 4) ||
         !view(given[0], &starts, 1, INTEGERS, 0) || !view(given[1], &indices, 1, INTEGERS, 0) ||
         !view(given[2], &values, 1, DOUBLES, 0) || !view(given[3], &vectors, 2, DOUBLES, 0) ||
         !view(given[4], &images, 2, DOUBLES, PyBUF_WRITABLE))
@@ -137,9 +140,10 @@ static PyObject *multiply(PyObject *module, PyObject *args)
     const size_t lanes = kernels.width * (count >= CHAINS * kernels.width ? CHAINS : 1);
     size_t bytes;
     char *room = NULL;
-    if (__builtin_mul_overflow(a.columns + LINE, 8 * lanes, &bytes) || !(room = PyMem_Malloc(bytes)))
+    if (__builtin_mul_overflow(a.columns + LINE, lanes * sizeof(double), &bytes) ||
+        !(room = PyMem_Malloc(bytes)))
         return PyErr_NoMemory();
-    double *panel = (double *)(room + -(uintptr_t)room % (8 * LINE));
+    double *panel = (double *)(room + -(uintptr_t)room % (LINE * sizeof(double)));
     bool sound;
     Py_BEGIN_ALLOW_THREADS
     sound = kernels.multiply(a, vectors.buf, images.buf, count, panel);
@@ -202,7 +206,9 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = functions};
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = functions,
+};
 
 PyMODINIT_FUNC PyInit__native(void)
 {

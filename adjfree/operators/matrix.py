@@ -14,6 +14,7 @@ from adjfree.linalg.arrays import Array
 
 _DENSE_FROM = 0.15  # from this share of entries on, a dense product with a batch is faster
 _DENSE_FROM_COMPILED = 0.3  # the same against the compiled sparse product
+_CACHED_COLUMNS = 4096  # up to here, the compiled product's vectors stay in a cache of 1 MB
 _TINY = 1 << 12  # up to this many entries, the overhead of a sparse product decides
 
 
@@ -31,6 +32,10 @@ class MatrixOperator(Explicit):
             raise InputError(f"A must have rows and columns, but its shape is {matrix.shape}")
         if sparse.issparse(matrix):
             matrix = sparse.csr_array(matrix)
+            try:
+                matrix.check_format()  # SciPy's products trust the indices
+            except ValueError as error:
+                raise InputError(f"A is not a valid sparse matrix: {error}") from error
             if not matrix.has_canonical_format:
                 matrix = matrix.copy()
                 matrix.sum_duplicates()
@@ -50,8 +55,7 @@ class MatrixOperator(Explicit):
             return MatrixOperator(matrix), 0
         # Dense with or without the kernel, or the solvers' plans for memory would depend on it.
         operator = MatrixOperator(matrix.toarray())
-        faster_sparse = size > _TINY and matrix.nnz < _DENSE_FROM_COMPILED * size
-        if faster_sparse and instructions_for_matrix(self.matrix) and dtype == self.dtype:
+        if dtype == self.dtype and _kernel_beats_blas(self.matrix):
             operator._for_batches = self.matrix
         return operator, dense_bytes
 
@@ -78,3 +82,10 @@ class MatrixOperator(Explicit):
     @cached_property
     def _transpose(self) -> Any:
         return self.matrix.T.tocsr()
+
+
+def _kernel_beats_blas(matrix: Any) -> bool:
+    rows, columns = matrix.shape
+    is_sparse_enough = matrix.nnz < _DENSE_FROM_COMPILED * rows * columns
+    has_the_size = rows * columns > _TINY and columns <= _CACHED_COLUMNS
+    return bool(is_sparse_enough and has_the_size and instructions_for_matrix(matrix))

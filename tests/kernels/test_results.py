@@ -77,6 +77,17 @@ def test_products_of_arrays_that_the_kernel_cannot_take(every_path):
         sparse_images(matrix, np.ones((40, 31)))
 
 
+@pytest.mark.parametrize("order", "<>")
+def test_products_of_arrays_that_name_their_byte_order(every_path, order):
+    """Readers of MATLAB and HDF5 files return such arrays."""
+    matrix, rows = random_matrix(20, 30), np.ones((40, 30))
+    expected = rows @ matrix.toarray().T
+    for name in ("data", "indices", "indptr"):
+        array = getattr(matrix, name)
+        setattr(matrix, name, array.astype(array.dtype.newbyteorder(order)))
+        np.testing.assert_allclose(sparse_images(matrix, rows), expected, atol=1e-12)
+
+
 def test_products_add_up_repeated_and_unsorted_entries(every_path):
     matrix = sparse.csr_array(([1.0, 2.0, 4.0], [2, 0, 2], [0, 0, 3]), shape=(2, 3))
     assert (sparse_images(matrix, np.tile([1.0, 10, 100], (8, 1))) == [0, 502]).all()

@@ -52,6 +52,14 @@ def test_random_descent_calls_every_kernel(native, monkeypatch):
     assert called == {"normal", "multiply", "descend"}
 
 
+@pytest.mark.parametrize(("name", "value"), [("indices", 70), ("indices", -1), ("indptr", 10**6)])
+def test_a_sparse_matrix_with_bad_indices_is_refused(name, value):
+    given = RandomSparse(200, 70, 0.05).build()
+    getattr(given.operator, name)[5] = value
+    with pytest.raises(adjfree.InputError, match="not a valid sparse matrix"):
+        adjfree.solve(given.operator, given.b, solver="rd")
+
+
 def test_the_environment_switches_it_off():
     code = "import adjfree.kernels; print(adjfree.kernels.instructions())"
     environment = {**os.environ, "ADJFREE_COMPILED": "0"}
