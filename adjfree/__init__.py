@@ -8,7 +8,7 @@ from adjfree.api.solving import solve
 from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError, Interrupted, OperatorError
 from adjfree.core.operator import Operator
-from adjfree.core.penalty import Penalty
+from adjfree.core.penalty import Penalty, StrengthCurve
 from adjfree.core.result import History, Result, Status
 from adjfree.core.sampler import RandomSampler, Sampler
 from adjfree.core.state import State
@@ -44,6 +44,7 @@ __all__ = [
     "Status",
     "StepRule",
     "StopCriterion",
+    "StrengthCurve",
     "Structure",
     "check_operator",
     "estimate_norm",

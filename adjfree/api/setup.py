@@ -63,10 +63,8 @@ def feasible_start(system: System, x0: Array | None) -> Array | None:
     """x0, or 0, moved into the bounds as the unknowns' type can represent them."""
     if system.knowledge.bounds is None:
         return x0
-    low, high = system.knowledge.bounds
-    start = np.clip(0.0 if x0 is None else x0.reshape(-1), low, high).astype(system.dtype)
-    start = np.where(start < low, np.nextafter(start, np.inf), start)
-    return np.where(start > high, np.nextafter(start, -np.inf), start)
+    start = np.zeros(system.d, system.dtype) if x0 is None else x0.astype(system.dtype).ravel()
+    return np.asarray(np.clip(start, *system.knowledge.bounds_in(system.dtype)))
 
 
 def spare_memory(operator: Operator, stated: int | None) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from adjfree.core.penalty import StrengthCurve
 from adjfree.linalg.arrays import Array
 
 
@@ -95,7 +96,7 @@ class Result:
     history: History = field(repr=False)
     model: Any = field(default=None, repr=False)
     strength: float | None = None
-    strength_curve: Any = field(default=None, repr=False)
+    strength_curve: StrengthCurve | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:

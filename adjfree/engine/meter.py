@@ -27,7 +27,8 @@ class Meter:
         self.max_evals: float = math.inf
         self.max_seconds = math.inf
         self.started = perf_counter()
-        self.pace = 0.0  # the seconds that an evaluation took in the latest call
+        self.pace = 0.0  # the seconds of an evaluation, in the latest of the fullest batches
+        self._fill = 0.0  # the share of the operator's concurrency that this batch used
         self._size = math.prod(b_shape)
         self._trusted = isinstance(operator, Explicit)
         self._seen: tuple[tuple[int, ...], Any] = (b_shape, None)  # of the last image checked
@@ -41,6 +42,11 @@ class Meter:
     @property
     def seconds_left(self) -> float:
         return self.max_seconds - self.seconds
+
+    @property
+    def best_pace(self) -> float:
+        """The least that `pace` may come to once all workers are busy."""
+        return self.pace * self._fill
 
     @property
     def left(self) -> float:
@@ -106,8 +112,13 @@ class Meter:
         self.count += count
         before = perf_counter()
         images = self.call(function, argument)
-        self.pace = (perf_counter() - before) / count
+        self._note_pace(perf_counter() - before, count)
         return images
+
+    def _note_pace(self, seconds: float, count: int) -> None:
+        fill = min(count / self.operator.concurrency, 1.0)
+        if fill >= self._fill and count:
+            self.pace, self._fill = seconds / count, fill
 
     def _unit_vectors(self, indices: Array, dtype: np.dtype[Any]) -> Iterator[Array]:
         shape, dim = self._x_shape, self.operator.shape[1]
@@ -136,7 +147,7 @@ class Meter:
 
         before = perf_counter()
         self.call(fill, vectors)
-        self.pace = (perf_counter() - before) / max(count, 1)
+        self._note_pace(perf_counter() - before, count)
         return self._settle(images)
 
     def _accept_batch(self, images: Any, count: int, dtype: np.dtype[Any] | None) -> Array:

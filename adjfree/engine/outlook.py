@@ -33,22 +33,19 @@ def rest(state: RunState) -> Rest | None:
 
 
 def seconds_for(state: RunState, evaluations: float) -> float:
-    """At the latest pace. It errs low, as if that had come from a batch of one."""
-    meter = state.system.meter
-    is_measured = meter.count > meter.operator.concurrency
-    return evaluations * meter.pace / (1 if is_measured else meter.operator.concurrency)
+    return evaluations * state.system.meter.pace
 
 
 def warn_of_a_long_pass(state: RunState, evaluations: int) -> None:
     """Once in a run, on the logger `adjfree`."""
-    if not state.has_warned and (seconds := seconds_for(state, evaluations)) > _LONG_WAIT:
+    if not state.has_warned and evaluations * state.system.meter.best_pace > _LONG_WAIT:
         state.has_warned = True
         _log.warning(
             "Starting a pass over the columns of A: %s evaluations, about %s. "
             "adjoint=, guide= or model= may avoid it, a ParallelOperator shortens it, and "
             "checkpoint= lets you stop it and resume.",
             f"{evaluations:,}",
-            duration(seconds),
+            duration(seconds_for(state, evaluations)),
         )
 
 

@@ -12,7 +12,7 @@ from adjfree.linalg.arrays import Array, epsilon, norm
 _SINGLE = 1e-10  # an eps above this is that of single precision
 # Rounding of a tenth of the residual changes its norm by 0.5%; more would hide a poor fit.
 _MOST_ROUNDING = 0.1
-_ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
+ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 # A drift beyond this share of the residual, and this many roundings of b, is no rounding.
 _DRIFT_SHARE, _DRIFT_ROUNDINGS = 1e-3, 1e4
 
@@ -94,7 +94,7 @@ class Judge:
         size = max(state.b_norm, 0.0 if norms is None else norm(norms * state.x))
         share = state.system.precision * size / (state.residual_norm or 1.0)
         gives_way = state.limits.gtol_is_default and share <= _MOST_ROUNDING
-        return max(state.limits.gtol, _ROUNDING_PEAK * share if gives_way else 0.0)
+        return max(state.limits.gtol, ROUNDING_PEAK * share if gives_way else 0.0)
 
     def progress(self, x: Array, iteration: int, evaluations: int, residual: float) -> Progress:
         state = self.state

@@ -95,7 +95,6 @@ def _is_one_grouped_column(header: str, body: Lines, wanted: Wanted) -> bool:
     if has_decimal_comma and wanted.kind == "vector" and not header and inner:
         raise _one_or_two(*divisible[0])
     return has_decimal_comma and has_one_name
-    return False
 
 
 def _comma_or_space(header: str, body: Lines, wanted: Wanted) -> str | None:

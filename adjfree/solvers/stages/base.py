@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from adjfree.core.result import Status
-from adjfree.engine import outlook, passes
+from adjfree.engine import passes
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
@@ -88,6 +88,6 @@ def origin(state: RunState) -> Array | None:
 
 def can_afford_a_pass(state: RunState, done: int = 0, extra: int = 0) -> bool:
     """In evaluations and on the clock. With a checkpoint, even part of a pass is worth its time."""
-    seconds = outlook.seconds_for(state, state.dim - done)
+    seconds = (state.dim - done) * state.system.meter.best_pace
     is_in_time = state.resumable or seconds <= _PACE_MARGIN * state.system.meter.seconds_left
     return is_in_time and passes.can_finish(state, done, extra)
