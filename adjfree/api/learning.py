@@ -123,10 +123,17 @@ def open_box(
     # Real vectors tell all of a complex-linear map, and some maps take no others.
     real_unknowns = start is None or start.dtype.kind != "c"
 
-    b_shape, dtype = setup.data_shape(operator, shape)
+    clock = Meter(operator, ())
+    clock.max_seconds = seconds
+    try:
+        with deadline.set_by(clock):
+            b_shape, dtype = setup.data_shape(operator, shape)
+    except Finished:
+        raise InputError("no model of A was found: no worker came within max_seconds") from None
     meter = Meter(operator, b_shape)
+    meter.started, meter.max_seconds = clock.started, seconds
     meter.count = int(operator.shape[0] < 0)  # the call that told the shape
-    meter.max_evals, meter.max_seconds = budget + 1, seconds  # no final residual to keep one for
+    meter.max_evals = budget + 1  # there is no final residual to keep one for
     dtype = dtype if start is None else working_type(start.dtype)
     with deadline.set_by(meter):
         survey = survey_function(meter, dtype, real_unknowns=real_unknowns)

@@ -14,7 +14,7 @@ from adjfree.learning.journal import Journal, digest
 from adjfree.linalg.arrays import Array, epsilon, real_type
 
 _BATCH_SHARE = 16  # of the memory for one copy of a batch; a batch is copied up to three times
-_SAME_OPERATOR = 1e4  # precisions by which another machine's or thread count's sums may differ
+_PACE_DOUBT = 1.3  # a step is begun even if it seems to take this much more than the time left
 
 
 class Overspent(Exception):
@@ -50,7 +50,7 @@ class MeteredBox(BlackBox):
         self.meter = meter
         self.spent = 0  # by this box, replayed images included
         self.limit = math.inf  # on `spent`
-        self.listener = pause
+        self.listener, self._pace = pause, 0.0
         self._seed = int(rng.integers(1 << 62))
         self._journal = None if journal is None else self._open(journal, survey)
         self.rng = self.stream("")
@@ -68,6 +68,13 @@ class MeteredBox(BlackBox):
     def budget(self) -> float:
         """The evaluations that the user's budget leaves."""
         return self.meter.left + self.replayable
+
+    @property
+    def timely(self) -> float:
+        """The evaluations that fit in the time left. With a journal, a later run can go on."""
+        if self._journal is not None or not self._pace:
+            return math.inf
+        return _PACE_DOUBT * self.meter.seconds_left / self._pace
 
     @property
     def left(self) -> float:
@@ -98,6 +105,9 @@ class MeteredBox(BlackBox):
     def evaluate_afresh(self, rows: Array) -> Array:
         """From A itself, never from the journal: A may have changed since that was written."""
         images = self.meter.many(self._conform(rows), self.image_type)
+        # A batch too small for all workers looks slow, and so does a call that compiles.
+        pace = self.meter.pace * min(len(rows) / self.meter.operator.concurrency, 1)
+        self._pace = min(self._pace or pace, pace)
         self.spent += len(rows)
         self.pause()
         return images
@@ -131,10 +141,10 @@ class MeteredBox(BlackBox):
             "b_shape": list(self.b_shape),
             "types": [self.dtype.name, self.image_type.name],
         }
-        mine = list(survey.fingerprint)
-        journal = Journal(path, {**problem, "fingerprint": mine, "seed": self._seed})
+        fingerprint = list(survey.fingerprint)
+        journal = Journal(path, {**problem, "fingerprint": fingerprint, "seed": self._seed})
         differing = [name for name, value in problem.items() if journal.header[name] != value]
-        if not _is_same(mine, journal.header["fingerprint"], _SAME_OPERATOR * self.precision):
+        if not survey.is_same_operator(journal.header["fingerprint"]):
             differing.append("A")
         if differing:
             raise InputError(
@@ -143,11 +153,3 @@ class MeteredBox(BlackBox):
             )
         self._seed = journal.header["seed"]
         return journal
-
-
-def _is_same(mine: list[float], saved: list[float], slack: float) -> bool:
-    """Compare fingerprints: a norm, then projections relative to it. An empty one tells nothing."""
-    scales = [*saved[:1], *[1.0] * len(saved)]
-    return all(
-        abs(a - b) <= slack * scale for a, b, scale in zip(mine, saved, scales, strict=False)
-    )

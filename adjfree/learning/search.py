@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from adjfree import registry
@@ -18,6 +18,7 @@ _BARGAIN = 8  # evaluations; the remaining tests would cost more than they could
 _PASS_SHARE = 0.45  # of a pass may be risked, so that a failure and the pass stay under 1.5 passes
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
 _TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
+_REFUTED = "A is not of this kind"
 _PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
 
 
@@ -34,6 +35,8 @@ def allowed_for(forecast: int) -> int:
 class Search:
     """Learns models of `box`. Without `with_pass`, it leaves the pass to the caller.
 
+    `without` names structures that "auto" leaves out.
+
     Attributes
     ----------
     best
@@ -45,7 +48,12 @@ class Search:
     """
 
     def __init__(
-        self, box: MeteredBox, structures: str | Structure = "auto", *, with_pass: bool
+        self,
+        box: MeteredBox,
+        structures: str | Structure = "auto",
+        *,
+        with_pass: bool,
+        without: Collection[str] = (),
     ) -> None:
         self.best: Model | None = None
         self.step, self.expected = "tests", 0
@@ -54,7 +62,7 @@ class Search:
         self._can_pass = box.d + MOST_EVALUATIONS <= box.budget
         self._ceiling = box.spent + _PASS_SHARE * box.d
         self._candidates: list[Candidate] = []  # those that have been tested
-        self._untested = self._enlist(structures)
+        self._untested = self._enlist(structures, without)
 
     @property
     def next_cost(self) -> float:
@@ -73,6 +81,14 @@ class Search:
         size = _bytes(box.m * box.d * box.image_type.itemsize)
         return "\n".join([*lines, f"A pass takes {box.d:,} evaluations and up to {size}."])
 
+    @property
+    def summary(self) -> str:
+        """A sentence for each structure that passed its test, on how far it came."""
+        stories = ((each.name, self._story(each)) for each in self._candidates)
+        return " ".join(
+            f"Tried {name}: {'; '.join(story)}." for name, story in stories if story != [_REFUTED]
+        )
+
     def models(self) -> Iterator[Model]:
         """Ever better models, each measured against A. An exact one is the last."""
         while self.best is None or not self.best.exact:
@@ -83,7 +99,9 @@ class Search:
                 assert self.best is not None
                 yield self.best
 
-    def _enlist(self, structures: str | Structure) -> Iterator[tuple[str, Structure | None]]:
+    def _enlist(
+        self, structures: str | Structure, without: Collection[str]
+    ) -> Iterator[tuple[str, Structure | None]]:
         box = self._box
         if isinstance(structures, Structure):
             yield name_of(structures), structures
@@ -91,7 +109,7 @@ class Search:
             yield structures, None
         else:
             if is_worth_looking(box.d) or not (self._with_pass and self._can_pass):
-                yield from ((name, None) for name in names_to_test())
+                yield from ((name, None) for name in names_to_test() if name not in without)
             if self._with_pass:
                 yield "dense", None
 
@@ -108,7 +126,7 @@ class Search:
                 structure = structure or registry.create("structure", name)
                 candidate.structure, candidate.forecast = structure, structure.forecast(self._box)
                 if candidate.forecast is None:
-                    candidate.findings.append("A is not of this kind")
+                    candidate.findings.append(_REFUTED)
 
     def _cheapest(self) -> Candidate | None:
         ready = [each for each in self._candidates if each.forecast and not self._obstacle(each)]
@@ -127,6 +145,8 @@ class Search:
         needs = f"needs about {forecast.evaluations:,} more evaluations"
         if forecast.evaluations > box.budget:
             return f"{needs}, but the budget leaves {max(int(box.budget), 0):,}"
+        if forecast.evaluations > box.timely:
+            return f"{needs}, but max_seconds leaves time for {max(int(box.timely), 0):,}"
         if forecast.evaluations > self._allowance(candidate):
             return f"{needs}, which is too near a pass"
         return ""
@@ -136,7 +156,7 @@ class Search:
 
     def _allowance(self, candidate: Candidate) -> float:
         """While a pass can follow, what is risked before it is limited."""
-        can_follow = self._can_pass
+        can_follow = self._can_pass and self._box.d <= self._box.timely
         if self._with_pass:
             passes = [each for each in self._candidates if each.is_pass]
             can_follow &= all(

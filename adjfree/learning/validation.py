@@ -13,6 +13,7 @@ from adjfree.linalg.arrays import Array, norm, real_type
 
 MOST_EVALUATIONS = 6  # three vectors, each of which may be repeated
 _OTHER_SCALE = 0.7310586  # no power of two, so that every rounding falls differently
+_FAINT_SLACK = 8  # a faint column shares its rows, and so their rounding, with stronger ones
 _NOISES = 8  # a gap within this many times the measured rounding is rounding
 
 
@@ -41,11 +42,13 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
     vector = _draw(box, rng)
     image, gap = _compare(box, model, vector)
     error = norm(gap) / (norm(image) or norm(gap) or 1.0)
-    if not (error <= box.tolerance and _is_rounding(box, model, vector, image, gap)):
+    if not (error <= box.tolerance and _is_rounding(box, model, vector, image, gap, box.tolerance)):
         return Measurement(error if math.isfinite(error) else math.inf, False)
     for scales in _column_scales(model):
         vector = (_draw(box, rng) * scales).astype(box.dtype, copy=False)
-        if not _is_rounding(box, model, vector, *_compare(box, model, vector)):
+        if not _is_rounding(
+            box, model, vector, *_compare(box, model, vector), _FAINT_SLACK * box.tolerance
+        ):
             return Measurement(error, False)
     return Measurement(error, True)
 
@@ -72,23 +75,25 @@ def _column_scales(model: Model) -> Iterator[Array]:
         yield null
 
 
-def _is_rounding(box: MeteredBox, model: Model, vector: Array, image: Array, gap: Array) -> bool:
+def _is_rounding(
+    box: MeteredBox, model: Model, vector: Array, image: Array, gap: Array, tolerance: float
+) -> bool:
     """What the model lacks is linear, so it comes again at another scale; rounding does not."""
-    sizes, gaps = np.abs(image), np.abs(gap)
-    is_small = gaps.max() <= box.tolerance * sizes.max() and norm(gap) <= box.tolerance * norm(
-        image
-    )
-    missed = gaps > sizes / 2  # rows so faint that a norm overlooks them, or nothing but rounding
+    is_small, gaps = _is_within(gap, tolerance, image), np.abs(gap)
+    # Rows so faint that a norm overlooks them, or rows of nothing but rounding.
+    missed = gaps > np.abs(image) / 2
     if is_small and not missed.any():
         return True
     noise = _compare(box, model, _OTHER_SCALE * vector)[1] / _OTHER_SCALE - gap
-    if not (
-        is_small
-        or (gaps.max() <= _NOISES * np.abs(noise).max() and norm(gap) <= _NOISES * norm(noise))
-    ):
+    if not (is_small or _is_within(gap, _NOISES, noise)):
         return False
     repeated = np.abs(noise[missed]) < math.sqrt(box.tolerance) * gaps[missed]
     return bool(2 * np.count_nonzero(repeated) <= len(repeated))
+
+
+def _is_within(gap: Array, factor: float, other: Array) -> bool:
+    """In the largest entry too, or many rows could hide a single wrong one."""
+    return norm(gap) <= factor * norm(other) and np.abs(gap).max() <= factor * np.abs(other).max()
 
 
 def _measure_adjoint(box: MeteredBox, model: Model, rng: np.random.Generator) -> Measurement:

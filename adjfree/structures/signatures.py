@@ -40,7 +40,9 @@ class Signatures:
     @property
     def slack(self) -> float:
         """The misfit, relative to the entry, up to which a reading is seldom false."""
-        return float(min(_FALSE_READINGS ** (1 / max(self.digits, 1)), 0.5)) / self.base
+        if not self.digits:
+            return 1.0
+        return float(min(_FALSE_READINGS ** (1 / self.digits), 0.5)) / self.base
 
     def write(self, ranks: Array) -> Array:
         """The signature of each rank, as columns."""

@@ -1,6 +1,7 @@
 """What learning costs, and how it ends: budgets, memory, checkpoints, workers and plugins."""
 
 import signal
+import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -91,10 +92,21 @@ def test_the_peak_stays_within_memory(name):
 @pytest.mark.parametrize(
     ("group", "files"),
     [
-        ("0::/job/step", {"job/memory.max": 9000, "job/memory.current": 6000, "job/step/memory.max": "max", "job/memory.stat": "anon 5\ninactive_file 1000"}),
-        ("4:memory:/hidden", {"memory/memory.limit_in_bytes": 9000, "memory/memory.usage_in_bytes": 5000}),
+        (
+            "0::/job/step",
+            {
+                "job/memory.max": 9000,
+                "job/memory.current": 6000,
+                "job/step/memory.max": "max",
+                "job/memory.stat": "anon 5\ninactive_file 1000",
+            },
+        ),
+        (
+            "4:memory:/hidden",
+            {"memory/memory.limit_in_bytes": 9000, "memory/memory.usage_in_bytes": 5000},
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_default_memory_is_a_quarter_of_what_a_container_leaves(tmp_path, group, files):
     files = {f"sys/fs/cgroup/{name}": content for name, content in files.items()}
     for name, content in {"proc/self/cgroup": f"2:cpu:/\n{group}", **files}.items():
@@ -102,6 +114,16 @@ def test_the_default_memory_is_a_quarter_of_what_a_container_leaves(tmp_path, gr
         (tmp_path / name).write_text(f"{content}\n")
     assert model_memory(tmp_path) == 1000
     assert model_memory(tmp_path / "no groups") > 1e6
+
+
+def test_what_cannot_end_in_time_is_not_begun():
+    def slow(x):
+        time.sleep(0.002)
+        return weights @ x
+
+    weights = np.random.default_rng(0).standard_normal((3, 100_000))
+    with pytest.raises(InputError, match=r"dense: needs .* max_seconds leaves time for"):
+        adjfree.learn(slow, 100_000, max_seconds=60, rng=0)
 
 
 def interrupted_at(call):

@@ -72,18 +72,20 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
 
     rows = survey_rows(box)
     rounding, firsts = rows.rounding(sizes), np.flatnonzero(colour == 0).astype(index)
-    starts, width, odd, leak, wraps = np.empty(box.m, index), 1, 0, 0.0, False
+    lows, centred = np.empty((2, box.m), index)
+    width, odd, leak, wraps = 1, 0, 0.0, False
     for part in slabs(box.m, outputs.shape[1]):
         box.pause()
         seen = _Slices(outputs[..., part], signatures, firsts, length, rounding[part], rows.smeared)
         fits = seen.fit(period)
-        starts[part] = seen.low if fits.all() else np.where(fits, seen.low, seen.centred(period))
+        lows[part] = seen.low
+        centred[part] = seen.low if fits.all() else np.where(fits, seen.low, seen.centred(period))
         width = max(width, int((seen.high - seen.low)[fits].max(initial=0)) + 1)
         odd += int(np.count_nonzero(~fits))
         leak += 0.0 if fits.all() else float(seen.leaks()[~fits].sum())
         wraps = wraps or seen.wrap(fits)
     is_whole = odd <= min(_ODD_ROWS + _ODD_SHARE * box.m, rows.live // _ODD_ROWS)
-    width = width if is_whole else period
+    starts, width = (lows, width) if is_whole else (centred, period)
     starts = starts % length if wraps else starts.clip(0, length - width)
     return Windows(length, starts, width, wraps, is_whole, leak / max(rows.live, 1))
 

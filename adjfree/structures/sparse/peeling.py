@@ -92,6 +92,7 @@ def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> It
             earlier, load = load, _load(box, sweep, wanting, floor)
             idle = 0 if len(wanting) < rows or load < earlier - 1 else idle + 1
             buckets, rows = max(_buckets(load), _FEWEST_BUCKETS), len(wanting)
+            buckets *= 1 if is_fine else 1 + idle  # a few rows tell their load poorly
             clarity = np.quantile(sweep.leftovers[wanting], 1 - _LONG_ROWS) / _MARGIN
             signatures = _signatures(box, buckets, clarity if is_fine else math.inf)
         elif sweep.is_checked:
