@@ -99,7 +99,9 @@ def _solve(problem: Problem, dtype: np.dtype[Any]) -> Solution | None:
                 return Solution(x, solve, final=True, remark=remark)
         del solve
     condition = 1 / problem.cutoff(dtype)
-    return Solution(best, None, True, None, condition, problem.remark(condition))
+    return Solution(
+        best, None, True, None, condition, f"{problem.remark(condition)} {NOT_SHORTEST}"
+    )
 
 
 def _outside_null_space(problem: Problem, solve: Solve, right: Array) -> Array:

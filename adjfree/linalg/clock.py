@@ -61,6 +61,7 @@ class Clock:
     def __init__(self, seconds_left: Callable[[], float], step: float, memory: float) -> None:
         self._seconds_left, self._memory = seconds_left, memory
         self._steps, self._report_at = 0, _FIRST_REPORT / step
+        self.least_refused = math.inf  # real seconds of the shortest work that had no time
         self._left = seconds_left()
         self._last_call = _LAST_CALL * self._left
 
@@ -70,7 +71,10 @@ class Clock:
 
     def allows(self, seconds: float) -> bool:
         """Whether work of these nominal seconds would end in time here."""
-        return self.is_ample(seconds) or self._slowness() * seconds <= self._seconds_left()
+        if self.is_ample(seconds) or (needed := self._slowness() * seconds) <= self._seconds_left():
+            return True
+        self.least_refused = min(self.least_refused, needed)
+        return False
 
     def report_is_due(self) -> bool:
         """Count a step. True at geometrically spaced steps, and shortly before the deadline."""

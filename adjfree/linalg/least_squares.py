@@ -75,6 +75,9 @@ def solutions(
             return
         if (residual_norm := problem.residual_norm(solution.x)) < best:
             best = residual_norm
+            if residual_norm > level and math.isfinite(seconds := clock.least_refused):
+                remark = f"No time was left for a factorisation, of about {math.ceil(seconds)} s."
+                solution = solution._replace(remark=remark)
             yield solution
 
 
@@ -94,10 +97,12 @@ def _attempts(problem: Problem, noise: float, clock: Clock) -> Iterator[Solution
         if plan.seconds > _LONGEST:
             break
         yield from lsmr.run_until(lsmr.steps_before(plan))
+        if not clock.allows(plan.seconds):
+            continue
         if lsmr.run and not clock.is_ample(plan.seconds):  # in case the forecast is wrong
             yield Solution(lsmr.run.x)
         known.pause()
-        if clock.allows(plan.seconds) and (solution := plan.run()):
+        if solution := plan.run():
             yield solution
     yield from lsmr.run_until(math.inf)
 

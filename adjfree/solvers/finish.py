@@ -5,7 +5,7 @@ gtol. So the gradient is put to the test only for a solution that `linalg` calls
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -16,10 +16,13 @@ from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.outcome import keep_as_best
 from adjfree.engine.state import RunState
+from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.least_squares import Solution, solutions
 from adjfree.linalg.regularise import cgls_iterates
+from adjfree.solvers.known import as_known, embedded
+from adjfree.solvers.model_entries import sparse_entries
 from adjfree.solvers.penalised import finish_penalised
 
 _REFINEMENTS = 8  # each must halve the residual or the gradient, so few are ever needed
@@ -39,22 +42,48 @@ def finish(
     origin: Array | None = None,
     *,
     is_model: bool = False,
+    model: Model | None = None,
 ) -> Ending:
     """Solve for the shortest correction to `origin`, by default to the present x.
 
-    With `is_model`, the entries were inferred and not evaluated, so they prove nothing.
+    If `known` stands for a `model`, its entries were inferred and not evaluated, so they prove
+    nothing.
     """
-    state, limits = engine.state, engine.state.limits
+    state, is_model = engine.state, is_model or model is not None
     state.refresh()
     if state.system.knowledge.needs_optimiser:
         return finish_penalised(engine, known, memory, is_model=is_model)
-    known = _with_true_errors(state, known)
     start = state.x if origin is None else origin
     right = state.residual + known.apply(state.x - start) if start.any() else state.system.b
     if origin is not None:
         keep_as_best(state)
     slack = _AS_GOOD if origin is None else _AS_GOOD_AS_A_GUIDE
     corner = _CornerSearch(state, known, right)
+    remark = ""
+    try:
+        for used, solution in _solutions(state, known, right, memory, model):
+            remark = solution.remark
+            ending = _propose(engine, used, start + solution.x, slack if solution.final else 1.0)
+            corner.search_if_amplified(solution.x)
+            if ending or solution.final:
+                return ending or _conclude(engine, used, solution, is_model)
+            if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
+                return Ending(Status.STALLED)
+    finally:  # also if a budget ends the run
+        state.remark(remark)
+    return Ending(
+        Status.STALLED,
+        "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
+        "time; raise those, or give damp=, penalty= or noise_level=.",
+    )
+
+
+def _solutions(
+    state: RunState, known: KnownMatrix, right: Array, memory: int, model: Model | None
+) -> Iterator[tuple[KnownMatrix, Solution]]:
+    """Each with the matrix that it is for: if an iteration on a model drags on, its entries."""
+    limits, known = state.limits, _with_true_errors(state, known)
+    has_entries_to_read = model is not None and model.matrix is None and not limits.noise
     for solution in solutions(
         known,
         right,
@@ -65,18 +94,16 @@ def finish(
         memory=memory,
         seconds_left=lambda: state.system.meter.seconds_left,
     ):
-        ending = _propose(engine, known, start + solution.x, slack if solution.final else 1.0)
-        corner.search_if_amplified(solution.x)
-        if ending or solution.final:
-            state.remark(solution.remark)
-            return ending or _conclude(engine, known, solution, is_model)
-        if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
-            return Ending(Status.STALLED)
-    return Ending(
-        Status.STALLED,
-        "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
-        "time; raise those, or give damp=, penalty= or noise_level=.",
-    )
+        yield known, solution
+        if model is not None and has_entries_to_read:
+            has_entries_to_read = False
+            if (matrix := sparse_entries(model, memory // 2, state.pause)) is not None:
+                break
+    else:
+        return
+    memory -= matrix.data.nbytes + matrix.indices.nbytes
+    known = as_known(state, embedded(state.system, matrix))
+    yield from _solutions(state, known, right, memory, None)
 
 
 def _with_true_errors(state: RunState, known: KnownMatrix) -> KnownMatrix:

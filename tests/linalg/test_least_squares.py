@@ -188,6 +188,7 @@ def test_time_running_out_gives_iterates_and_no_factorisation():
     assert sizes == sorted(sizes, reverse=True)
     assert sizes[-1] < np.linalg.norm(b)
     assert not any(solution.final for solution in found)
+    assert "No time was left for a factorisation" in found[-1].remark
 
 
 @pytest.mark.parametrize("shape", [(4000, 150), (400, 400), (200, 1500)])
