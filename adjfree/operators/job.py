@@ -1,8 +1,9 @@
 """What a worker does with a task."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,14 @@ Task = Array | tuple[Array, np.dtype[Any]]
 Images = Array | list[Any]
 Job = Callable[[Task], Images]
 
+TASK_SECONDS = 1.0  # a task cannot be stopped, so this is how long Ctrl-C may have to wait
+
 
 def make_job(function: Callable[[Array], Any], x_shape: tuple[int, ...], batched: bool) -> Job:
-    """Nested functions travel by value, so a Dask worker needs NumPy but not adjfree."""
+    """A task that takes twice as long as planned returns only its first images.
+
+    Nested functions travel by value, so a Dask worker needs NumPy but not adjfree.
+    """
 
     def is_bare(image: Any) -> bool:
         return not any(hasattr(image, name) for name in ("index", "dims", "mask", "unit", "units"))
@@ -31,15 +37,23 @@ def make_job(function: Callable[[Array], Any], x_shape: tuple[int, ...], batched
         rows[np.arange(len(indices)), indices] = 1
         return rows
 
+    def one_by_one(stack: Array) -> Iterator[Any]:
+        until = perf_counter() + 2 * TASK_SECONDS
+        for x in stack:
+            yield function(x)
+            if perf_counter() > until:
+                return
+
     def job(task: Task) -> Images:
         stack = vectors(task).reshape(-1, *x_shape)
+        returned: Iterator[Any]
         if batched:
             batch = function(stack)
             if is_bare(batch):
                 return np.array(batch)
             returned = (getattr(batch, "iloc", batch)[row] for row in range(len(batch)))
         else:
-            returned = (function(x) for x in stack)
+            returned = one_by_one(stack)
         # Copied one by one, since the function may reuse its buffer.
         images = [np.array(image) if is_bare(image) else deepcopy(image) for image in returned]
         return np.array(images) if all(map(is_bare, images)) else images

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from itertools import islice
 from time import perf_counter
 from typing import Any
 
@@ -12,11 +13,10 @@ from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
 from adjfree.operators.cluster import Cluster
 from adjfree.operators.function import FunctionOperator, only_image
-from adjfree.operators.job import Job, Task, make_job
+from adjfree.operators.job import TASK_SECONDS, Images, Job, Task, make_job
 from adjfree.operators.pools import Pool
 
 _VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
-_TASK_SECONDS = 1.0  # a task cannot be stopped, so this is how long Ctrl-C may have to wait
 
 
 class ParallelOperator(FunctionOperator):
@@ -61,13 +61,26 @@ class ParallelOperator(FunctionOperator):
         each = math.ceil(len(items) / workers)
         rounds = math.ceil(each / _VECTORS_PER_TASK)
         if not self._batched:  # else a smaller task may take just as long
-            rounds = max(rounds, round(each * min(self._seconds / _TASK_SECONDS, 1)))
+            rounds = max(rounds, round(each * min(self._seconds / TASK_SECONDS, 1)))
         parts = np.array_split(items, min(len(items), rounds * workers))
         images = self._workers.run([as_task(part) for part in parts])
-        self._seconds = (perf_counter() - started) / each
-        if any(isinstance(part, list) for part in images):
-            return [image for part in images for image in part]  # type: ignore[return-value]
-        return np.concatenate(images)
+        left = [part[len(done) :] for part, done in zip(parts, images, strict=True)]
+        missing = 0 if self._batched else sum(map(len, left))
+        self._seconds = (perf_counter() - started) / math.ceil((len(items) - missing) / workers)
+        if missing:  # the function has slowed down
+            more = iter(self._spread(np.concatenate(left), as_task))
+            images = [
+                [*done, *islice(more, len(rest))] for done, rest in zip(images, left, strict=True)
+            ]
+        return _joined(images)
+
+
+def _joined(parts: list[Images]) -> Array:
+    """One array, unless an image has labels, a mask or a unit."""
+    if not any(isinstance(part, list) for part in parts):
+        return np.concatenate(parts)
+    images: Any = [image for part in parts for image in part]
+    return np.array(images) if all(type(each) is np.ndarray for each in images) else images
 
 
 def _workers(executor: Any, job: Job) -> Pool | Cluster:

@@ -137,3 +137,24 @@ def test_the_time_ends_a_batch_and_only_what_began_is_counted():
         result = solve(operator, B.ravel(), solver="capture", max_seconds=1)
     assert result.status == "max_seconds"
     assert result.evaluations == len(calls) < 30
+
+
+def test_a_task_that_overruns_hands_back_the_rest():
+    events = []
+
+    def slowing(x):
+        events.append(int(x[0]))
+        time.sleep(2.1 * (x[0] == 1))
+        return 2 * x
+
+    class Watched(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            events.append("task")
+            return super().submit(*arguments)
+
+    with Watched(1) as pool:
+        operator, rows = ParallelOperator(slowing, 1, pool), np.arange(4.0)[:, None]
+        operator.apply(rows[0])  # it is quick, so the next task gets all four
+        events.clear()
+        assert_allclose(operator.apply_many(rows), 2 * rows)
+    assert events == ["task", 0, 1, "task", 2, "task", 3]
