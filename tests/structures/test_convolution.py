@@ -13,6 +13,7 @@ from adjfree import InputError
 from adjfree.api.learning import learn
 from adjfree.learning.model import Model
 from adjfree.structures.convolution.layout import EDGES, Axis, Layout
+from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
 from tests.structures.literal import assert_is_the_matrix, matrix_of
 
@@ -59,6 +60,8 @@ EXACT = {
     "flat, strided": (lambda x: blur(x.reshape(64, 48))[::2, ::2].ravel(), 64 * 48),
     "flat colours": (lambda x: colour_blur(x.reshape(*SHAPE, 3)).ravel(), BAYER.size),
     "cumsum": (np.cumsum, LENGTH),
+    "cumsum of a blur": (lambda x: np.convolve(x, [1, 2, 4])[:-2].cumsum()[3::5], LENGTH),
+    "cumsum along both axes": (lambda x: x.cumsum(0).cumsum(1), SHAPE),
     "cumsum, backwards and strided": (lambda x: np.cumsum(x[::-1])[::-10], LENGTH),
     "recursive, strided": (lambda x: lowpass(x)[::4], LENGTH),
     "recursive, listed": (lambda x: lowpass(x)[GAPS], LENGTH),
@@ -137,7 +140,7 @@ def test_products_and_column_norms_are_those_of_a_literal_loop(seed, ndim, is_co
     y, x = map(rng.standard_normal, model.shape)
     assert_allclose(model.matvec(x), matrix @ x, atol=1e-11)
     assert_allclose(model.rmatvec(y), matrix.conj().T @ y, atol=1e-11)
-    if (norms := model.column_norms()) is not None:
+    if (norms := column_norms(model)) is not None:
         assert_allclose(norms, np.linalg.norm(matrix, axis=0), rtol=1e-6)
 
 

@@ -13,14 +13,17 @@ from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Trial, best_edges
 from adjfree.structures.convolution.folding import folded
 from adjfree.structures.convolution.impulses import Plan, Reader
+from adjfree.structures.convolution.integrals import Integrated
 from adjfree.structures.convolution.layout import INTERIOR, Layout
+from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
 
 Pair = tuple[Array, Array]
 
 _NO_GAPS = 0.99  # of the rows; a list with gaps moves like a grid between them
-_VECTORS = 10  # of the length d + m: the stored pairs, the mask and the indices of a plan
+_VECTORS = 7  # of the length d + m: the stored pairs, the mask and the evaluation under way
+_TABLES = 4  # arrays of the size of the kernel: itself, its indices and its trimming
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,25 @@ class Convolution(Structure):
         return study.forecast()
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
-        return _Study.fits(box.notes.pop("convolution"))
+        study = box.notes.pop("convolution")
+        parameters, is_complete = study.attempt()
+        if not is_complete:
+            yield Fit(parameters, study.change_plan())
+            parameters, _ = study.attempt()
+        del study  # the measuring of the model needs its memory
+        yield Fit(parameters)
 
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> LinearOperator:
         model = Filter.from_parameters(parameters)
-        return LinearOperator(model.shape, model.matvec, model.rmatvec, dtype=model.kernel.dtype)
+        quick = Integrated(model)
+        return LinearOperator(model.shape, quick.matvec, quick.rmatvec, dtype=model.kernel.dtype)
 
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> Array | None:
-        return Filter.from_parameters(parameters).column_norms()
+        return column_norms(Filter.from_parameters(parameters))
 
 
 def _recognise(box: BlackBox) -> "_Study | None":
@@ -88,22 +98,20 @@ class _Study:
 
     def forecast(self) -> Forecast:
         layout, plan = self._reader.layout, self._plan
-        shape = layout.outputs, layout.inputs, *map(len, plan.offsets)
-        table = np.broadcast_to(np.zeros((), self._box.image_type), shape)
-        memory = 2 * table.nbytes + Filter(layout, table).peak_bytes + _vector_bytes(self._box)
+        taps = layout.outputs * layout.inputs * math.prod(map(len, plan.offsets))
+        memory = _TABLES * taps * self._box.image_type.itemsize + _vector_bytes(self._box)
         return Forecast(layout.inputs * sum(map(len, plan.groups)), memory)
 
-    def fits(self) -> Iterator[Fit]:
-        error, model = self._carry_out(self._plan)
-        # If it is right for a vector that avoids the edges, no tap is missing.
-        tolerance = self._box.tolerance
-        if error <= tolerance or self._inner is None or _error(model, self._inner) <= tolerance:
-            yield Fit(model.parameters)
-            return
-        self._plan, parameters = self._other_plan(), model.parameters
-        del model
-        yield Fit(parameters, self.forecast())
-        yield Fit(self._carry_out(self._plan)[1].parameters)
+    def attempt(self) -> tuple[Parameters, bool]:
+        """A model, and whether no tap is missing: it is right, at least away from the edges."""
+        (error, model), tolerance = self._carry_out(self._plan), self._box.tolerance
+        if error <= tolerance or self._inner is None:
+            return model.parameters, True
+        return model.parameters, self._error(model, self._inner) <= tolerance
+
+    def change_plan(self) -> Forecast:
+        self._plan = self._other_plan()
+        return self.forecast()
 
     def _carry_out(self, plan: Plan) -> Trial:
         for count, interior in enumerate(self._reader.read(plan), start=1):
@@ -117,12 +125,14 @@ class _Study:
         self._box.pause()
         if self._inner is None:
             model = listed.complete(self._box, model, self._pairs)
-        return _error(model, self._pairs[0]), model
+        return self._error(model, self._pairs[0]), model
 
-
-def _error(model: Filter, pair: Pair) -> float:
-    vector, image = pair
-    return norm(image - model.matvec(vector)) / norm(image) if image.any() else math.inf
+    def _error(self, model: Filter, pair: Pair) -> float:
+        # A copy, whose spectra go with it while the next guess is tried.
+        products, (vector, image) = Integrated(Filter(model.layout, model.kernel)), pair
+        if products.rest.peak_bytes + _vector_bytes(self._box) > self._box.memory:
+            raise MemoryError
+        return norm(image - products.matvec(vector)) / norm(image)
 
 
 def _vector_bytes(box: BlackBox) -> int:

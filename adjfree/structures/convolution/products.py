@@ -6,7 +6,7 @@ summed over phases and channels. No output is computed only to be dropped by the
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
@@ -14,25 +14,12 @@ import numpy as np
 from scipy import fft, sparse
 
 from adjfree.core.structure import Parameters
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array
 from adjfree.structures.convolution.layout import EDGES, Axis, Layout
+from adjfree.structures.convolution.tiling import cutter, selection, tile
 from adjfree.structures.kronecker import along_axes
 
-_TAPS_PER_BLOCK = 8  # a block this many kernels long loses an eighth to the overlap
-_SHORTEST_BLOCK = 256  # below this, a transform's overhead outweighs its arithmetic
-_FITS_CACHE = 4096  # an axis up to this length gains nothing from blocks
-_SUMS_ROUNDING = 1e-13  # of the largest sum; hundreds of times what the FFT adds to each
-_BUFFERS = 4  # copies of its blocks that a product holds at once
-
-
-@dataclass(frozen=True)
-class _Tiling:
-    """An axis as `blocks` transforms of a `length`, whose first `valid` outputs are wanted."""
-
-    phases: int
-    blocks: int
-    length: int
-    valid: int
+_BUFFERS = 3  # copies of its blocks that a product holds, with the matrices that cut them
 
 
 class Filter:
@@ -40,13 +27,14 @@ class Filter:
 
     def __init__(self, layout: Layout, kernel: Array) -> None:
         self.layout, self.kernel = layout, kernel
-        self._tilings = list(map(_tile, layout.axes, kernel.shape[2:]))
+        self._tilings = list(map(tile, layout.axes, kernel.shape[2:]))
         # Blocks have the axes (channel, phase, block, place, phase, block, place, ...).
         self._phase_axes = tuple(range(-3 * len(layout.axes), 0, 3))
         places = dict(zip(self._phase_axes, self._tilings, strict=True))
-        self._fft_axes = [at + 2 for at, tiling in places.items() if tiling.length > 1] or [-1]
+        self._fft_axes = [at + 2 for at, tiling in places.items() if tiling.length > 1]
         self._lengths = [places[at - 2].length for at in self._fft_axes]
         self._is_real = kernel.dtype.kind != "c"
+        self._has_one_channel = kernel.shape[:2] == (1, 1) and kernel.any()
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> "Filter":
@@ -81,24 +69,20 @@ class Filter:
 
     @property
     def peak_bytes(self) -> int:
-        """Of the spectra and the buffers of a product, if every pair of channels is linked."""
+        """Of the spectra and the buffers of a product."""
         outputs, inputs = self.kernel.shape[:2]
+        links = np.count_nonzero(self.kernel.any(axis=tuple(range(2, self.kernel.ndim))))
         phases, blocks, length, _ = map(math.prod, zip(*map(astuple, self._tilings), strict=True))
         buffers = _BUFFERS * (inputs * phases + outputs) * blocks * length
-        return int(self.kernel.itemsize * (outputs * inputs * phases * length + buffers))
+        return int(self.kernel.itemsize * (links * phases * length + buffers))
 
     def matvec(self, x: Array) -> Array:
         blocks = along_axes(self._cutters, self.layout.channels_last(x))
         shape = [n for t in self._tilings for n in (t.phases, t.blocks, t.length)]
         spectra = self._transform(blocks.reshape(-1, *shape))
         del blocks
-        sums = self._zeros(self.layout.outputs, spectra, phases=False)
-        for (output, channel), spectrum in self._spectra.items():
-            product = spectra[channel] * spectrum
-            has_phases = product.size > sums[output].size
-            sums[output] += product.sum(self._phase_axes, keepdims=True) if has_phases else product
-        del spectra
-        valid = self._invert(sums)[self._valid].reshape(self._padded_shape)
+        spectra = self._mix(spectra)
+        valid = self._invert(spectra)[self._valid].reshape(self._padded_shape)
         grid = valid[tuple(map(slice, self.layout.grid_shape))].ravel()
         return grid if self.layout.picks is None else np.asarray(self._picker @ grid)
 
@@ -108,47 +92,43 @@ class Filter:
         shape = [n for t in self._tilings for n in (1, t.blocks, t.valid)]
         spectra = self._transform(valid.reshape(-1, *shape))
         del grid, valid
+        spectra = self._unmix(spectra)
+        blocks = self._invert(spectra).reshape(-1, *(each.shape[0] for each in self._cutters))
+        del spectra
+        joiners = (each.T for each in self._cutters)
+        return self.layout.flat_x(along_axes(joiners, np.moveaxis(blocks, 0, -1)))
+
+    def _mix(self, spectra: Array) -> Array:
+        """From the phases of the input channels to the output channels. It may overwrite them."""
+
+        def over_phases(product: Array) -> Array:
+            has_phases = any(tiling.phases > 1 for tiling in self._tilings)
+            return product.sum(self._phase_axes, keepdims=True) if has_phases else product
+
+        if self._has_one_channel:
+            return over_phases(np.multiply(spectra, self._spectra[0, 0], out=spectra))
+        sums = self._zeros(self.layout.outputs, spectra, phases=False)
+        for (output, channel), spectrum in self._spectra.items():
+            sums[output] += over_phases(spectra[channel] * spectrum)
+        return sums
+
+    def _unmix(self, spectra: Array) -> Array:
+        if self._has_one_channel:
+            return np.asarray(spectra * self._spectra[0, 0].conj())
         sums = self._zeros(self.layout.inputs, spectra, phases=True)
         for (output, channel), spectrum in self._spectra.items():
             sums[channel] += spectra[output] * spectrum.conj()
-        del spectra
-        blocks = self._invert(sums).reshape(-1, *(cutter.shape[0] for cutter in self._cutters))
-        del sums
-        joiners = (cutter.T for cutter in self._cutters)
-        return self.layout.flat_x(along_axes(joiners, np.moveaxis(blocks, 0, -1)))
-
-    def column_norms(self) -> Array | None:
-        """The adjoint of the squared kernel on ones; None if a row meets an entry of x twice."""
-        for axis, taps in zip(self.layout.axes, self.kernel.shape[2:], strict=True):
-            if axis.edge != "constant" and taps > (axis.size if axis.edge == "wrap" else 1):
-                return None
-        norms = self._power_sums(2)
-        # Squares lose a faint column to rounding; the sum of its sizes, a little more, does not.
-        return norms if norms.all() else np.where(norms, norms, self._power_sums(1))
-
-    def _power_sums(self, power: int) -> Array:
-        """(Σ |entry|^power)^(1/power) of each column; zero where that is lost in rounding."""
-        channels = np.abs(self.kernel.swapaxes(0, 1)).astype(float)
-        scales = [channel.max() or 1.0 for channel in channels]  # each may have its own units
-        powers = np.stack([(c / s) ** power for c, s in zip(channels, scales, strict=True)], axis=1)
-        sums = Filter(self.layout, powers).rmatvec(np.ones(self.shape[0]))
-        sums = self.layout.channels_last(sums)
-        sums[sums <= _SUMS_ROUNDING * sums.max(axis=tuple(range(sums.ndim - 1)))] = 0
-        return self.layout.flat_x(np.moveaxis(sums ** (1 / power) * scales, -1, 0))
+        return sums
 
     @cached_property
     def _cutters(self) -> list[sparse.csr_array]:
-        cutters = []
-        for axis, tiling in zip(self.layout.axes, self._tilings, strict=True):
-            phase, block, place = np.ogrid[: tiling.phases, : tiling.blocks, : tiling.length]
-            places = (axis.start + phase + axis.stride * tiling.valid * block) + axis.stride * place
-            cutters.append(_selection(axis.sources(places.ravel()), axis.size, self.kernel.dtype))
-        return cutters
+        pairs = zip(self.layout.axes, self._tilings, strict=True)
+        return [cutter(axis, tiling, self.kernel.dtype) for axis, tiling in pairs]
 
     @cached_property
     def _picker(self) -> sparse.csr_array:
         assert self.layout.picks is not None
-        return _selection(self.layout.picks, math.prod(self.layout.grid_shape), self.kernel.dtype)
+        return selection(self.layout.picks, math.prod(self.layout.grid_shape), self.kernel.dtype)
 
     @cached_property
     def _spectra(self) -> dict[tuple[int, int], Array]:
@@ -180,43 +160,16 @@ class Filter:
         return np.zeros(shape, like.dtype)
 
     def _transform(self, blocks: Array) -> Array:
+        if not self._fft_axes:  # a single tap in each phase
+            return blocks.astype(np.result_type(blocks, self.kernel))
         forward = fft.rfftn if self._is_real else fft.fftn
         return np.asarray(forward(blocks, self._lengths, self._fft_axes))
 
     def _invert(self, spectra: Array) -> Array:
+        if not self._fft_axes:
+            return spectra
         backward = fft.irfftn if self._is_real else fft.ifftn
         return np.asarray(backward(spectra, self._lengths, self._fft_axes, overwrite_x=True))
-
-
-def _tile(axis: Axis, taps: int) -> _Tiling:
-    phases, reach = min(axis.stride, taps), -(-taps // axis.stride)
-    if reach == 1:
-        return _Tiling(phases, axis.samples, 1, 1)
-    needed = axis.samples + reach - 1
-    block = 1 << (max(_TAPS_PER_BLOCK * reach, _SHORTEST_BLOCK) - 1).bit_length()
-    if needed > max(_FITS_CACHE, 2 * block):
-        valid = block - reach + 1
-        return _Tiling(phases, -(-axis.samples // valid), block, valid)
-    least = max(axis.samples, reach)
-    if axis.edge == "constant":  # the zeros before x can serve again after it
-        leading = max(-axis.start // axis.stride, 0)
-        filled = (axis.size - 1 - axis.start) // axis.stride + 1
-        needed = max(needed - leading, min(filled, needed), least)
-    period, rest = divmod(axis.size, axis.stride)
-    if axis.edge == "wrap" and not rest and least <= period:
-        is_quick = fft.next_fast_len(period) == period
-        if is_quick or 2 * reach > period:
-            return _Tiling(phases, 1, period, axis.samples)
-    return _Tiling(phases, 1, fft.next_fast_len(needed, real=True), axis.samples)
-
-
-def _selection(sources: Array, columns: int, dtype: np.dtype[Any]) -> sparse.csr_array:
-    """The matrix whose row i copies the entry `sources[i]`, or is zero if that is negative."""
-    index = sparse.get_index_dtype(maxval=max(columns, len(sources)))
-    present, ends = sources >= 0, np.zeros(len(sources) + 1, index)
-    np.cumsum(present, out=ends[1:])
-    arrays = np.ones(ends[-1], real_type(dtype)), sources[present].astype(index), ends
-    return sparse.csr_array(arrays, shape=(len(sources), columns))
 
 
 def _padded(array: Array, shape: tuple[int, ...]) -> Array:
