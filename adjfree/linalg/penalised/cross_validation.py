@@ -3,7 +3,8 @@
 import dataclasses
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,116 +14,148 @@ from adjfree.linalg.penalised.problem import Point
 
 _RATIO = 10 ** (1 / 3)  # of neighbouring strengths; the error changes by a few percent in between
 _RISE = 3.0  # chance moves the score by about 1/√m, so this many times that is a true rise
-_CAUTION_PER_DECADE = 2.0  # see _MOST_CAUTION: it is reached where noise grows 18-fold
-_MOST_CAUTION = 5.0  # less lets severely ill-posed problems fit noise, more blurs them
+_MOST_CAUTION = 4.0  # less lets severely ill-posed problems fit noise, more blurs them
+_CAUTION_PER_DECADE = 2.0  # of the squared growth: the most, once noise grows ten times as much
+_PRICE_OF_SIZE = 3.0  # a tenfold x must remove as much residual as 14 data's worth of noise
 _CLIMB = 2  # strengths above the least score that may be taken; the best is seldom further
 _FULL_FIT = 0.99  # of the degrees of freedom that there are; weaker strengths give the same x
+_FITTED = 1e-4  # of b: a residual below the noise of any measurement
 _FLAT = 1e-3  # a score that falls by less has reached its limit
-_PROBED_DATA = 4000  # probes times data; this many fix the degrees of freedom to 2% of m
+_PROBED_DATA = 4000  # probes times data; so many fix the degrees of freedom to 2% of m
 _MOST_PROBES = 8  # each costs a solve
 _NUDGE = 0.3  # of the residual: above the error of a rough solve, yet adds a mere 4% to the noise
-_BLIND = 1e-12  # a row with this share of the typical image and datum is empty
+_BLIND = 1e-12  # a row with this share of the whole image and of b is empty
 
 
-@dataclass(frozen=True)
-class _Response:
-    """With x′ the derivative of x by b, and H = A x′: tr H, ‖H‖²_F and ‖x′‖²_F."""
+def cross_validate(path: Path, rng: np.random.Generator) -> Generator[None, None, None]:
+    """Move `path` to the strength of robust generalised cross-validation (Lukas, 2006).
+
+    For H, the derivative of A x by b, the score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain
+    cross-validation, c = 0, predicts b best, but now and then fits noise that ruins x. So the
+    caution c grows with how much more x amplifies the noise than it does the data, which makes it
+    0 for denoising and inpainting. A last factor charges for the size of x.
+
+    A good x also needs more strength than a good prediction. So the choice climbs from the least
+    score while x changes ever less from one strength to the next (quasi-optimality).
+
+    If no strength predicts b better than x = 0 does, the penalty does not suit x. Then the choice
+    is the weakest that does not amplify the noise.
+    """
+    grid = _Grid(path, rng)
+    first = yield from grid.descend()
+    yield from grid.ascend(first)
+    if grid.fallback is not None and grid.is_clueless:
+        path.strength, path.point = grid.fallback
+        return
+    index = least = grid.best
+    changes = grid.changes
+    while index < least + _CLIMB and changes.get(index + 1, math.inf) < changes.get(index - 1, 0):
+        index += 1
+    path.strength = grid.strength(index)
+
+
+class _Response(NamedTuple):
+    """tr H, ‖H‖²_F, and the squared Frobenius norm of the derivative of x by b."""
 
     freedom: float
     fitted: float
     spread: float
 
 
-def cross_validate(path: Path, rng: np.random.Generator) -> Generator[None, None, None]:
-    """Move `path` to the strength of robust generalised cross-validation (Lukas, 2006).
-
-    The score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain cross-validation, c = 0, predicts b
-    best, but now and then fits noise that ruins x. So the caution c grows with how much more x
-    amplifies the noise than it does the data: it is 0 for denoising and inpainting.
-
-    A good x also needs more strength than a good prediction. So the choice climbs from the least
-    score while x changes ever less from one strength to the next (quasi-optimality).
-    """
-    scorer, first = _Scorer(path, rng), path.first
-    path.strength = first
-    scores: dict[int, float] = {}
-    changes: dict[int, float] = {}  # from the solution of this index to the next stronger one
-    rise, anchor = 1 + _RISE / math.sqrt(scorer.m), path.point
-    for direction, index in ((-1, 0), (1, 1)):
-        point = anchor
-        while (
-            direction < 0
-            or index <= min(scores, key=scores.__getitem__) + _CLIMB + 1
-            or scores[index - 1] <= rise * min(scores.values())
-        ):
-            strength, last = first * _RATIO**index, point
-            point = yield from path.trial(strength, last, path.rough)
-            response = yield from scorer.response(strength, point)
-            least = min(scores.values(), default=math.inf)
-            score = scores[index] = path.scores[strength] = scorer.score(point, response)
-            if score <= least:
-                path.strength, path.point = strength, point
-            if index:
-                changes[min(index, index - direction)] = norm(point.x - last.x)
-            else:
-                anchor = point
-            is_fitted = response.freedom >= _FULL_FIT * min(scorer.m, len(point.x))
-            if direction > 0:
-                if path.is_strongest(strength, point):
-                    break
-            elif (
-                score > rise * least
-                or path.is_weakest(strength)
-                or (is_fitted and score >= (1 - _FLAT) * least)
-            ):
-                break
-            index += direction
-    index = least_index = min(scores, key=scores.__getitem__)
-    while index < least_index + _CLIMB and changes.get(index + 1, math.inf) < changes.get(
-        index - 1, 0
-    ):
-        index += 1
-    path.strength = first * _RATIO**index
-
-
-class _Scorer:
-    """Measures how a solution follows the data: exactly if it is small, else by nudging b."""
+class _Grid:
+    """The strengths first·_RATIO^index that have been scored."""
 
     def __init__(self, path: Path, rng: np.random.Generator) -> None:
-        self._path, problem = path, path.problem
+        self.path, problem = path, path.problem
+        self.best, self.least = 0, math.inf
+        self.fallback: tuple[float, Point] | None = None
+        self.changes: dict[int, float] = {}  # of x, from this index to the next
         # Rows of weight 0, or those that a mask has emptied, would pass for data without noise.
-        seen = np.abs(problem.A.sample) > _BLIND * norm(problem.A.sample)
-        self._rows = seen | (np.abs(problem.b) > _BLIND * norm(problem.b))
-        self.m = max(int(self._rows.sum()), 1)
-        count = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
-        self._probes = [rng.choice([-1.0, 1.0], problem.A.m) * self._rows for _ in range(count)]
-        self._slopes: list[Array | float] = [0.0] * count  # x′ times each probe, as last seen
+        rows = np.abs(problem.A.sample) > _BLIND * norm(problem.A.sample)
+        rows |= np.abs(problem.b) > _BLIND * norm(problem.b)
+        self.m = max(int(rows.sum()), 1)
+        self._rise = 1 + _RISE / math.sqrt(self.m)
+        probes = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
+        self._probes = rng.choice([-1.0, 1.0], (probes, problem.A.m)) * rows
+        self._slopes = np.zeros((probes, problem.A.d))  # of x along each probe, as last seen
+        pulled = norm(problem.A.adjoint(problem.b))
+        self._least_size = norm(problem.b) ** 2 / pulled if pulled else 1.0  # of an x that fits b
 
-    def score(self, point: Point, response: _Response) -> float:
-        m, left = self.m, self.m - response.freedom
-        if not left > 0:
+    @property
+    def is_clueless(self) -> bool:
+        return self._rise * self.least * self.m > norm(self.path.problem.b) ** 2
+
+    def strength(self, index: int) -> float:
+        return self.path.first * _RATIO**index
+
+    def descend(self) -> Generator[None, None, Point]:
+        """From the first strength down, until the score has risen or can fall no further."""
+        path = self.path
+        path.strength, point = path.first, path.point
+        for index in count(0, -1):
+            last, least = point, self.least
+            point, response, score = yield from self._visit(index, last)
+            if index:
+                self.changes[index] = norm(point.x - last.x)
+            else:
+                first = point
+            is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
+            is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
+            if self.is_clueless and self._caution(point, response) < _MOST_CAUTION / 2:
+                self.fallback = self.strength(index), point
+                is_past = norm(point.residual) <= _FITTED * norm(path.problem.b)
+            if is_past or path.is_weakest(self.strength(index)):
+                break
+        return first
+
+    def ascend(self, point: Point) -> Generator[None, None, None]:
+        """From the first strength up, until the score has risen and the climb has its room."""
+        index, score = 0, self.path.scores[self.path.first]
+        while index <= self.best + _CLIMB or score <= self._rise * self.least:
+            if self.path.is_strongest(self.strength(index), point):
+                return
+            last = point
+            point, _, score = yield from self._visit(index + 1, last)
+            self.changes[index], index = norm(point.x - last.x), index + 1
+
+    def _visit(
+        self, index: int, start: Point
+    ) -> Generator[None, None, tuple[Point, _Response, float]]:
+        path, strength = self.path, self.strength(index)
+        point = yield from path.trial(strength, start, path.rough)
+        response = yield from self._response(strength, point)
+        score = path.scores[strength] = self._score(point, response)
+        if score < self.least:
+            self.best, self.least, path.strength, path.point = index, score, strength, point
+        return point, response, score
+
+    def _score(self, point: Point, response: _Response) -> float:
+        m, left, size = self.m, self.m - response.freedom, max(norm(point.x), self._least_size)
+        if not (left > 0 and response.spread >= 0):  # rounding has taken over
             return math.inf
-        caution, size = _MOST_CAUTION, norm(point.x)
-        if response.fitted and size:
-            growth = response.spread / response.fitted * (norm(self._path.problem.b) / size) ** 2
-            caution = min(_CAUTION_PER_DECADE * math.log10(max(growth, 1.0)), caution)
-        return m * (norm(point.residual) / left) ** 2 * (1 + caution * response.fitted / m)
+        caution = self._caution(point, response)
+        price: float = (size / self._least_size) ** (2 * _PRICE_OF_SIZE / m)
+        return m * (norm(point.residual) / left) ** 2 * (1 + caution * response.fitted / m) * price
 
-    def response(self, strength: float, point: Point) -> Generator[None, None, _Response]:
-        path = self._path
-        problem = path.at(strength)
+    def _caution(self, point: Point, response: _Response) -> float:
+        gain = max(norm(point.x), self._least_size) / (norm(self.path.problem.b) or 1)
+        growth = abs(response.spread) / (response.fitted or 1) / gain**2
+        return min(_CAUTION_PER_DECADE * math.log10(max(growth, 1.0)), _MOST_CAUTION)
+
+    def _response(self, strength: float, point: Point) -> Generator[None, None, _Response]:
+        """Exactly if the problem is small, else by nudging b (Ramani, Blu and Unser, 2008)."""
+        path, problem = self.path, self.path.at(strength)
         if point.inverse_hessian is not None and path.goal.is_small(problem.A.d):
             influence = point.inverse_hessian(problem.A.gram)  # has the eigenvalues of H
             spread = np.trace(point.inverse_hessian(influence.T))
             return _Response(np.trace(influence), np.sum(influence * influence.T), spread)
-        # Girard's estimate of the traces, by a difference quotient (Ramani, Blu and Unser, 2008).
         nudge = _NUDGE * norm(point.residual) / math.sqrt(self.m)
         totals = np.zeros(3)
-        for index, probe in enumerate(self._probes if nudge else []):
+        for probe, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
             nudged = dataclasses.replace(problem, b=problem.b + nudge * probe)
-            x = problem.clip(point.x + nudge * self._slopes[index])
-            moved = yield from path.solve(nudged, dataclasses.replace(point, x=x), path.rough)
-            slope = self._slopes[index] = (moved.x - point.x) / nudge
+            start = dataclasses.replace(point, x=problem.clip(point.x + nudge * slope))
+            moved = yield from path.solve(nudged, start, path.rough)
+            slope[:] = (moved.x - point.x) / nudge
             image = probe - (moved.residual - point.residual) / nudge
             totals += probe @ image, image @ image, slope @ slope
         return _Response(*totals / len(self._probes))

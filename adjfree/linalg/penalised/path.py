@@ -11,7 +11,7 @@ from adjfree.linalg.penalised.problem import Point, Problem
 _ROUGH = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
 _ROUGH_STEPS = 400  # several times what a trial takes that starts from its neighbour
 _FAILURES = 2  # trials in a row that miss their goal; weaker strengths would be harder still
-_WEAKEST = 1e-14  # of the weakest column's own strength: beyond it the penalty is lost in rounding
+_WEAKEST = 1e-11  # of the faintest column's own strength; rounding blurs a weaker penalty
 _STRONGEST = 1e10  # of the first strength: enough to flatten a signal of 100,000 points
 _ABOVE_QUADRATIC = 10.0  # starts on the strong side at common levels of noise
 _SPENT = 1e-5  # a penalty with this share of the objective has no more to take from x

@@ -19,6 +19,7 @@ from adjfree.linalg.penalised.minimise import STRIDE
 from adjfree.solvers.penalised.optimiser import Estimate, Optimiser
 
 _CORRECTIONS = 12  # each must halve the optimality, and a useful model gains far more
+_MODEL_ROUNDINGS = 100  # an exact model may be off by 20, and a sampled bound is 5 times that
 _ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 
 
@@ -69,6 +70,7 @@ def correct(
     doubt = 0.0
     if model is not None and not ending and state.residual_norm:
         excused = lenient.rounding * scaled.b_unit / state.residual_norm
+        excused += _MODEL_ROUNDINGS * system.precision * state.limits.gtol_is_default
         room = state.limits.gtol - optimality
         enough = excused + (room if room > 0 else state.limits.gtol)
         doubt = gradient.model_error_bound(state, model.apply, model.column_norms, enough)
