@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.arrays import norm
 from adjfree.linalg.penalised.path import Path
 from adjfree.linalg.penalised.problem import Point
 

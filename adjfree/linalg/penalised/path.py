@@ -10,6 +10,7 @@ from adjfree.linalg.penalised.problem import Point, Problem
 
 _ROUGH = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
 _ROUGH_STEPS = 400  # several times what a trial takes that starts from its neighbour
+_START_STEPS = 40  # a start needs only the rough shape of x
 _FAILURES = 2  # trials in a row that miss their goal; weaker strengths would be harder still
 _WEAKEST = 1e-11  # of the faintest column's own strength; rounding blurs a weaker penalty
 _STRONGEST = 1e10  # of the first strength: enough to flatten a signal of 100,000 points
@@ -39,21 +40,17 @@ class Path:
     def begin(self) -> Generator[None, None, None]:
         """Find the `first` strength to try.
 
-        For a quadratic penalty it makes the columns of A and of L weigh the same. For another, it
-        pulls on that solution somewhat harder than the quadratic one does.
+        For a quadratic penalty it is the balanced one. For another, it pulls on the solution for
+        the balanced square somewhat harder than that does.
         """
-        problem, A, L = self.problem, self.problem.A, self.problem.L
-        assert L is not None
-        typical = float(A.squares.mean()) or 1.0
-        first = typical / (float(L.squares.mean()) or 1.0)
-        if problem.parts:
-            square = dataclasses.replace(problem, parts=0, strength=first, shrinks_x=False)
-            self.point = yield from self.solve(square, self.point, self.rough, shown=True)
-            pull = math.sqrt(first * self.point.penalty / (L.m / problem.parts))
+        problem, squares, first = self.problem, self.problem.A.squares, self._balanced()
+        if problem.L is not None and problem.parts:
+            self.point = yield from self._solve_square(shown=True)
+            pull = math.sqrt(first * self.point.penalty / (problem.L.m / problem.parts))
             first = 2 * _ABOVE_QUADRATIC * pull or 1.0
         self.strength = self.first = first
-        faintest = float(A.squares.min(where=A.squares > 0, initial=typical))
-        self._weakest = _WEAKEST * first * faintest / typical
+        typical = float(squares.mean()) or 1.0
+        self._weakest = _WEAKEST * first * squares.min(where=squares > 0, initial=typical) / typical
 
     def trial(self, strength: float, start: Point, goal: Goal) -> Generator[None, None, Point]:
         """Solve, and add the residual to the curve."""
@@ -65,9 +62,12 @@ class Path:
 
     def settle(self) -> Generator[None, None, None]:
         """Solve in full at the present strength."""
-        self.point = yield from self.solve(
-            self.at(self.strength), self.point, self.goal, shown=True
-        )
+        problem, start = self.at(self.strength), self.point
+        if problem.parts and start.dual is None and not self.goal.is_small(problem.A.d):
+            # A few cheap steps find the size of L x, from which ADMM takes its first stiffness.
+            smooth = yield from self._solve_square(shown=False)
+            start = min(start, smooth, key=lambda point: problem.assess(point.x).objective)
+        self.point = yield from self.solve(problem, start, self.goal, shown=True)
 
     def solve(
         self, problem: Problem, start: Point, goal: Goal, *, shown: bool = False
@@ -86,3 +86,14 @@ class Path:
         """Whether more strength would change nothing: L x is zero, as far as one can tell."""
         is_spent = point.penalty <= max(_SPENT * point.objective, 2 * point.gap)
         return strength >= self.first * (1 if is_spent else _STRONGEST)
+
+    def _balanced(self) -> float:
+        """The strength of ‖L x‖² at which the columns of A and of L weigh the same."""
+        A, L = self.problem.A, self.problem.L
+        assert L is not None
+        return float((A.squares.mean() or 1.0) / (L.squares.mean() or 1.0))
+
+    def _solve_square(self, *, shown: bool) -> Generator[None, None, Point]:
+        square = dataclasses.replace(self.at(self._balanced()), parts=0, shrinks_x=False)
+        goal = dataclasses.replace(self.rough, steps=_START_STEPS)
+        return self.solve(square, self.point, goal, shown=shown)

@@ -13,6 +13,7 @@ from adjfree.engine import gradient
 from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
+from adjfree.engine.verdict import ROUNDING_PEAK
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.penalised.minimise import STRIDE
@@ -20,7 +21,6 @@ from adjfree.solvers.penalised.optimiser import Estimate, Optimiser
 
 _CORRECTIONS = 12  # each must halve the optimality, and a useful model gains far more
 _MODEL_ROUNDINGS = 100  # an exact model may be off by 20, and a sampled bound is 5 times that
-_ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 
 
 def finish_penalised(engine: Engine, known: KnownMatrix, memory: int, *, is_model: bool) -> Ending:
@@ -60,7 +60,7 @@ def correct(
             true = scaled.inward(transpose(data / scaled.b_unit) / problem.A.unit * scaled.x_unit)
             tilt = problem.A.adjoint(residual) - true
         path.problem = dataclasses.replace(problem, b=residual + problem.A.apply(x), tilt=tilt)
-        lenient = dataclasses.replace(path.problem, rounding=_ROUNDING_PEAK * problem.rounding)
+        lenient = dataclasses.replace(path.problem, rounding=ROUNDING_PEAK * problem.rounding)
         before, optimality = optimality, lenient.assess(x, path.point.dual, residual).optimality
         is_on_level = not optimiser.seeks_level or norm(data) <= state.limits.noise
         is_there = optimality <= state.limits.gtol and is_on_level
