@@ -13,6 +13,7 @@ from adjfree.linalg.arrays import Array, real_type, working_type
 from adjfree.structures.entries import column_norms, products, unpack
 from adjfree.structures.sparse import Sparse
 from adjfree.structures.thinning import survey_rows
+from adjfree.structures.views import View, hidden_grids
 
 _CHANNELS = 8  # an axis no longer than this is taken for channels; mixing them keeps rows short
 _MOST_ENTRIES = 0.02  # of the columns; the spectrum of a smooth row is no shorter than this
@@ -37,6 +38,7 @@ class Fourier(Structure):
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         spectrum: _Spectrum = box.notes["fourier"]
+        spectrum.memory = box.memory
         transform = {"grid": np.array(spectrum.x_shape), "axes": np.array(spectrum.axes)}
         transform["is_real"] = np.array(box.image_type.kind != "c")
         for fit in Sparse().learn(spectrum):
@@ -80,11 +82,11 @@ def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...
     if len(axes) > 1:  # a stack of signals or of images
         yield shape, axes[1:]
         yield shape, axes[:-1]
-    elif len(shape) == 1 and (side := math.isqrt(box.d)) ** 2 == box.d:
-        yield (side, side), (0, 1)
+    for grid in hidden_grids(box):
+        yield grid, tuple(range(len(grid)))
 
 
-class _Spectrum(BlackBox):
+class _Spectrum(View):
     """A times the inverse FFT. Where A takes real vectors only, a complex one is two of them.
 
     In a real A, each frequency mirrors its negative. One of the two is then taken twice, which
@@ -92,11 +94,9 @@ class _Spectrum(BlackBox):
     """
 
     def __init__(self, box: BlackBox, grid: tuple[int, ...], axes: tuple[int, ...]) -> None:
-        self._box, self.axes = box, axes
-        self._parts = 1 if box.dtype.kind == "c" else 2
-        self.x_shape, self.b_shape = grid, box.b_shape
+        super().__init__(box, grid)
+        self.axes, self._parts = axes, 1 if box.dtype.kind == "c" else 2
         self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
-        self.precision, self.memory, self.rng = box.precision, box.memory, box.rng
         self.batch, self.notes = max(box.batch // self._parts, 1), {}
         vector, image = box.sample  # the FFT is unitary, so this sample serves here too
         spectrum = fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
@@ -109,20 +109,17 @@ class _Spectrum(BlackBox):
 
     @property
     def left(self) -> float:
-        return self._box.left / self._parts
+        return self.box.left / self._parts
 
     def evaluate(self, rows: Array) -> Array:
         axes = [axis + 1 for axis in self.axes]
         vectors = fft.ifftn(rows.reshape(-1, *self.x_shape) * self._weights, None, axes, "ortho")
         vectors = vectors.reshape(len(rows), -1)
         if self._parts == 1:
-            return self._box.evaluate(vectors)
+            return self.box.evaluate(vectors)
         parts = np.concatenate([vectors.real, vectors.imag], dtype=real_type(self.dtype))
-        real, imaginary = np.split(self._box.evaluate(parts), 2)
+        real, imaginary = np.split(self.box.evaluate(parts), 2)
         return np.asarray(real + 1j * imaginary)
-
-    def pause(self) -> None:
-        self._box.pause()
 
     def in_evaluations(self, forecast: Forecast) -> Forecast:
         return Forecast(self._parts * forecast.evaluations, forecast.memory)

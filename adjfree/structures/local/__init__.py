@@ -9,6 +9,7 @@ give an inexact model, which wider combs refine.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.structures.entries import SLAB, HeldAsEntries, entry_bytes, pack, vector_bytes
@@ -17,13 +18,22 @@ from adjfree.structures.local.widths import mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
 from adjfree.structures.sparse.peeling import mending_forecast, peel
 from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
+from adjfree.structures.views import View, hidden_grids
 
 _SPREAD = 1.15  # the widest window is taken to be this much wider than the mean
 _GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
+_NARROW = 30  # evaluations; a flat x whose combs cost no more is not tried on a grid
 _COARSE = 0.03  # a model from combs that leak more than this would be a poor guide
 # An exact model spares all corrections. It is taken if it costs no more than this many
 # evaluations, or than this multiple of an inexact one.
 _WORTH_EXACTNESS, _EXACT_PER_INEXACT = 380, 2
+
+
+class _Plan(NamedTuple):
+    forecast: Forecast
+    grid: tuple[int, ...]
+    periods: list[int]
+    is_compact: bool  # whether the windows are expected to have an end
 
 
 @dataclass(frozen=True)
@@ -31,17 +41,17 @@ class Local(HeldAsEntries):
     """Each output depends on a small window of x, as in warps and stencils; found by combs."""
 
     def forecast(self, box: BlackBox) -> Forecast | None:
-        whole, core = mean_widths(box)
-        if list(box.x_shape) == core and box.d > FEW_COLUMNS:
-            return None
-        exact, inexact = (_forecast(box, _periods(widths), widths) for widths in (whole, core))
-        limit = max(_WORTH_EXACTNESS, _EXACT_PER_INEXACT * inexact.evaluations)
-        is_compact = exact.evaluations <= limit and exact.memory <= box.memory
-        box.notes["local"] = _periods(whole if is_compact else core), is_compact
-        return exact if is_compact else inexact
+        best = _plan(box)
+        for grid in hidden_grids(box):
+            if best is None or best.forecast.evaluations > _NARROW:
+                plans = filter(None, [best, _plan(View(box, grid))])
+                best = min(plans, key=lambda plan: plan.forecast.evaluations, default=None)
+        box.notes["local"] = best
+        return None if best is None else best.forecast
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
-        periods, is_compact = box.notes["local"]
+        _, grid, periods, is_compact = box.notes["local"]
+        box = View(box, grid)
         windows = [_scan(box, axis, period, is_compact) for axis, period in enumerate(periods)]
         while comb_count(windows) <= box.left:
             matrix = read_combs(box, windows)
@@ -56,6 +66,17 @@ class Local(HeldAsEntries):
                 each if each.is_whole else find_windows(box, axis, widths[axis])
                 for axis, each in enumerate(windows)
             ]
+
+
+def _plan(box: BlackBox) -> _Plan | None:
+    whole, core = mean_widths(box)
+    if list(box.x_shape) == core and box.d > FEW_COLUMNS:
+        return None
+    exact, inexact = (_forecast(box, _periods(widths), widths) for widths in (whole, core))
+    limit = max(_WORTH_EXACTNESS, _EXACT_PER_INEXACT * inexact.evaluations)
+    if exact.evaluations <= limit and exact.memory <= box.memory:
+        return _Plan(exact, box.x_shape, _periods(whole), is_compact=True)
+    return _Plan(inexact, box.x_shape, _periods(core), is_compact=False)
 
 
 def _scan(box: BlackBox, axis: int, period: int, is_compact: bool) -> Windows:
