@@ -61,10 +61,10 @@ def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits
 
 def feasible_start(system: System, x0: Array | None) -> Array | None:
     """x0, or 0, moved into the bounds as the unknowns' type can represent them."""
-    if system.knowledge.bounds is None:
+    if (bounds := system.knowledge.bounds_in(system.dtype)) is None:
         return x0
     start = np.zeros(system.d, system.dtype) if x0 is None else x0.astype(system.dtype).ravel()
-    return np.asarray(np.clip(start, *system.knowledge.bounds_in(system.dtype)))
+    return np.asarray(np.clip(start, *bounds))
 
 
 def spare_memory(operator: Operator, stated: int | None) -> int:

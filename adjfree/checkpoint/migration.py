@@ -52,7 +52,7 @@ def _auto(notes: Fields, *, has_begun_a_pass: bool) -> dict[str, Fields]:
     """A run goes on in its stage. One that lacked the budget for a pass may learn A."""
     done = ["quick guide"]
     if notes["stage"] != "capture" or has_begun_a_pass:
-        done.append("learn")
+        done += ["learn", "symmetric"]
     done += {"guided": [], "capture": ["guide"], "probe": ["guide", "capture"]}[notes["stage"]]
     records: dict[str, Fields] = {"stages done": {"keys": done}}
     if "origin" in notes:

@@ -65,6 +65,9 @@ def account(state: RunState) -> list[str]:
         place = f"{count - state.task.start:,} evaluations into {len(state.task):,}"
         sentences.append(f"The stage {state.stages[-1]} was {place}; the rest would take {price}.")
     else:
+        # On a known matrix the work is arithmetic, and an evaluation only secures an iterate.
+        is_arithmetic = state.stages[-1:] == ["direct"] or "model" in state.findings
+        price = f"about {duration(ahead.seconds)} more" if is_arithmetic else price
         sentences.append(f"At the recent rate, the tolerance would take {price}.")
     return sentences
 

@@ -18,6 +18,7 @@ STAGES = (
     given.Adjoint(),
     guides.QuickGuide(),
     learned.Learn(),
+    learned.OwnTranspose(),
     guides.PatientGuide(),
     passes.Capture(),
     passes.Probe(),

@@ -41,7 +41,6 @@ def finish(
     memory: int,
     origin: Array | None = None,
     *,
-    is_model: bool = False,
     model: Model | None = None,
 ) -> Ending:
     """Solve for the shortest correction to `origin`, by default to the present x.
@@ -49,7 +48,7 @@ def finish(
     If `known` stands for a `model`, its entries were inferred and not evaluated, so they prove
     nothing.
     """
-    state, is_model = engine.state, is_model or model is not None
+    state, is_model = engine.state, model is not None
     state.refresh()
     if state.system.knowledge.needs_optimiser:
         return finish_penalised(engine, known, memory, is_model=is_model)

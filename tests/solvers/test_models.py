@@ -173,3 +173,11 @@ def test_a_bad_b_among_several_loses_no_result():
     assert_allclose(caught.value.results[0].x, [1, 2, 3])
     with pytest.raises(InputError, match="noise_level has 1 entries, but bs has 2"):
         solve_many(np.cumsum, np.ones((2, 3)), 3, noise_level=[0.1])
+
+
+def test_a_symmetric_operator_is_its_own_transpose_where_nothing_else_fits():
+    part = normal(RNG, (D, D)) / np.sqrt(D)
+    matrix, weights = np.eye(D) + 0.1 * (part + part.T), RNG.uniform(1, 2, D)
+    result = solve_banded(matrix, B[:D], weights=weights)
+    assert (result.status, result.stages, result.model) == ("residual", ("learn",), None)
+    assert result.evaluations < D / 4

@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.engine import passes
 from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
@@ -19,12 +18,13 @@ from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.solvers.finish import finish
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.stages import following
-from adjfree.solvers.stages.base import HandOver, Stage, origin
-from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass
+from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
+from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_capture_next
 
 _USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
 _GOOD_FOR_PENALTIES = 1e-2  # each correction against A then gains two digits
+_OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter pass is cheaper
 
 
 @dataclass(eq=False)
@@ -66,15 +66,16 @@ class Learn(Stage):
     """Find the structure of A, and refine a model of it for as long as that pays."""
 
     key: ClassVar[str] = "learn"
+    keeps_a_journal: ClassVar[bool] = True
 
     def applies(self, state: RunState) -> bool:
-        is_asked_for = state.learning.structure != "auto"
-        return (is_asked_for or is_worth_looking(state.dim)) and state.learning.structure != "dense"
+        structure = state.learning.structure
+        return is_worth_looking(state.dim) if structure == "auto" else structure != "dense"
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state, meter = engine.state, engine.state.system.meter
-        stages, is_short_of_budget = list(state.stages), not passes.can_finish(state)
-        state.begin(self.key)
+        stages, is_short_of_budget = list(state.stages), not can_afford_a_pass(state)
+        state.begin(Learn.key)
         state.refresh()
         first = meter.count
 
@@ -83,27 +84,42 @@ class Learn(Stage):
             state.task = range(first, meter.count + to_go) if to_go > 0 else None
             state.pause()
 
-        box = _box(state, show, with_journal=True)
-        search = Search(box, state.learning.structure, with_pass=False)
+        box = _box(state, show, with_journal=self.keeps_a_journal)
+        search = self._search(state, box)
         for model in search.models():
             state.task = None
             state.remark(box.fault)
-            if model.is_live and _identity_does_as_well(state):
-                break
             if not model.is_live:
                 state.findings["model"] = model
             if ending := _solve_on(engine, model, model.error, model.exact, search.next_cost):
                 return ending
+        state.task = None
         if search.best is None:
             state.stages[:] = stages  # a look in vain is no method
         is_news = is_short_of_budget or state.learning.structure != "auto"
-        return HandOver(_what_was_tried(search) if is_news else "", for_now=is_short_of_budget)
+        return HandOver(search.summary if is_news else "", for_now=is_short_of_budget)
+
+    def _search(self, state: RunState, box: MeteredBox) -> Search:
+        return Search(box, state.learning.structure, with_pass=False, without=("symmetric",))
 
 
-def _what_was_tried(search: Search) -> str:
-    """The structures that passed their test; the last line of a report is about the pass."""
-    lines = [line for line in search.report.splitlines()[:-1] if "not of this kind" not in line]
-    return " ".join(["No exact model of A was found.", *(f"Tried {line}." for line in lines)])
+class OwnTranspose(Learn):
+    """A symmetric A is its own adjoint. That comes last, as each product costs an evaluation."""
+
+    key: ClassVar[str] = "symmetric"
+    keeps_a_journal: ClassVar[bool] = False
+
+    def applies(self, state: RunState) -> bool:
+        system = state.system
+        if not (system.survey.symmetric and state.learning.structure == "auto"):
+            return False
+        if system.knowledge.needs_optimiser:
+            return state.dim > _OPTIMISER_PRODUCTS or not is_capture_next(state)
+        # Otherwise the identity as a guide spans the same space in half the evaluations.
+        return is_worth_looking(state.dim) and not (system.b_is_like_x and system.is_plain)
+
+    def _search(self, state: RunState, box: MeteredBox) -> Search:
+        return Search(box, "symmetric", with_pass=False)
 
 
 def _solve_on(
@@ -117,7 +133,7 @@ def _solve_on(
         is_usable = is_exact and not model.is_live
     if is_usable:
         known, memory = known_from_model(state, model), state.model_room - model.nbytes
-        ending = finish(engine, known, memory, origin(state), is_model=True)
+        ending = finish(engine, known, memory, origin(state), model=model)
         return None if ending is MODEL_AT_FAULT else ending
     if system.knowledge.needs_optimiser:
         return None
@@ -130,12 +146,6 @@ def _solve_on(
         return following.follow(engine, terms, is_trusted=True)
     finally:
         system.guide_by(own_guide)
-
-
-def _identity_does_as_well(state: RunState) -> bool:
-    """As a symmetric A's own transpose: it spans the same space in half the evaluations."""
-    system = state.system
-    return system.b_is_like_x and system.is_plain and not system.knowledge.needs_optimiser
 
 
 def _box(
