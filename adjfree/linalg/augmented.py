@@ -78,11 +78,10 @@ def _solve(problem: Problem, dtype: np.dtype[Any]) -> Solution | None:
     solve = _factorise(problem, dtype, known.scales, problem.cutoff(dtype))
     if solve is None:
         return None
-    planted = problem.planted()
-    if problem.is_recovered(planted, solve(known.apply(planted))):
+    if problem.is_recovered(solve(known.apply(problem.planted()))):
         return Solution(solve(problem.right), solve, final=True)
     best = problem.refined(partial(_outside_null_space, problem, solve))(problem.right)
-    del solve, planted  # one set of factors at a time
+    del solve  # one set of factors at a time
     seconds = time.perf_counter() - start
     # Between the extremes, so that the shift neither drowns a column nor vanishes beside one.
     middle = math.sqrt(known.largest_norm) * math.sqrt(known.least_norm)

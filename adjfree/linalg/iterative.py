@@ -80,28 +80,30 @@ def _equilibrated(problem: Problem, x: Array) -> Generator[Lsmr, None, Array]:
 def _race(problem: Problem) -> Generator[Lsmr | Solution, None, tuple[Lsmr, str]]:
     """The run that has come to its end, and a remark on it."""
     known, goal = problem.known, problem.level / 2
-    plain = Lsmr(known, problem.right, known.largest_norm)
-    rival, patience = None, math.inf
-    while plain.steps < patience:
+    plain, rival = Lsmr(known, problem.right, known.largest_norm), None
+    last_step, least_seconds, remark = math.inf, -math.inf, ""
+    while plain.steps < last_step and problem.seconds_left() >= least_seconds:
         plain.step()
-        yield plain
+        is_behind = rival and problem.level < rival.residual_norm < plain.residual_norm / 2
+        yield rival if rival and is_behind else plain
         if plain.residual_norm <= goal:
             yield Solution(plain.x)
             goal = 0.0  # the caller wants more
         if _is_done(problem, plain):
             return plain, ""
-        if known.is_even or plain.steps < _HEAD_START or plain.steps % _RIVAL_PERIOD:
+        if remark or known.is_even or plain.steps < _HEAD_START or plain.steps % _RIVAL_PERIOD:
             continue
         rival = rival or Lsmr(known, problem.right, known.scales)
-        if math.isinf(patience):
-            rival.step()
-            if _is_done(problem, rival, goal):
-                rival.close()
-                if (yield from _is_unique(problem, rival)):
-                    break
-                patience = plain.steps + _PATIENCE * rival.steps
+        rival.step()
+        if _is_done(problem, rival, goal):
+            rival.close()
+            if (yield from _is_unique(problem, rival)):
+                break
+            # Wait for the shortest solution, with at most half of the steps and of the time left.
+            halfway = (plain.steps + step_limit(known.shape)) / 2
+            last_step = min(plain.steps + _PATIENCE * rival.steps, halfway)
+            least_seconds, remark = problem.seconds_left() / 2, NOT_SHORTEST
     assert rival is not None
-    remark = NOT_SHORTEST if math.isfinite(patience) else ""
     if rival.residual_norm <= goal:
         yield Solution(rival.x, remark=remark)
     return rival, remark
@@ -114,12 +116,12 @@ def _is_unique(problem: Problem, finished: Lsmr) -> Generator[Lsmr, None, bool]:
         return False
     if known.damp:
         return True
-    planted = problem.planted()
-    probe = Lsmr(known, known.apply(planted), known.scales)
+    probe = Lsmr(known, known.apply(problem.planted()), known.scales)
     while probe.steps < _PATIENCE * finished.steps and not _is_done(problem, probe):
         probe.step()
         yield finished
-    return problem.is_recovered(planted, probe.x)
+    probe.close()
+    return problem.is_recovered(probe.x)
 
 
 def _is_done(problem: Problem, run: Lsmr, floor: float = 0.0) -> bool:

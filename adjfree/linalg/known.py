@@ -49,7 +49,7 @@ class KnownMatrix:
     def _set_norms(self, norms: Array) -> None:
         self.column_norms, self.largest_norm = norms, float(norms.max(initial=0.0))
         # Dividing by these equilibrates the columns, and leaves the empty ones at zero.
-        scales = np.where(norms > 0, norms, math.inf)
+        scales = norms if norms.all() else np.where(norms > 0, norms, math.inf)
         self.scales: Array = scales.astype(real_type(self.dtype), copy=False)
         self.least_norm = float(self.scales.min(initial=math.inf))
         self.is_even = self.largest_norm <= _EVEN * self.least_norm

@@ -79,12 +79,13 @@ class Problem:
         return misfit <= max((1 + _SAME_FIT) * least, _ALL_ROUNDING * error, self.level / 2)
 
     def planted(self) -> Array:
-        """A random x in which every column counts alike. A null space hides a part of it."""
+        """One fixed random x in which all columns count alike. A null space hides a part of it."""
         x = np.random.default_rng(0).standard_normal(self.known.shape[1]) / self.known.scales
         return np.asarray(x, self.known.dtype)
 
-    def is_recovered(self, planted: Array, found: Array) -> bool:
+    def is_recovered(self, found: Array) -> bool:
         """Whether solving for A · planted has shown that the solution is unique."""
+        planted = self.planted()
         rounding = _RANK_MARGIN * self.precision * self.known.rounding(planted, 1.0)
         return self.known.rounding(found - planted, 1.0) <= max(_HIDDEN, rounding)
 
