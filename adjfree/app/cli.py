@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments and arguments[0] in _COMMANDS:
         command = _COMMANDS[arguments.pop(0)]
     try:
-        with uncollected():
+        with uncollected(for_good=argv is None):
             run = pkgutil.resolve_name(command)
         return int(run(arguments) or 0)
     except InputError as error:

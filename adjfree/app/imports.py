@@ -1,23 +1,23 @@
 """Heavy imports, which are most of what a short command costs."""
 
 import gc
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
-    """Keep the garbage collector off the modules that the block imports, also afterwards.
+def uncollected(*, for_good: bool = False) -> Iterator[None]:
+    """Pause the garbage collector, whose scans of new modules take a quarter of their import.
 
-    They live until the exit, and scanning them again and again took a quarter of a command.
+    `for_good` spares it the later scans too. That is only for before users' code has run: what
+    exists by then is never finalised, and a file of theirs would not be flushed at the exit.
     """
-    was_enabled, modules = gc.isenabled(), len(sys.modules)
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if len(sys.modules) > modules:
+        if for_good:
             gc.freeze()
         if was_enabled:
             gc.enable()

@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from adjfree.app.cli import main
@@ -60,6 +61,13 @@ class Shell:
         process = self.start(*arguments, **options)
         streams = process.communicate(timeout=600)
         return Ended(process.returncode, *streams)
+
+    def function_problem(self, source, b, x_shape):
+        """Writes model.py and b. Returns the arguments that solve for a function of that file."""
+        Path("model.py").write_text(source)
+        np.save("b.npy", b)
+        fixed = "problem=function", "problem.rhs=b.npy", f"problem.x_shape={x_shape}"
+        return lambda name: (*fixed, f"problem.function=model.py:{name}")
 
     def race(self, count, *arguments):
         """That many commands at once, with the seeds 0, 1, ..."""

@@ -125,14 +125,8 @@ def _dask_client(address: str | None, workers: int, scratch: Path | None) -> Ite
         stack.enter_context(client)
         if address is None:
             client.run(_leave_ctrl_c_to_the_driver)
-        logging.getLogger("asyncio").addFilter(_is_no_abandoned_wait)
         yield client
 
 
 def _leave_ctrl_c_to_the_driver() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _is_no_abandoned_wait(record: logging.LogRecord) -> bool:
-    """After an interruption, Dask logs a traceback for each result that it was waiting for."""
-    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")

@@ -1,7 +1,7 @@
 """Where a job stands, what came of it, and the figures that are taken from that."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -85,10 +85,11 @@ class Solved:
 
     @cached_property
     def strength_curve(self) -> dict[str, Array]:
-        """The strengths that were tried, then what was measured at each. Empty if it was given."""
+        """The strengths that were tried, then what was measured at each. Empty if none was."""
         curve = self.result.strength_curve
-        columns = {} if curve is None else asdict(curve)
-        return {name: np.asarray(values) for name, values in columns.items() if np.ndim(values)}
+        if curve is None or not len(curve.strengths):
+            return {}
+        return {name: values for name, values in vars(curve).items() if values is not None}
 
 
 @dataclass

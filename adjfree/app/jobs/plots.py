@@ -63,11 +63,10 @@ def reconstruction(instance: Instance, x: Array) -> Figure:
 def strength(curve: dict[str, Array], chosen: float) -> Figure:
     """A panel for each quantity that was measured at the strengths that were tried."""
     (_, strengths), *measured = curve.items()
-    order = np.argsort(strengths)
     figure = Figure(figsize=(4.2 * len(measured), 3.5), layout="constrained")
     panels = figure.subplots(1, len(measured), squeeze=False)[0]
     for axes, (name, values) in zip(panels, measured, strict=True):
-        axes.loglog(strengths[order], values[order].clip(*_DRAWN), ".-")
+        axes.loglog(strengths, values, ".-")
         axes.axvline(chosen, color="black", linestyle=":")
         axes.set(xlabel=f"strength (chosen: {chosen:.3g})", ylabel=name.replace("_", " "))
         axes.grid(alpha=0.3)

@@ -82,20 +82,15 @@ def _model(model: Model | None, note: str) -> str:
     if model is None:
         return note
     error = f"{'exact' if model.exact else 'inexact'} (error {model.error:.2g})"
-    parts = [
-        f"{model.structure} structure",
-        error,
-        f"from {_count(model.evaluations, 'evaluation')}",
-    ]
-    return "; ".join(filter(None, [", ".join(parts), note]))
+    about = f"{model.structure} structure, {error}, from {_count(model.evaluations, 'evaluation')}"
+    return f"{about}; {note}" if note else about
 
 
 def _penalty(result: Result, params: dict[str, str]) -> str:
     if result.strength is None:
         return ""
-    name = (
-        f"L from {params['penalty.matrix']}" if params["penalty"] == "file" else params["penalty"]
-    )
+    if (name := params["penalty"]) == "file":
+        name = f"L from {params['penalty.matrix']}"
     chosen = " (chosen)" if params["strength"] == "auto" else ""
     return f"{name}, strength {result.strength:.3g}{chosen}"
 

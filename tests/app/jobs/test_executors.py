@@ -28,14 +28,12 @@ def endless(x):
 
 @pytest.fixture
 def problem(shell):
-    Path("model.py").write_text(MODEL)
-    np.save("b.npy", np.arange(1.0, 4))
-    return "problem=function", "problem.rhs=b.npy", "problem.x_shape=3", "executor.workers=1"
+    return shell.function_problem(MODEL, np.arange(1.0, 4), 3)
 
 
 def test_a_joblib_job_can_have_workers_of_its_own(shell, problem):
-    jobs = "-m", "problem.function=model.py:forward", "executor=processes,dask", "sweep=s"
-    ended = shell(*jobs, *problem, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    jobs = "-m", *problem("forward"), "executor=processes,dask", "executor.workers=1", "sweep=s"
+    ended = shell(*jobs, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
     assert ended.code == 0, ended.out
     for run in (runs := shell.runs("s")):
         assert np.load(shell.artifact(run, "solution.npy")) == pytest.approx(np.ones(3))
@@ -43,7 +41,7 @@ def test_a_joblib_job_can_have_workers_of_its_own(shell, problem):
 
 
 def test_ctrl_c_ends_busy_workers_and_the_programs_that_they_started(shell, problem):
-    ended = shell(*problem, "problem.function=model.py:endless", "executor=processes")
+    ended = shell(*problem("endless"), "executor=processes", "executor.workers=1")
     assert (ended.code, shell.runs()[0].info.status) == (130, "KILLED")
     alive = [pid for pid in map(int, Path("pids").read_text().split()) if not has_ended(pid)]
     for pid in alive:

@@ -27,10 +27,8 @@ B = 3 * TRUTH + np.linspace(0, 1, 500) * np.r_[TRUTH[1:], 0]
 
 @pytest.fixture
 def solve(shell):
-    Path("model.py").write_text(MODEL)
-    np.save("b.npy", B)
-    fixed = ["problem=function", "problem.rhs=b.npy", "problem.x_shape=500", "output=x.npy"]
-    return lambda name, *more: shell(*fixed, f"problem.function=model.py:{name}", *more)
+    problem = shell.function_problem(MODEL, B, 500)
+    return lambda name, *more: shell(*problem(name), "output=x.npy", *more)
 
 
 def test_a_model_is_written_then_read_and_never_replaced(solve, shell):

@@ -48,10 +48,8 @@ B = np.cumsum(TRUTH, axis=-1)
 
 @pytest.fixture
 def solve(shell):
-    Path("model.py").write_text(MODEL)
-    np.save("b.npy", B)
-    fixed = ["problem=function", "problem.rhs=b.npy", "problem.x_shape=[3,4]", "output=x.npy"]
-    return lambda name, *more: shell(*fixed, f"problem.function=model.py:{name}", *more)
+    problem = shell.function_problem(MODEL, B, [3, 4])
+    return lambda name, *more: shell(*problem(name), "output=x.npy", *more)
 
 
 def has_made_progress():
