@@ -170,7 +170,7 @@ class _CornerSearch:
     def __init__(self, state: RunState, known: KnownMatrix, right: Array) -> None:
         self._state, self._known, self._right = state, known, right
         self._curve = state.record(overfitting.LCurve)
-        self._is_done = self._curve.corner is not None or not right.any()
+        self._is_done = self._curve.corner is not None or not (right.any() and known.largest_norm)
         self._gain: float | None = None
 
     def search_if_amplified(self, x: Array) -> None:

@@ -88,6 +88,13 @@ def test_ample_memory_changes_nothing(side, memory):
     assert np.array_equal(ample.x, usual.x)
 
 
+def test_a_stencil_that_is_learned_as_a_convolution_is_still_factorised():
+    b = np.random.default_rng(0).standard_normal(10_000)
+    result = solve(lambda x: np.convolve(x, [-1, 2, -1], "same"), b, len(b), rng=0)
+    assert (result.status, result.model.structure) == ("residual", "convolution")
+    assert result.evaluations < 150
+
+
 def test_a_null_space_gives_the_shortest_solution_and_is_named():
     first, second, b = np.random.default_rng(0).standard_normal((3, 30))
     matrix = np.c_[first, 1e4 * first, 1e-4 * second]
