@@ -45,12 +45,11 @@ class MeteredBox(BlackBox):
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
         self.precision = max(survey.precision, epsilon(survey.dtype))
         self.memory, self.notes = memory, {}
-        fitting = memory // (_BATCH_SHARE * (self.d + self.m) * survey.dtype.itemsize)
-        self.batch = max(min(meter.operator.concurrency, fitting), 1)
         self.meter = meter
+        self._fit_batch()
         self.spent = 0  # by this box, replayed images included
         self.limit = math.inf  # on `spent`
-        self.listener, self._pace = pause, 0.0
+        self.listener = pause
         self._seed = int(rng.integers(1 << 62))
         self._journal = None if journal is None else self._open(journal, survey)
         self.rng = self.stream("")
@@ -72,9 +71,9 @@ class MeteredBox(BlackBox):
     @property
     def timely(self) -> float:
         """The evaluations that fit in the time left. With a journal, a later run can go on."""
-        if self._journal is not None or not self._pace:
+        if self._journal is not None or not self.meter.best_pace:
             return math.inf
-        return _PACE_DOUBT * self.meter.seconds_left / self._pace
+        return _PACE_DOUBT * self.meter.seconds_left / self.meter.best_pace
 
     @property
     def left(self) -> float:
@@ -105,9 +104,6 @@ class MeteredBox(BlackBox):
     def evaluate_afresh(self, rows: Array) -> Array:
         """From A itself, never from the journal: A may have changed since that was written."""
         images = self.meter.many(self._conform(rows), self.image_type)
-        # A batch too small for all workers looks slow, and so does a call that compiles.
-        pace = self.meter.pace * min(len(rows) / self.meter.operator.concurrency, 1)
-        self._pace = min(self._pace or pace, pace)
         self.spent += len(rows)
         self.pause()
         return images
@@ -120,6 +116,7 @@ class MeteredBox(BlackBox):
         return np.asarray(self.evaluate_afresh(vector[None])[0])
 
     def pause(self) -> None:
+        self._fit_batch()  # workers may have joined
         self.meter.signals.check()
         if self.listener is not None:
             self.listener()
@@ -129,6 +126,10 @@ class MeteredBox(BlackBox):
         """End the run's budgets, so that a model that is A itself can outlive it."""
         self.meter = Meter(self.meter.operator, self.b_shape)
         self.listener = None
+
+    def _fit_batch(self) -> None:
+        fitting = self.memory // (_BATCH_SHARE * (self.d + self.m) * self.image_type.itemsize)
+        self.batch = max(min(self.meter.operator.concurrency, fitting), 1)
 
     def _conform(self, rows: Array) -> Array:
         if rows.dtype.kind == "c" and self.dtype.kind != "c":

@@ -53,6 +53,9 @@ FAMILIES = {
     "scattered": (TEN.dot, (4000,), "d", "sparse", 130),
     "scattered, single": (TEN.astype("f").dot, (4000,), "f", "sparse", 250),
     "scattered, complex": (((1 + 2j) * TEN).dot, (4000,), "D", "sparse", 130),
+    "scattered, mixed units": (
+        lambda x: TEN @ (x * UNITS.flat[:4000] ** 0.5), (4000,), "d", "sparse", 330,
+    ),
     "scattered, equal entries": ((TEN != 0).astype("d").dot, (4000,), "d", "sparse", 130),
     "scattered, rounding of an FFT": (
         lambda x: fft.ifft(fft.fft(TEN @ x)).real, (4000,), "d", "sparse", 200,

@@ -20,7 +20,8 @@ from adjfree.structures.sparse.peeling import mending_forecast, peel
 from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 from adjfree.structures.views import View, hidden_grids
 
-_SPREAD = 1.15  # the widest window is taken to be this much wider than the mean
+# The widest window is taken to be this much wider than the mean, in proportion and in points.
+_SPREAD, _DOUBT = 1.15, 0.35
 _GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
 _NARROW = 30  # evaluations; a flat x whose combs cost no more is not tried on a grid
 _COARSE = 0.03  # a model from combs that leak more than this would be a poor guide
@@ -93,7 +94,7 @@ def _wider(width: int) -> int:
 
 
 def _periods(widths: list[float]) -> list[int]:
-    return [1 + math.ceil(round(_SPREAD * (width - 1), 1)) for width in widths]
+    return [1 + math.floor(_SPREAD * (width - 1) + _DOUBT) for width in widths]
 
 
 def _forecast(box: BlackBox, periods: list[int], widths: list[float] | list[int]) -> Forecast:

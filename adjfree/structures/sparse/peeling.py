@@ -28,6 +28,7 @@ _LEGIBLE = 32  # roundings; to read less would take a digit for every few column
 _MARGIN = 4  # a round can read this part of what the fainter open rows have left
 _PATIENCE = 6  # rounds in which no row is completed, and the rest get no shorter
 _SURPRISE = 4  # times the evaluations so far; a dearer round is offered as a refinement
+_RESCALED = 16  # a column that is raised by more had lost over a digit, and is read again
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
 # Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
 _BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 2
@@ -56,11 +57,16 @@ def peel(box: BlackBox, known: sparse.csr_array | None = None) -> Iterator[Fit]:
     A sweep finds the entries of a row down to its rounding. Later sweeps scale the columns to one
     size, so that faint ones are learned as well as any.
     """
+    # The scales under which the entries were read. Given ones were read each on its own.
+    scales: Array | float = 1.0 if known is None else math.inf
     for count in range(known is not None, _SWEEPS):
         if known is None:
             sweep, load = Sweep(box), survey_rows(box).entries
         else:
-            sweep, load = Sweep(box, known, _scales(box, known, count)), _MENDED_ENTRIES
+            earlier, scales = scales, _scales(box, known, count)
+            known, dropped = _without_columns(known, scales > _RESCALED * earlier)
+            sweep = Sweep(box, known, scales)
+            load = max(dropped / max(survey_rows(box).live, 1), _MENDED_ENTRIES)
         yield from _rounds(box, sweep, load, is_offered=known is not None)
         known = sweep.finish()
         del sweep
@@ -117,6 +123,17 @@ def _scales(box: BlackBox, known: sparse.csr_array, sweep: int) -> Array:
     least = np.finfo(box.dtype).max ** -0.4  # so that the scaled vectors stay far from overflow
     relative = np.where(norms > 0, norms / (norms.max() or 1.0), box.tolerance**sweep)
     return np.asarray(1 / np.maximum(relative, least), real_type(box.dtype))
+
+
+def _without_columns(matrix: sparse.csr_array, columns: Array) -> tuple[sparse.csr_array, int]:
+    """The matrix with zeros in these columns, and how many entries it has lost."""
+    is_dropped = columns[matrix.indices]
+    if not is_dropped.any():
+        return matrix, 0
+    matrix = matrix.copy()
+    matrix.data[is_dropped] = 0
+    matrix.eliminate_zeros()
+    return matrix, int(np.count_nonzero(is_dropped))
 
 
 def _buckets(entries: float) -> int:
