@@ -12,13 +12,8 @@ import scipy
 
 from benchmarks.common import ROOT
 
-PAGES = {
-    **dict.fromkeys(
-        ("evaluations", "noise", "speed", "memory", "parallel", "sweeping", "reading"),
-        "benchmarks.md",
-    ),
-    "paper": "paper.md",
-}
+SECTIONS = "learning evaluations verdicts noise penalties speed memory parallel sweeping reading"
+PAGES = {**dict.fromkeys(SECTIONS.split(), "benchmarks.md"), "paper": "paper.md"}
 
 
 def publish(page, name, text):
@@ -26,6 +21,14 @@ def publish(page, name, text):
     before, rest = path.read_text(encoding="utf-8").split(f"<!-- {name} -->")
     after = rest.split(f"<!-- /{name} -->")[1]
     path.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}", encoding="utf-8")
+
+
+def redraw_examples():
+    """Those whose picture the docs hold."""
+    images = ROOT / "docs" / "images"
+    for example in sorted(ROOT.glob("examples/*.py")):
+        if (images / f"{example.stem}.png").exists():
+            subprocess.run([sys.executable, example], cwd=images, check=True)
 
 
 def main():
@@ -39,9 +42,7 @@ def main():
         print(report, end="\n\n", flush=True)
         publish(PAGES[name], name, report)
     if not names:
-        subprocess.run(
-            [sys.executable, ROOT / "examples/ct.py"], cwd=ROOT / "docs/images", check=True
-        )
+        redraw_examples()
     machine = (
         f"Measured on {os.cpu_count()} {platform.machine()} cores under {platform.system()}, with "
         f"Python {platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}."

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import lsmr
 import adjfree
 from adjfree.problems.ct import Tomography
 from adjfree.problems.deblur import Deblur
+from adjfree.problems.synthetic import sharp_phantom
 from adjfree.solvers import Probe
 from benchmarks.common import (
     PAPER_MATRICES,
@@ -122,11 +123,15 @@ def image_table():
     from skimage.data import shepp_logan_phantom
     from skimage.transform import resize
 
-    own, head = Tomography(noise=0.0).build(), resize(shepp_logan_phantom(), (128, 128))
-    standard = replace(own, truth=head, b=own.operator(head))
+    own = Tomography(noise=0.0).build()
+    standard, sharp = (
+        replace(own, truth=head, b=own.operator(head))
+        for head in (resize(shepp_logan_phantom(), (128, 128)), sharp_phantom(128))
+    )
     cases = [
         ("CT 128², 90 angles, rtol 1e-3, scikit-image's phantom", standard, {"rtol": 1e-3}, 15),
         ("the same, `problem=ct`'s phantom", own, {"rtol": 1e-3}, 15),
+        ("the same, with sharp edges", sharp, {"rtol": 1e-3}, 15),
         ("deblur 512², 1% noise", Deblur(size=512).build(), {}, 30),
     ]
     rows = []

@@ -43,11 +43,12 @@ def phantom(size: int) -> Array:
     A pixel is the mean over its area, as a detector sees it: point samples would alias the edges.
     """
     fine = min(4, max(1, 1024 // size))
-    image: Array = _sampled(size * fine).reshape(size, fine, size, fine).mean(axis=(1, 3))
+    image: Array = sharp_phantom(size * fine).reshape(size, fine, size, fine).mean(axis=(1, 3))
     return image
 
 
-def _sampled(size: int) -> Array:
+def sharp_phantom(size: int) -> Array:
+    """The same head, sampled at the centres of the pixels."""
     centres = (2 * np.arange(size) + 1) / size - 1
     points = centres - 1j * centres[:, None]
     image = np.zeros((size, size))
