@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -86,6 +87,15 @@ class Shell:
 
     def artifact(self, run, name, runs_dir="runs"):
         return Path(self.client(runs_dir).download_artifacts(run.info.run_id, name))
+
+
+@pytest.fixture(autouse=True)
+def rare_collections():
+    """Hydra makes so many objects that collecting them took an eighth of these tests."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    yield
+    gc.set_threshold(*thresholds)
 
 
 @pytest.fixture(scope="session")

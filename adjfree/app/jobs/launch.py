@@ -21,7 +21,7 @@ from adjfree.app.config.composing import (
     make_plan,
     resolved,
 )
-from adjfree.app.config.options import conf_dir, register_plugins
+from adjfree.app.config.options import NAME, conf_dir, register_plugins
 from adjfree.app.jobs.outcome import Place
 from adjfree.app.jobs.running import run_job
 from adjfree.app.jobs.summary import sweep_table
@@ -79,7 +79,10 @@ def _sweep(plan: Plan, launch: str) -> int:
         folder, number = Path(settings.runtime.output_dir), int(settings.job.num)
         overrides = tuple(settings.overrides.task)
         place = Place(origin, folder, launch, name, number, plan.jobs, overrides)
-        if not run_job(resolved(composed, plan.foreign), place):
+        config = resolved(composed, plan.foreign)
+        if config["penalty"].get(NAME) == "none":  # the strength is meant for the other jobs
+            config["strength"] = "auto"
+        if not run_job(config, place):
             raise JobFailed
 
     code = 0

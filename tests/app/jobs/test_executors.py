@@ -33,7 +33,8 @@ def problem(shell):
 
 def test_a_joblib_job_can_have_workers_of_its_own(shell, problem):
     jobs = "-m", *problem("forward"), "executor=processes,dask", "executor.workers=1", "sweep=s"
-    ended = shell(*jobs, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    one_batch = "hydra.launcher.n_jobs=2", "hydra.launcher.batch_size=2"  # MLflow is imported once
+    ended = shell(*jobs, "hydra/launcher=joblib", *one_batch)
     assert ended.code == 0, ended.out
     for run in (runs := shell.runs("s")):
         assert np.load(shell.artifact(run, "solution.npy")) == pytest.approx(np.ones(3))

@@ -67,6 +67,12 @@ def test_a_chosen_strength_is_shown_and_logged_with_its_curve(shell):
     assert imread(shell.artifact(run, "strength.png")).std() > 0
 
 
+def test_a_sweep_sets_a_given_strength_beside_no_penalty(shell):
+    ended = shell("-m", "penalty=none,ridge", "strength=0.25", "problem.d=5")
+    assert ended.code == 0
+    assert re.search(r"strength used.*\n.* none .* - .*\n.* ridge .* 2.50e-01 ", ended.out)
+
+
 def test_uniform_weights_do_not_move_the_stop_at_the_problems_own_noise(shell):
     np.save("w.npy", np.full(10, 1000.0))
     for weights in ("null", "w.npy"):
