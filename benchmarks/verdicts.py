@@ -46,4 +46,5 @@ SVD on equilibrated columns. The targets are 99% converged and none falsely.
 {table(header, rows)}
 
 A run stalls at the best fit where the terms of A x are so much larger than b that their rounding
-is over a tenth of the residual. Then no evaluation can show that it is within 1% of the least."""
+is over a tenth of the residual, but not all of it. Then no evaluation can show that it is within 1%
+of the least."""

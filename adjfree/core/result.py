@@ -32,7 +32,7 @@ class Status(StrEnum):
 
 EXPLANATIONS = {
     Status.RESIDUAL: "The residual is within the tolerance.",
-    Status.STATIONARY: "x is a least-squares solution: the gradient is within gtol.",
+    Status.STATIONARY: "x is a least-squares solution.",
     Status.DISCREPANCY: "The residual has reached the noise level.",
     Status.CRITERION: "A stop criterion of your own fired.",
     Status.MAX_ITERATIONS: "The iterations ran out; raise maxiter.",

@@ -41,20 +41,27 @@ def known_norms(state: RunState, *, exact: bool = False) -> Array | None:
 
 
 def rounding_columns(state: RunState, norms: Array) -> Array:
-    """The indices of the columns that are not zero only because A rounds.
-
-    Size alone does not tell them from an unknown in small units. But their images do not follow
-    a change of scale, which two evaluations show.
-    """
+    """The indices of the columns that are not zero only because A rounds."""
     system = state.system
     faint = np.flatnonzero((norms > 0) & (norms < _ROUNDING * system.precision * norms.max()))
     if not len(faint) or system.matrix is not None or system.meter.left < 2:
         return faint[:0]
+    return faint if are_void(state, faint) else faint[:0]
+
+
+def are_void(state: RunState, indices: Array) -> bool:
+    """Whether these columns are zero but for rounding, in one or two evaluations.
+
+    Size alone does not tell rounding from an unknown in small units. But rounding does not follow
+    a change of scale.
+    """
+    system = state.system
     x = np.zeros(system.d, system.dtype)
-    x[faint] = np.random.default_rng(0).uniform(1, 2, len(faint))
-    image, other = system.apply(x), system.apply(_OTHER_SCALE * x)
-    is_real = norm(other - _OTHER_SCALE * image) < _REPRODUCIBLE * norm(other)
-    return faint[:0] if is_real else faint
+    x[indices] = np.random.default_rng(0).uniform(1, 2, len(indices))
+    if not (image := system.apply(x)).any():
+        return True
+    other = system.apply(_OTHER_SCALE * x)
+    return not norm(other - _OTHER_SCALE * image) < _REPRODUCIBLE * norm(other)
 
 
 def needed_scales(state: RunState, norms: Array) -> Array | None:

@@ -97,13 +97,14 @@ def model_error_bound(
 
     With wⱼ normal over ‖aⱼ‖, ⟨r, (A − model) w⟩ / ‖r‖ is normal, and its deviation σ is the
     norm of those differences. The root mean square of k samples is below tσ with a chance under
-    (t√e)ᵏ. Samples are drawn until the bound is down to `enough`.
+    (t√e)ᵏ. Samples are drawn until the bound is down to `enough`. Columns that the model holds
+    to be zero are tested on their own, as A may have them in any unit.
     """
     system, unit = state.system, _unit_residual(state)
     rng = np.random.default_rng(system.meter.count)  # vectors that the model has not seen
-    # A column that the model holds to be zero is weighed like the faintest that it knows.
-    faintest = norms[norms > 0].min(initial=math.inf)
-    scales = 1 / np.maximum(norms, faintest if math.isfinite(faintest) else 1.0)
+    if not norms.all() and not columns.are_void(state, np.flatnonzero(norms == 0)):
+        return math.inf
+    scales = 1 / np.where(norms > 0, norms, np.inf)
     total, bound = 0.0, math.inf
     for count in range(1, _MOST_SAMPLES + 1):
         w = (scales * rng.standard_normal(system.d)).astype(system.dtype)

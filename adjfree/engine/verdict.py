@@ -12,6 +12,7 @@ from adjfree.linalg.arrays import Array, epsilon, norm
 _SINGLE = 1e-10  # an eps above this is that of single precision
 # Rounding of a tenth of the residual changes its norm by 0.5%; more would hide a poor fit.
 _MOST_ROUNDING = 0.1
+_MOST_FLOOR = 1e-2  # of ‖b‖; a larger residual is no fit, even if rounding explains it
 ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 # A drift beyond this share of the residual, and this many roundings of b, is no rounding.
 _DRIFT_SHARE, _DRIFT_ROUNDINGS = 1e-3, 1e4
@@ -54,16 +55,21 @@ class Judge:
         return None
 
     def exhausted(self, column_norms: Array | None = None) -> Ending:
-        """The method can do no more. A gtol that the user did not set gives way to rounding."""
+        """The method can do no more. A gtol that the user did not set gives way to rounding.
+
+        `column_norms` come from a solve with the entries, whose x is no longer than need be.
+        """
         state = self.state
-        if state.limits.gtol_is_default and state.stationarity <= self.attainable_gtol(
-            column_norms
-        ):
-            return Ending(
-                Status.STATIONARY,
-                f"Evaluations are accurate to about {state.system.precision:.0e}, so gtol was "
-                f"taken as {state.stationarity:.0e}.",
-            )
+        accuracy = f"Evaluations are accurate to about {state.system.precision:.0e}"
+        if state.limits.gtol_is_default:
+            if state.stationarity <= self.attainable_gtol(column_norms):
+                detail = f"{accuracy}, so gtol was taken as {state.stationarity:.0e}."
+                return Ending(Status.STATIONARY, detail)
+            # The backward error is then within the precision: A x = b, as far as A is defined.
+            floor = 0.0 if column_norms is None else self._rounding(column_norms)
+            if state.fresh and state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm):
+                detail = f"{accuracy}, and the residual is no more than the rounding of A x."
+                return Ending(Status.STATIONARY, detail)
         return Ending(Status.STALLED, self._why_no_further())
 
     def optimal(self, optimality: float, default_tolerance: float) -> Ending | None:
@@ -85,14 +91,10 @@ class Judge:
         return Ending(proven[0]) if proven else ending
 
     def attainable_gtol(self, column_norms: Array | None = None) -> float:
-        """gtol, or if the user did not set it, at least the cosine that rounding explains.
-
-        That of A x goes by its terms, which may dwarf their sum.
-        """
+        """gtol, or if the user did not set it, at least the cosine that rounding explains."""
         state = self.state
         norms = columns.known_norms(state) if column_norms is None else column_norms
-        size = max(state.b_norm, 0.0 if norms is None else norm(norms * state.x))
-        share = state.system.precision * size / (state.residual_norm or 1.0)
+        share = self._rounding(norms) / (state.residual_norm or 1.0)
         gives_way = state.limits.gtol_is_default and share <= _MOST_ROUNDING
         return max(state.limits.gtol, ROUNDING_PEAK * share if gives_way else 0.0)
 
@@ -115,6 +117,12 @@ class Judge:
         """With a penalty that is not among the rows, a small residual proves nothing."""
         knowledge = self.state.system.knowledge
         return knowledge.needs_optimiser and knowledge.is_penalised
+
+    def _rounding(self, column_norms: Array | None) -> float:
+        """The error of A x. It goes by the terms, which may dwarf their sum."""
+        state = self.state
+        terms = 0.0 if column_norms is None else norm(column_norms * state.x)
+        return state.system.precision * max(state.b_norm, terms)
 
     def _statuses(self) -> list[Status]:
         """What the criterion says; it is asked only where it may fire, and once for each x."""

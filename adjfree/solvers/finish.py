@@ -32,6 +32,7 @@ _FAINT = 30  # a column with up to so many times its share of the errors does th
 _MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
 _CORNER_STEPS = 64  # of CGLS; at 0.1% noise or more, the residual has levelled off by then
 _AMPLIFIED = 3  # times the size that b suggests; a smaller x is not worth those steps
+_MOST_MARGIN = 0.02  # of the noise level; aiming lower would begin to fit the noise
 _HOPELESS_GROWTH = 10  # of x since the corner: nine tenths of it are then noise
 
 
@@ -66,6 +67,12 @@ def finish(
             corner.search_if_amplified(solution.x)
             if ending or solution.final:
                 return ending or _conclude(engine, used, solution, is_model)
+            if (
+                is_model
+                and state.limits.noise
+                and norm(right - used.apply(solution.x)) <= state.limits.noise
+            ):
+                return MODEL_AT_FAULT  # it has reached the noise level, and A has not
             if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
                 return Ending(Status.STALLED)
     finally:  # also if a budget ends the run
@@ -88,7 +95,7 @@ def _solutions(
         right,
         precision=state.system.precision,
         level=limits.level,
-        noise=limits.noise,
+        noise=limits.noise - (0 if model is None else _noise_margin(state, model.error)),
         gtol=limits.gtol,
         memory=memory,
         seconds_left=lambda: state.system.meter.seconds_left,
@@ -103,6 +110,11 @@ def _solutions(
     memory -= matrix.data.nbytes + matrix.indices.nbytes
     known = as_known(state, embedded(state.system, matrix))
     yield from _solutions(state, known, right, memory, None)
+
+
+def _noise_margin(state: RunState, error: float) -> float:
+    """How far below the noise level a model with this error must aim, for A to reach it too."""
+    return min(error * state.b_norm, _MOST_MARGIN * state.limits.noise)
 
 
 def _with_true_errors(state: RunState, known: KnownMatrix) -> KnownMatrix:

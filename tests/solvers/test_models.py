@@ -57,16 +57,19 @@ def test_an_almost_structured_operator_ends_at_the_true_solution(spoil):
     assert result.evaluations <= 1.5 * D + 50
 
 
-def test_the_verdict_does_not_rest_on_the_test_of_the_model(monkeypatch):
+@pytest.mark.parametrize("missed", [0.1, 1e-12], ids=["entry", "column"])
+def test_the_verdict_does_not_rest_on_the_test_of_the_model(monkeypatch, missed):
     from adjfree.learning.validation import Measurement
 
-    model, matrix = solve_banded().model, BANDED.copy()
-    matrix[7, 400] += 0.1
+    matrix = BANDED * (np.arange(D) != 400) if missed < 1e-6 else BANDED.copy()
+    model = solve_banded(matrix).model
+    matrix[7, 400] += missed
     passed = Measurement(0.0, exact=True)
     monkeypatch.setattr("adjfree.solvers.stages.learned.measure", lambda *_: passed)
     result = solve_banded(matrix, model=model)
+    norms = np.linalg.norm(matrix, axis=0)
     assert result.converged
-    assert relative_error(result.x, np.linalg.lstsq(matrix, B)[0]) < 1e-5
+    assert relative_error(norms * result.x, np.linalg.lstsq(matrix / norms, B)[0]) < 1e-5
 
 
 def test_an_operator_without_structure_pays_little_for_the_attempt():

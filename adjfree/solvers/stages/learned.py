@@ -23,6 +23,7 @@ from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_captur
 
 _USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
+_NEARLY_EXACT = 1e-4  # its solution then needs a correction or two, a guide an evaluation a step
 _GOOD_FOR_PENALTIES = 1e-2  # each correction against A then gains two digits
 _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter pass is cheaper
 
@@ -128,15 +129,16 @@ def _solve_on(
     """None if the model leads no further. `rival` is what a better one would cost."""
     state, system = engine.state, engine.state.system
     if system.knowledge.needs_optimiser:
-        is_usable = is_exact or error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
+        is_usable = error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
     else:
-        is_usable = is_exact and not model.is_live
-    if is_usable:
+        is_usable = error <= _NEARLY_EXACT and not model.is_live
+    if is_usable or (is_exact and not model.is_live):
         known, memory = known_from_model(state, model), state.model_room - model.nbytes
         ending = finish(engine, known, memory, origin(state), model=model)
-        return None if ending is MODEL_AT_FAULT else ending
-    if system.knowledge.needs_optimiser:
-        return None
+        if ending is not MODEL_AT_FAULT:
+            return ending
+    if system.knowledge.needs_optimiser or (is_usable and not state.limits.noise):
+        return None  # as a guide, it would lead no further than its own solution did
     terms = before_a_pass(state)._replace(patience=FEWEST_STEPS)
     if rival < terms.rival:
         ceiling = min(terms.ceiling, system.meter.count + max(rival, FEWEST_STEPS))
