@@ -40,7 +40,7 @@ class MeteredBox(BlackBox):
         pause: Callable[[], None] | None = None,
         journal: Path | None = None,
     ) -> None:
-        self.x_shape, self.b_shape = x_shape, meter.b_shape
+        self.x_shape, self.b_shape = x_shape or (1,), meter.b_shape or (1,)
         self.image_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
         self.precision = max(survey.precision, epsilon(survey.dtype))

@@ -11,7 +11,7 @@ from adjfree.core.structure import Structure
 from adjfree.learning.box import MeteredBox, Overspent
 from adjfree.learning.candidates import Candidate, name_of, names_to_test
 from adjfree.learning.model import Model
-from adjfree.learning.validation import MOST_EVALUATIONS, measure
+from adjfree.learning.validation import FEWEST_EVALUATIONS, measure
 
 _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and may be in vain
 _BARGAIN = 8  # evaluations; the remaining tests would cost more than they could save
@@ -59,7 +59,7 @@ class Search:
         self.step, self.expected = "tests", 0
         self._box, self._with_pass = box, with_pass
         self._is_chosen = structures != "auto"
-        self._can_pass = box.d + MOST_EVALUATIONS <= box.budget
+        self._can_pass = box.d + FEWEST_EVALUATIONS <= box.budget
         self._ceiling = box.spent + _PASS_SHARE * box.d
         self._candidates: list[Candidate] = []  # those that have been tested
         self._untested = self._enlist(structures, without)
@@ -171,7 +171,7 @@ class Search:
         assert structure is not None
         self.step, self.expected = candidate.name, box.spent + cost
         allowed = math.inf if self._is_chosen else allowed_for(cost)
-        allowed = min(allowed, self._allowance(candidate), box.budget - 2)  # two for the measuring
+        allowed = min(allowed, self._allowance(candidate), box.budget - FEWEST_EVALUATIONS)
         candidate.forecast = None
         with self._attempt(candidate, allowed):
             candidate.fits = candidate.fits or iter(structure.learn(box))

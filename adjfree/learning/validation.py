@@ -11,7 +11,8 @@ from adjfree.learning.box import MeteredBox
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm, real_type
 
-MOST_EVALUATIONS = 6  # three vectors, each of which may be repeated
+# Two or three vectors, each of which may be repeated.
+FEWEST_EVALUATIONS, MOST_EVALUATIONS = 2, 6
 _OTHER_SCALE = 0.7310586  # no power of two, so that every rounding falls differently
 _FAINT_SLACK = 8  # a faint column shares its rows, and so their rounding, with stronger ones
 _NOISES = 8  # a gap within this many times the measured rounding is rounding
@@ -30,6 +31,7 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
 
     The first gives the error. The second is scaled by the inverse column norms, so that a faint
     column counts as much as any. The third lies on the columns that the model holds to be zero.
+    If the budget ends before them, the model is kept, but not as an exact one.
     """
     if model.shape != (box.m, box.d):
         raise InputError(
@@ -42,11 +44,13 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
     vector = _draw(box, rng)
     image, gap = _compare(box, model, vector)
     error = norm(gap) / (norm(image) or norm(gap) or 1.0)
-    if not (error <= box.tolerance and _is_rounding(box, model, vector, image, gap, box.tolerance)):
+    if not error <= box.tolerance:
         return Measurement(error if math.isfinite(error) else math.inf, False)
+    if not _is_rounding(box, model, vector, image, gap, box.tolerance):
+        return Measurement(error, False)
     for scales in _column_scales(model):
         vector = (_draw(box, rng) * scales).astype(box.dtype, copy=False)
-        if not _is_rounding(
+        if box.meter.left < 1 or not _is_rounding(
             box, model, vector, *_compare(box, model, vector), _FAINT_SLACK * box.tolerance
         ):
             return Measurement(error, False)
@@ -84,6 +88,8 @@ def _is_rounding(
     missed = gaps > np.abs(image) / 2
     if is_small and not missed.any():
         return True
+    if box.meter.left < 1:
+        return False
     noise = _compare(box, model, _OTHER_SCALE * vector)[1] / _OTHER_SCALE - gap
     if not (is_small or _is_within(gap, _NOISES, noise)):
         return False

@@ -116,6 +116,18 @@ def test_the_default_memory_is_a_quarter_of_what_a_container_leaves(tmp_path, gr
     assert model_memory(tmp_path / "no groups") > 1e6
 
 
+def test_a_budget_that_ends_within_the_measuring_does_not_lose_the_model():
+    cropped = TEN[:300].dot  # it has zero columns, so the measuring takes three vectors
+    whole = adjfree.learn(cropped, 2000, structure="dense", rng=0)
+    cut = adjfree.learn(cropped, 2000, structure="dense", max_evals=whole.evaluations - 1, rng=0)
+    assert (whole.exact, cut.exact) == (True, False)
+    assert cut.error < 1e-15
+
+
+def test_a_single_number_may_be_the_image():
+    assert error_of(adjfree.learn(np.sum, 1000, rng=0), np.sum) < 1e-13
+
+
 def test_what_cannot_end_in_time_is_not_begun():
     def slow(x):
         time.sleep(0.002)
