@@ -47,7 +47,7 @@ def finish(
     """Solve for the shortest correction to `origin`, by default to the present x.
 
     If `known` stands for a `model`, its entries were inferred and not evaluated, so they prove
-    nothing.
+    nothing. Its `error` and `exact` must be as measured against this A.
     """
     state, is_model = engine.state, model is not None
     state.refresh()
@@ -66,7 +66,7 @@ def finish(
             ending = _propose(engine, used, start + solution.x, slack if solution.final else 1.0)
             corner.search_if_amplified(solution.x)
             if ending or solution.final:
-                return ending or _conclude(engine, used, solution, is_model)
+                return ending or _conclude(engine, used, solution, model)
             if (
                 is_model
                 and state.limits.noise
@@ -88,18 +88,22 @@ def _solutions(
     state: RunState, known: KnownMatrix, right: Array, memory: int, model: Model | None
 ) -> Iterator[tuple[KnownMatrix, Solution]]:
     """Each with the matrix that it is for: if an iteration on a model drags on, its entries."""
-    limits, known = state.limits, _with_true_errors(state, known)
+    limits, known = state.limits, _with_true_errors(state, known, model)
     has_entries_to_read = model is not None and model.matrix is None and not limits.noise
-    for solution in solutions(
-        known,
-        right,
-        precision=state.system.precision,
-        level=limits.level,
-        noise=limits.noise - (0 if model is None else _noise_margin(state, model.error)),
-        gtol=limits.gtol,
-        memory=memory,
-        seconds_left=lambda: state.system.meter.seconds_left,
-    ):
+
+    def solutions_of(known: KnownMatrix, memory: int) -> Iterator[Solution]:
+        return solutions(
+            known,
+            right,
+            precision=state.system.precision,
+            level=limits.level,
+            noise=limits.noise - (0 if model is None else _noise_margin(state, model.error)),
+            gtol=limits.gtol,
+            memory=memory,
+            seconds_left=lambda: state.system.meter.seconds_left,
+        )
+
+    for solution in solutions_of(known, memory):
         yield known, solution
         if model is not None and has_entries_to_read:
             has_entries_to_read = False
@@ -109,7 +113,9 @@ def _solutions(
         return
     memory -= matrix.data.nbytes + matrix.indices.nbytes
     known = as_known(state, embedded(state.system, matrix))
-    yield from _solutions(state, known, right, memory, None)
+    known = _with_true_errors(state, known, model)
+    for solution in solutions_of(known, memory):
+        yield known, solution
 
 
 def _noise_margin(state: RunState, error: float) -> float:
@@ -117,7 +123,7 @@ def _noise_margin(state: RunState, error: float) -> float:
     return min(error * state.b_norm, _MOST_MARGIN * state.limits.noise)
 
 
-def _with_true_errors(state: RunState, known: KnownMatrix) -> KnownMatrix:
+def _with_true_errors(state: RunState, known: KnownMatrix, model: Model | None) -> KnownMatrix:
     """Tell unknowns in small units from columns that are faint beside the errors of A.
 
     An FFT leaves errors of one size in all columns, and equilibration would blow them up. One
@@ -126,6 +132,8 @@ def _with_true_errors(state: RunState, known: KnownMatrix) -> KnownMatrix:
     system = state.system
     if system.matrix is not None or state.limits.noise or system.meter.left < 1:
         return known  # entries are exact, and the descent to a noise level does not equilibrate
+    if model is not None and not model.exact:
+        return known  # its own errors would pass for those of A
     if known.largest_norm <= _FAINT * known.least_norm:
         return known
     signs = np.random.default_rng(0).choice([-1, 1], system.d)
@@ -144,19 +152,22 @@ def _propose(engine: Engine, known: KnownMatrix, x: Array, slack: float) -> Endi
     return engine.judge.verdict() if is_promising and engine.offer(x, ceiling) else None
 
 
-def _conclude(engine: Engine, known: KnownMatrix, solution: Solution, is_model: bool) -> Ending:
+def _conclude(
+    engine: Engine, known: KnownMatrix, solution: Solution, model: Model | None
+) -> Ending:
     state, judge = engine.state, engine.judge
     if solution.resolve and (ending := _refine(engine, known, solution.resolve)):
         return ending
     cosine, gap = known.stationarity(state.residual), 0.0
     tolerance = judge.attainable_gtol(known.column_norms)
-    if is_model:
+    if model is not None:
         enough = max(tolerance - cosine, 0.0) or _MODEL_ROUNDINGS * state.system.precision
         gap = gradient.model_error_bound(state, known.apply, known.column_norms, enough)
     gradient.certify(state, cosine + gap)
     ending = judge.verdict() or judge.exhausted(known.column_norms)
     is_at_fault = gap > max(tolerance, _MODEL_ROUNDINGS * state.system.precision)
-    return MODEL_AT_FAULT if is_at_fault and not ending.status.converged else ending
+    is_at_fault |= model is not None and not model.exact
+    return MODEL_AT_FAULT if is_at_fault and ending.status is Status.STALLED else ending
 
 
 def _refine(engine: Engine, known: KnownMatrix, resolve: Callable[[Array], Array]) -> Ending | None:

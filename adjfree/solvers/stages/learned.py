@@ -1,5 +1,6 @@
 """Stages that solve on a model of A: the user's, or one that is learned now."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -59,8 +60,9 @@ class GivenModel(Stage):
             state.findings["model"] = model
         if not found.error < _USELESS:
             return HandOver()
-        ending = _solve_on(engine, model, found.error, found.exact, rival=model.evaluations)
-        return ending or HandOver()
+        measured = copy.copy(model)  # the user's own keeps its figures
+        measured.error, measured.exact = found.error, found.exact
+        return _solve_on(engine, measured, rival=model.evaluations) or HandOver()
 
 
 class Learn(Stage):
@@ -92,7 +94,7 @@ class Learn(Stage):
             state.remark(box.fault)
             if not model.is_live:
                 state.findings["model"] = model
-            if ending := _solve_on(engine, model, model.error, model.exact, search.next_cost):
+            if ending := _solve_on(engine, model, search.next_cost):
                 return ending
         state.task = None
         if search.best is None:
@@ -123,16 +125,14 @@ class OwnTranspose(Learn):
         return Search(box, "symmetric", with_pass=False)
 
 
-def _solve_on(
-    engine: Engine, model: Model, error: float, is_exact: bool, rival: float
-) -> Ending | None:
+def _solve_on(engine: Engine, model: Model, rival: float) -> Ending | None:
     """None if the model leads no further. `rival` is what a better one would cost."""
     state, system = engine.state, engine.state.system
     if system.knowledge.needs_optimiser:
-        is_usable = error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
+        is_usable = model.error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
     else:
-        is_usable = error <= _NEARLY_EXACT and not model.is_live
-    if is_usable or (is_exact and not model.is_live):
+        is_usable = model.error <= _NEARLY_EXACT and not model.is_live
+    if is_usable or (model.exact and not model.is_live):
         known, memory = known_from_model(state, model), state.model_room - model.nbytes
         ending = finish(engine, known, memory, origin(state), model=model)
         if ending is not MODEL_AT_FAULT:
