@@ -27,6 +27,8 @@ _STEPS_BEFORE_ORDERING = 200  # the forecast for a sparse factorisation itself c
 _INSTANT = 2e-3  # nominal seconds below which QR, the surest method, is not worth avoiding
 _LONGEST = 600.0  # nominal seconds: a factorisation cannot be interrupted, and shows no progress
 _VECTORS = 4  # pairs of an x and a b that LSMR or a refinement holds beside the factors
+_UNSCALED_STEPS = 500  # an ill-posed problem in sensible units is at its noise level by then
+_ROUNDING_COLUMN = 100  # in roundings of the longest column; a fainter one is not scaled up fully
 _NOISE_MARGIN = 1e-6  # land this share below the noise level, or 100 roundings if that is more
 
 
@@ -112,9 +114,23 @@ def _down_to_noise(problem: Problem, noise: float, clock: Clock) -> Iterator[Sol
     known = problem.known
     level = noise * (1 - max(_NOISE_MARGIN, 100 * epsilon(known.dtype)))
     iterates = cgls_iterates(known.apply, known.adjoint, problem.right, level)
-    for x, landed in islice(iterates, step_limit(known.shape)):
+    for steps, (x, landed) in enumerate(islice(iterates, step_limit(known.shape)), 1):
         if landed or clock.report_is_due():
             yield Solution(x.copy())
+        if steps == _UNSCALED_STEPS and not (landed or known.is_even):
+            yield from _scaled_down_to(problem, level)
+
+
+def _scaled_down_to(problem: Problem, level: float) -> Iterator[Solution]:
+    """CGLS on equilibrated columns, if that lands soon: then units made it slow, not smoothing."""
+    known = problem.known
+    scales = np.maximum(known.scales, _ROUNDING_COLUMN * problem.precision * known.largest_norm)
+    iterates = cgls_iterates(
+        lambda y: known.apply(y / scales), lambda r: known.adjoint(r) / scales, problem.right, level
+    )
+    for y, landed in islice(iterates, _UNSCALED_STEPS):
+        if landed:
+            yield Solution(y / scales)
 
 
 class _Iteration:

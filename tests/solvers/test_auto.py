@@ -177,3 +177,12 @@ def test_columns_that_are_only_the_rounding_of_an_fft_are_no_unknowns(solver):
     result = solve(masked, B[:70], 60, solver=solver, rng=0)
     assert result.converged
     assert relative_error(result.x, np.linalg.pinv(exact) @ B[:70]) < 1e-6
+
+
+def test_a_noise_level_is_reached_in_any_units():
+    rng = np.random.default_rng(0)
+    matrix, units = rng.standard_normal((600, 150)), 10 ** rng.uniform(-4, 4, 150)
+    truth, noise = rng.standard_normal(150), 0.1 * rng.standard_normal(600)
+    result = solve(matrix * units, matrix @ truth + noise, noise_level=np.linalg.norm(noise))
+    assert result.residual_norm == pytest.approx(np.linalg.norm(noise), rel=0.06)
+    assert relative_error(result.x * units, truth) < 0.02
