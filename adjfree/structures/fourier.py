@@ -94,7 +94,7 @@ class _Spectrum(View):
     """
 
     def __init__(self, box: BlackBox, grid: tuple[int, ...], axes: tuple[int, ...]) -> None:
-        super().__init__(box, grid)
+        super().__init__(box, grid, box.b_shape)
         self.axes, self._parts = axes, 1 if box.dtype.kind == "c" else 2
         self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
         self.batch, self.notes = max(box.batch // self._parts, 1), {}

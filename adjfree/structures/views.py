@@ -1,4 +1,4 @@
-"""The same operator, seen with x on another grid."""
+"""The same operator, seen with other shapes."""
 
 import math
 
@@ -9,8 +9,8 @@ from adjfree.linalg.arrays import Array
 class View(BlackBox):
     """Shares the evaluations, the sample and the notes of `box`."""
 
-    def __init__(self, box: BlackBox, grid: tuple[int, ...]) -> None:
-        self.box, self.x_shape, self.b_shape = box, grid, box.b_shape
+    def __init__(self, box: BlackBox, x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
+        self.box, self.x_shape, self.b_shape = box, x_shape, b_shape
         self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
         self.memory, self.batch, self.rng = box.memory, box.batch, box.rng
         self.notes, self.sample = box.notes, box.sample

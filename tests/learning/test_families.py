@@ -48,7 +48,7 @@ FAMILIES = {
     "rounding of an FFT": (lambda x: GAIN * blur_by_fft(x), SHAPE, "d", "local", 90),
     "rounding of an FFT, single": (lambda x: turn(blur_by_fft(x), 0), SHAPE, "f", "local", 90),
     "rounding of an FFT, crop": (lambda x: blur_by_fft(x)[9:40, 20:], SHAPE, "d", "local", 90),
-    "flat stencil": (lambda x: STENCIL(x.reshape(SHAPE)), (61 * 67,), "d", "sparse", 130),
+    "flat stencil": (lambda x: STENCIL(x.reshape(SHAPE)), (61 * 67,), "d", "local", 70),
     "flat warp": (lambda x: turn(x.reshape(60, 60)), (3600,), "d", "local", 50),
     "scattered": (TEN.dot, (4000,), "d", "sparse", 130),
     "scattered, single": (TEN.astype("f").dot, (4000,), "f", "sparse", 250),

@@ -11,13 +11,13 @@ from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structur
 from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Trial, best_edges
-from adjfree.structures.convolution.folding import folded
 from adjfree.structures.convolution.impulses import Plan, Reader
 from adjfree.structures.convolution.integrals import Integrated
 from adjfree.structures.convolution.layout import INTERIOR, Layout
 from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
+from adjfree.structures.folding import folded
 
 Pair = tuple[Array, Array]
 

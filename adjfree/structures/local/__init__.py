@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.structures.entries import SLAB, HeldAsEntries, entry_bytes, pack, vector_bytes
+from adjfree.structures.folding import folded
 from adjfree.structures.local.combs import comb_count, read_combs
 from adjfree.structures.local.widths import mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
@@ -43,16 +44,16 @@ class Local(HeldAsEntries):
 
     def forecast(self, box: BlackBox) -> Forecast | None:
         best = _plan(box)
-        for grid in hidden_grids(box):
-            if best is None or best.forecast.evaluations > _NARROW:
-                plans = filter(None, [best, _plan(View(box, grid))])
+        for grid in dict.fromkeys([folded(box).x_shape, *hidden_grids(box)]):
+            if grid != box.x_shape and (best is None or best.forecast.evaluations > _NARROW):
+                plans = filter(None, [best, _plan(View(box, grid, box.b_shape))])
                 best = min(plans, key=lambda plan: plan.forecast.evaluations, default=None)
         box.notes["local"] = best
         return None if best is None else best.forecast
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         _, grid, periods, is_compact = box.notes["local"]
-        box = View(box, grid)
+        box = View(box, grid, box.b_shape)
         windows = [_scan(box, axis, period, is_compact) for axis, period in enumerate(periods)]
         while comb_count(windows) <= box.left:
             matrix = read_combs(box, windows)

@@ -31,7 +31,7 @@ _SURPRISE = 4  # times the evaluations so far; a dearer round is offered as a re
 _RESCALED = 16  # a column that is raised by more had lost over a digit, and is read again
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
 # Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
-_BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 2
+_BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 1.3
 _MENDED_ENTRIES, _MENDED_ROWS = 3, 100  # what a model that is nearly whole is taken to lack
 
 

@@ -7,36 +7,23 @@ import numpy as np
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array
 from adjfree.structures.kronecker import divisors
+from adjfree.structures.views import View
 
 _INSIDE = 0.5371  # of the way through x: near the middle, but at the start of no likely row
 _BLANK = 0.25  # the least share of a row that the kernel must leave blank for rows to show
 _BY_CHANCE = 1e-6  # that a random mask, and not the kernel, has left those entries blank
 
 
-class Folded(BlackBox):
-    """The same operator with other shapes."""
-
-    def __init__(self, box: BlackBox, x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
-        self._box, self.x_shape, self.b_shape = box, x_shape, b_shape
-        self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
-        self.memory, self.batch, self.rng, self.notes = box.memory, box.batch, box.rng, box.notes
-        self.sample = box.sample
-
-    @property
-    def left(self) -> float:
-        return self._box.left
-
-    def evaluate(self, rows: Array) -> Array:
-        return self._box.evaluate(rows)
-
-    def pause(self) -> None:
-        self._box.pause()
-
-
 def folded(box: BlackBox) -> BlackBox:
     """The box in the shapes that make the image of an impulse a compact patch."""
     if len(box.x_shape) > 1:
         return box
+    if "shapes" not in box.notes:
+        box.notes["shapes"] = _shapes(box)
+    return View(box, *box.notes["shapes"])
+
+
+def _shapes(box: BlackBox) -> tuple[tuple[int, ...], tuple[int, ...]]:
     b_shape = box.b_shape
     if len(b_shape) == 1:
         impulse = np.zeros(box.d, box.dtype)
@@ -45,11 +32,11 @@ def folded(box: BlackBox) -> BlackBox:
         places = np.flatnonzero(sizes > box.tolerance * sizes.max())
         b_shape = _shape_around(places, box.m, masked=float(np.mean(box.sample[1] == 0)))
     if box.m == box.d:
-        return Folded(box, b_shape, b_shape)
+        return b_shape, b_shape
     if len(box.b_shape) == 1 and len(b_shape) == 2 and (widths := divisors(box.d)):
         width = min(widths, key=lambda each: abs(each - b_shape[1] * math.sqrt(box.d / box.m)))
-        return Folded(box, (box.d // width, width), b_shape)
-    return box
+        return (box.d // width, width), b_shape
+    return box.x_shape, box.b_shape
 
 
 def _shape_around(places: Array, size: int, masked: float) -> tuple[int, ...]:
