@@ -6,6 +6,7 @@ axes of length n cost about 3√n evaluations in place of 2n.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -17,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, norm, row_norms
+from adjfree.structures import entries
 from adjfree.structures.kronecker import along_axes
 from adjfree.structures.outer import OuterProduct, recognise
 
@@ -75,7 +77,7 @@ class Separable(Structure):
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> Array:
-        norms = [_column_norms(factor) for factor in _unpack(parameters)]
+        norms = [entries.column_norms(factor) for factor in _unpack(parameters)]
         return np.asarray(reduce(np.multiply.outer, norms)).ravel()
 
 
@@ -175,29 +177,14 @@ def _peak_bytes(box: BlackBox, base: OuterProduct) -> int:
 def _pack(base: OuterProduct, factors: list[Any]) -> Parameters:
     parameters = {"b_sizes": np.array(base.b_sizes), "b_order": np.array(base.b_order)}
     for at, factor in enumerate([base.scale * factors[0], *factors[1:]]):
-        parts = {"entries": factor}
-        if sparse.issparse(factor):
-            rows, columns = (entries := factor.tocoo()).coords
-            parts = {"entries": entries.data, "rows": rows, "columns": columns}
-        parameters |= {f"{name}{at}": array for name, array in parts.items()}
-    return parameters | {"shapes": np.array([factor.shape for factor in factors])}
+        parameters |= {f"{at}.{name}": array for name, array in entries.pack(factor).items()}
+    return parameters
 
 
 def _unpack(parameters: Parameters) -> list[Any]:
-    factors = []
-    for at, shape in enumerate(parameters["shapes"].tolist()):
-        entries = parameters[f"entries{at}"]
-        if f"rows{at}" in parameters:
-            places = parameters[f"rows{at}"], parameters[f"columns{at}"]
-            factors.append(sparse.csr_array((entries, places), shape=tuple(shape)))
-        else:
-            factors.append(entries.reshape(shape))
-    return factors
-
-
-def _column_norms(factor: Any) -> Array:
-    if not sparse.issparse(factor):
-        return row_norms(np.ascontiguousarray(factor.T))
-    norms = np.zeros(factor.shape[1])
-    np.hypot.at(norms, factor.indices, np.abs(factor.data))
-    return norms
+    factors: defaultdict[int, Parameters] = defaultdict(dict)
+    for key, array in parameters.items():
+        if "." in key:
+            at, name = key.split(".")
+            factors[int(at)][name] = array
+    return [entries.unpack(factors[at]) for at in range(len(factors))]

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import fft, ndimage, signal
 from skimage.transform import downscale_local_mean
 
-from adjfree import InputError
-from adjfree.api.learning import learn
-from adjfree.learning.model import Model
+from adjfree import InputError, Model, learn
+from adjfree.structures.convolution import Convolution
 from adjfree.structures.convolution.layout import EDGES, Axis, Layout
 from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
+from adjfree.testing import check_structure
 from tests.structures.literal import assert_is_the_matrix, matrix_of
 
 RNG = np.random.default_rng(0)
@@ -46,6 +46,7 @@ EXACT = {
     "twice the domain": (lambda x: signal.fftconvolve(x, WHOLE, "same")[::2], SHAPE),
     "circular": (lambda x: circular(x)[::3, ::2], SHAPE),
     "circular, listed": (lambda x: circular(x)[MASK], SHAPE),
+    "reversed": (lambda x: signal.correlate(KERNEL, x)[::2], SHAPE),
     "masked": (lambda x: blur(x) * MASK, SHAPE),
     "a hole in the middle": (lambda x: blur(x) * HOLE, SHAPE),
     "a derivative, listed": (lambda x: ndimage.gaussian_laplace(x, 1)[MASK], SHAPE),
@@ -184,3 +185,7 @@ def test_a_saved_model_has_the_same_products(tmp_path):
     model, x = learned(*EXACT["colours, listed"]), RNG.standard_normal(BAYER.size)
     model.save(tmp_path / "model.npz")
     assert_allclose(Model.load(tmp_path / "model.npz") @ x, model @ x, rtol=0, atol=0)
+
+
+def test_it_keeps_the_contract_of_structures():
+    check_structure(Convolution())

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import fft, ndimage
 from skimage.transform import resize
 
-from adjfree import InputError
-from adjfree.api.learning import learn
-from adjfree.learning.model import Model
+from adjfree import InputError, Model, learn
+from adjfree.structures.separable import Separable
+from adjfree.testing import check_structure
 from tests.structures.literal import assert_is_the_matrix, matrix_of
 
 RNG = np.random.default_rng(0)
@@ -89,3 +89,7 @@ def test_a_faint_part_that_is_not_separable_leaves_an_inexact_model():
 def test_another_operator_is_refused_for_one_evaluation():
     with pytest.raises(InputError, match="separable: A is not of this kind"):
         learned(lambda x: ndimage.rotate(x, 20), SHAPE, max_evals=5)
+
+
+def test_it_keeps_the_contract_of_structures():
+    check_structure(Separable())

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from adjfree import InputError
-from adjfree.api.learning import learn
+from adjfree import InputError, learn
+from adjfree.structures.symmetric import Symmetric
+from adjfree.testing import check_structure
 from tests.structures.literal import assert_is_the_matrix
 
 REAL, IMAGINARY = np.random.default_rng(0).standard_normal((2, 300, 300))
@@ -44,3 +45,7 @@ def test_it_cannot_be_saved(tmp_path):
     with pytest.raises(InputError, match="is A itself"):
         learned(MATRICES["real"]).save(tmp_path / "model.npz")
     assert not list(tmp_path.iterdir())
+
+
+def test_it_keeps_the_contract_of_structures():
+    check_structure(Symmetric())

@@ -49,7 +49,7 @@ class Layout:
         The axes of x along which it runs. The others together are the input channels.
     picks
         For each entry of b, its flat index in the grid, or −1 if it is masked. This expresses
-        channels that come last, and upsampling, whose phases are channels of the grid.
+        channels that come last, reversed axes, and upsampling, whose phases are channels.
         None if b is the grid itself.
     """
 

@@ -53,7 +53,7 @@ class ShiftTest:
         for shift in dict.fromkeys(_shifts(self._box.x_shape, self._b_shape)):
             moved = self._shifted(shift)
             echo = self._displacement(moved)
-            if min(echo) < 0 or np.count_nonzero(echo) != np.count_nonzero(shift):
+            if np.count_nonzero(echo) != np.count_nonzero(shift):
                 continue
             if (share := self._agreement(moved, echo)) >= least_share:
                 return self._shortest_period(shift, echo, share)
@@ -86,8 +86,7 @@ class ShiftTest:
 
     def _agreement(self, moved: Array, echo: Shift) -> float:
         """The share of equal entries, of those that neither a mask nor the margin makes zero."""
-        before = self.image[tuple(slice(-step or None) for step in echo)]
-        after = moved[tuple(slice(step, None) for step in echo)]
+        before, after = self.image[_filled([-step for step in echo])], moved[_filled(echo)]
         present = (np.abs(before) > self._slack) & (np.abs(after) > self._slack)
         equal = present & (np.abs(before - after) <= self._slack)
         return int(equal.sum()) / max(int(present.sum()), 1)
@@ -114,6 +113,11 @@ def may_be_grid(box: BlackBox) -> bool:
     sizes = sorted(box.x_shape[at] for at in long_axes(box.x_shape))
     needed = len(sizes) - (len(sizes) > 1 and sizes[0] <= MOST_CHANNELS)
     return needed > 0 and (len(box.b_shape) >= needed or box.m == box.d)
+
+
+def _filled(steps: Sequence[int]) -> tuple[slice, ...]:
+    """The entries that a shift by these steps fills."""
+    return tuple(slice(step, None) if step >= 0 else slice(step) for step in steps)
 
 
 def _shifts(x_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> Iterator[Shift]:
@@ -157,6 +161,7 @@ def _layout(
     x_shape: tuple[int, ...], b_shape: tuple[int, ...], strides: list[int], phases: list[int]
 ) -> Layout:
     """A shift of x by `strides` shifts b by `phases`. Both are zero along channels."""
+    directions, phases = [-1 if step < 0 else 1 for step in phases], list(map(abs, phases))
     x_axes, b_axes = (np.flatnonzero(steps).tolist() for steps in (strides, phases))
     axes = tuple(
         Axis(x_shape[at], -(-b_shape[b_at] // phases[b_at]), strides[at])
@@ -165,7 +170,8 @@ def _layout(
     channel, cell, outputs, cells = np.zeros((), int), np.zeros((), int), 1, 1
     for at, size in enumerate(b_shape):
         period = phases[at] or size
-        sample, phase = np.divmod(lying_along(at, np.arange(size), len(b_shape)), period)
+        places = lying_along(at, np.arange(size)[:: directions[at]], len(b_shape))
+        sample, phase = np.divmod(places, period)
         channel, outputs = channel * period + phase, outputs * period
         cell, cells = cell * -(-size // period) + sample, cells * -(-size // period)
     picks = (channel * cells + cell).ravel()
