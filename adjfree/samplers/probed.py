@@ -15,13 +15,14 @@ from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.engine import columns, gradient, passes
+from adjfree.engine import columns, passes
 from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.engine.window import Window
 from adjfree.kernels.normal import standard_normal
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
+from adjfree.samplers import conditioning
 
 _SQUARES = 8  # k×k arrays alive at once, LAPACK's work space for an SVD included
 _VECTORS = 3  # of length d beside the blocks: the gradient, the norms and the scales
@@ -59,7 +60,7 @@ class PaidColumns(NamedTuple):
     """The leading columns of A, which another stage has evaluated."""
 
     norms: Array
-    adjoint: Callable[[Array], Array]  # from rows to rows
+    adjoint: Callable[[Array], Array]
     release: Callable[[], None]
 
 
@@ -110,9 +111,8 @@ class ProbedDirections(Sampler):
         """Start the first pass behind these columns."""
         width, done, seed = self.width_for(state), len(paid.norms), _new_seed(state)
         head = np.empty((width, done), state.system.dtype)
-        for start in range(0, width, state.chunk):
-            part = range(start, min(start + state.chunk, width))
-            head[part] = paid.adjoint(_start_rows(state, seed, part))
+        for index in range(width):
+            head[index] = paid.adjoint(_start_row(state, seed, index))
         paid.release()
         block = state.record(Block)
         self._begin_pass(state, block, seed)
@@ -122,6 +122,8 @@ class ProbedDirections(Sampler):
 
     def _begin_pass(self, state: RunState, block: Block, seed: int | None = None) -> None:
         system, last = state.system, state.record(Window).hand_over()
+        if last is not None:
+            conditioning.note_directions(state, last.directions)
         # Once half of the block is used up, new random rows are worth more than its past.
         if last is not None and len(block.W) and 2 * last.rows > block.width:
             block.P, block.Y = last.directions, last.images
@@ -131,7 +133,9 @@ class ProbedDirections(Sampler):
             block.width, seed = self.width_for(state), _new_seed(state) if seed is None else seed
             is_complete = block.width == min(system.m, system.d)
             block.is_rough = bool(state.limits.noise) and block.width > 1 and not is_complete
-            block.Y = _start_rows(state, seed, range(block.width))
+            block.Y = np.empty((block.width, system.m), system.dtype)
+            for index, row in enumerate(block.Y):
+                row[:] = _start_row(state, seed, index)
         block.Z = np.zeros((len(block.Y), system.d), system.dtype)
         block.gradient = np.zeros(system.d, system.dtype)
         if columns.known_norms(state, exact=True) is None:
@@ -143,8 +147,8 @@ class ProbedDirections(Sampler):
         if block.norms is not None:
             norms = columns.remember_norms(state, block.norms, exact=True)
             block.scales, block.norms = self._scales(state, norms), None
-        if columns.known_norms(state, exact=True) is not None:
-            gradient.certify(state, gradient.cosine_bound(state, block.gradient))
+        if (known := columns.known_norms(state, exact=True)) is not None:
+            conditioning.certify_if_telling(state, block.gradient, known)
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:
         return columns.equilibrating_scales(norms) if self.scale and norms.any() else None
@@ -173,23 +177,16 @@ def _new_seed(state: RunState) -> int:
     return int(state.rng.integers(1 << 62))
 
 
-def _start_rows(state: RunState, seed: int, indices: range) -> Array:
+def _start_row(state: RunState, seed: int, index: int) -> Array:
     """The residual, then random rows; each can be made on its own."""
-    rows = np.empty((len(indices), state.system.m), state.system.dtype)
-    for index, row in zip(indices, rows, strict=True):
-        if index == 0:
-            row[:] = _unit_residual(state)
-        else:
-            row[:] = standard_normal(np.random.default_rng([seed, index]), 1, len(row))
-    return rows
-
-
-def _unit_residual(state: RunState) -> Array:
-    return divided(state.residual, state.residual_norm or 1.0)
+    if index == 0:
+        return divided(state.residual, state.residual_norm or 1.0)
+    rows = standard_normal(np.random.default_rng([seed, index]), 1, state.system.m)
+    return rows.reshape(-1).astype(state.system.dtype, copy=False)
 
 
 def _run_pass(state: RunState, block: Block) -> None:
-    unit = _unit_residual(state)
+    unit = _start_row(state, 0, 0)
     for indices in passes.chunks(state, block):
         images = state.system.columns(indices)
         part = slice(block.column, block.column + len(indices))
@@ -224,7 +221,7 @@ def _next_directions(state: RunState, block: Block) -> Array:
         products *= scales
     if not len(previous):
         block.levels = 1 / np.maximum(row_norms(products), np.finfo(float).tiny)
-        directions = _set_basis(state, block, products).copy()
+        directions = _set_basis(state, block, products, is_first=True).copy()
     else:
         if scales is not None:
             previous /= scales
@@ -243,7 +240,7 @@ def _next_directions(state: RunState, block: Block) -> Array:
     return directions
 
 
-def _set_basis(state: RunState, block: Block, rows: Array) -> Array:
+def _set_basis(state: RunState, block: Block, rows: Array, *, is_first: bool = False) -> Array:
     """Orthonormalise the rows as W, without those that have shrunk to rounding.
 
     Scaling such a row up would bring in the null space of A, and x would not be the shortest.
@@ -252,5 +249,7 @@ def _set_basis(state: RunState, block: Block, rows: Array) -> Array:
     levels = block.levels * np.abs(triangle.diagonal())
     sound = levels > state.system.precision**_SOUND_DIGITS
     rank = len(sound) if sound.all() else max(1, int(sound.argmin()))
+    if is_first and rank < len(levels):
+        conditioning.note_lost_row(state, levels[rank])
     block.W, block.levels = basis[:rank], np.minimum(levels[:rank], 1)
     return block.W

@@ -63,4 +63,4 @@ def paid_columns(state: RunState, last: Array) -> PaidColumns:
         held.clear()
         store.release()
 
-    return PaidColumns(norms, lambda ys: np.array([adjoint(y) for y in ys]), release)
+    return PaidColumns(norms, adjoint, release)

@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.memory import BASE_PAIRS
 from adjfree.engine.solver import Method
+from adjfree.engine.state import RunState
 from adjfree.engine.system import System
-from adjfree.samplers.complete import CompleteIfPossible
-from adjfree.samplers.probed import ProbedDirections, row_bytes
+from adjfree.samplers.probed import Block, ProbedDirections, row_bytes
+from adjfree.solvers import captured
+from adjfree.solvers.columns import KeptColumns
 from adjfree.steps.subspace import SubspaceStep
 
 
@@ -21,7 +24,8 @@ class Probe(Method):
 
     `width` is by default what `memory` holds. `scale` divides the columns by their norms, which
     often saves passes but gives up the solution of least norm. With neither, a block that would
-    span every direction takes its step from the columns of the pass, at half the evaluations.
+    span every direction gives way to the columns themselves, which fit in its place: they span as
+    much, and the pass has evaluated them already.
     """
 
     width: int | None = None
@@ -36,10 +40,23 @@ class Probe(Method):
         return ProbedDirections(self.width, self.scale), SubspaceStep(window=0)
 
     def run(self, engine: Engine, sampler: Sampler, step: StepRule | None) -> Ending:
-        if self != Probe() or step is not None:
+        state = engine.state
+        if self != Probe() or step is not None or not _keeps_the_columns(state):
             return super().run(engine, sampler, step)
-        engine.state.begin(self.name)
-        return engine.iterate(CompleteIfPossible(), SubspaceStep(window=0))
+        state.begin(self.name)
+        if state.find(KeptColumns) is None and (ending := engine.review()):
+            return ending
+        if captured.collect(state) is not None:  # only if it was resumed with less memory
+            return Ending(Status.OUT_OF_MEMORY)
+        return captured.solve(engine)
 
     def least_memory(self, system: System) -> int:
         return BASE_PAIRS * system.pair_bytes + 2 * row_bytes(system)
+
+
+def _keeps_the_columns(state: RunState) -> bool:
+    """Whether a block would span every direction. A resumed run goes on as it began."""
+    if state.find(Block) is not None:
+        return False
+    width = ProbedDirections().width_for(state)
+    return state.find(KeptColumns) is not None or width == min(state.system.m, state.dim)

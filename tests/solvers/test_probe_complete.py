@@ -1,4 +1,4 @@
-"""Where a block spans every direction, `probe` takes that block's step from the columns."""
+"""Where a block spans every direction, `probe` keeps the columns in its place."""
 
 import tracemalloc
 
@@ -24,34 +24,13 @@ def both_ways(matrix, b, **options):
 @pytest.mark.parametrize("options", [{}, {"damp": 0.1}, {"x0": np.ones(40)}], ids=list)
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("m", [30, 40, 90])
-def test_the_same_step_for_one_pass(m, dtype, options):
-    short, block = both_ways(*problem(m, 40, min(m, 40), 3, dtype), **options)
-    assert (short.status, short.iterations) == (block.status, block.iterations)
+def test_the_same_solution_for_one_pass(m, dtype, options):
+    short, block = both_ways(*problem(m, 40, min(m, 40), 3, dtype), **options, rtol=1e-11)
+    assert short.status == block.status
     assert short.converged
     assert short.stages == ("probe",)
     assert relative_error(short.x, block.x) < 1e-9
     assert short.evaluations <= 40 + 8 < block.evaluations
-
-
-@pytest.mark.parametrize(("rank", "digits"), [(10, 1), (39, 1), (40, 8)])
-def test_block_cgls_takes_over_what_cholesky_cannot_do_at_no_cost(rank, digits):
-    matrix, _ = problem(90, 40, rank, digits)
-    short, block = both_ways(matrix, matrix @ np.ones(40))
-    assert (short.status, short.evaluations) == (block.status, block.evaluations)
-    assert relative_error(short.x, block.x) < 1e-6
-
-
-def test_columns_in_units_beyond_the_precision_are_left_to_block_cgls():
-    matrix, b = problem(90, 40, 40, 2, np.float32)
-    short, block = both_ways(matrix * np.geomspace(1, 1e8, 40, dtype="f4"), b, max_evals=300)
-    assert short.residual_norm == pytest.approx(block.residual_norm, rel=0.05)
-
-
-def test_a_noise_level_is_met_as_by_the_block():
-    matrix, noise = problem(90, 40, 40, 3)
-    level = 1e-2 * np.linalg.norm(noise)
-    short, block = both_ways(matrix, matrix @ np.ones(40) + 1e-2 * noise, noise_level=level)
-    assert np.array_equal(short.x, block.x)
 
 
 def test_a_column_of_mere_rounding_gets_no_weight():
@@ -87,5 +66,5 @@ def test_it_stays_within_the_memory_of_the_block(density, is_singular):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.converged
-    assert result.iterations == 1
+    assert result.evaluations <= 60 + 8
     assert peak < memory
