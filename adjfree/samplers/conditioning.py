@@ -31,10 +31,9 @@ def note_directions(state: RunState, directions: Array) -> None:
         _note(state, max(norm(norms * row) for row in directions))
 
 
-def note_lost_row(state: RunState, level: float) -> None:
-    """A random row of the range of Aᴴ kept only this share of itself beside the rows before it."""
-    if level > _NULL_SPACE * state.system.precision:
-        _note(state, 1 / level)
+def note_lost_rows(state: RunState, levels: Array) -> None:
+    """Random rows of the range of Aᴴ kept only these shares beside the rows before them."""
+    _note(state, 1 / levels[levels > _NULL_SPACE * state.system.precision].min(initial=np.inf))
 
 
 def certify_if_telling(state: RunState, descent: Array, norms: Array) -> None:

@@ -249,7 +249,7 @@ def _set_basis(state: RunState, block: Block, rows: Array, *, is_first: bool = F
     levels = block.levels * np.abs(triangle.diagonal())
     sound = levels > state.system.precision**_SOUND_DIGITS
     rank = len(sound) if sound.all() else max(1, int(sound.argmin()))
-    if is_first and rank < len(levels):
-        conditioning.note_lost_row(state, levels[rank])
+    if is_first:
+        conditioning.note_lost_rows(state, levels[rank:])
     block.W, block.levels = basis[:rank], np.minimum(levels[:rank], 1)
     return block.W
