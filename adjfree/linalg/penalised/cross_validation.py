@@ -24,10 +24,11 @@ _FLAT = 1e-3  # a score that falls by less has reached its limit
 _PROBED_DATA = 4000  # probes times data; so many fix the degrees of freedom to 2% of m
 _MOST_PROBES = 8  # each costs a solve
 _NUDGE = 0.3  # of the residual: above the error of a rough solve, yet adds a mere 4% to the noise
+_SEED = 0x9E3779B9  # the same data get the same strength; no user's noise has this seed
 _BLIND = 1e-12  # a row with this share of the whole image and of b is empty
 
 
-def cross_validate(path: Path, rng: np.random.Generator) -> Generator[None, None, None]:
+def cross_validate(path: Path) -> Generator[None, None, None]:
     """Move `path` to the strength of robust generalised cross-validation (Lukas, 2006).
 
     For H, the derivative of A x by b, the score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain
@@ -41,7 +42,7 @@ def cross_validate(path: Path, rng: np.random.Generator) -> Generator[None, None
     If no strength predicts b better than x = 0 does, the penalty does not suit x. Then the choice
     is the weakest that does not amplify the noise.
     """
-    grid = _Grid(path, rng)
+    grid = _Grid(path)
     first = yield from grid.descend()
     yield from grid.ascend(first)
     if grid.fallback is not None and grid.is_clueless:
@@ -65,7 +66,7 @@ class _Response(NamedTuple):
 class _Grid:
     """The strengths first·_RATIO^index that have been scored."""
 
-    def __init__(self, path: Path, rng: np.random.Generator) -> None:
+    def __init__(self, path: Path) -> None:
         self.path, problem = path, path.problem
         self.best, self.least = 0, math.inf
         self.fallback: tuple[float, Point] | None = None
@@ -76,6 +77,7 @@ class _Grid:
         self.m = max(int(rows.sum()), 1)
         self._rise = 1 + _RISE / math.sqrt(self.m)
         probes = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
+        rng = np.random.default_rng(_SEED)
         self._probes = rng.choice([-1.0, 1.0], (probes, problem.A.m)) * rows
         self._slopes = np.zeros((probes, problem.A.d))  # of x along each probe, as last seen
         pulled = norm(problem.A.adjoint(problem.b))

@@ -55,7 +55,8 @@ def minimise(problem: Problem, start: Point, goal: Goal) -> Iterator[Point]:
     they fit and once the iterations have cost as much.
     """
     best, d = problem.assess(start.x, start.dual), problem.A.d
-    if goal.gentle or not goal.is_small(d):
+    is_solved = not best.optimality and math.isinf(goal.steps)  # a trial wants the factors anyway
+    if goal.gentle or is_solved or not goal.is_small(d):
         switch = _steps_worth_factorising(problem) if goal.allows_dense(d) else math.inf
         switch = max(switch, _PATIENCE) if goal.gentle else switch
         best = dataclasses.replace(best, stiffness=start.stiffness)

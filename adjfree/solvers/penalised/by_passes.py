@@ -8,7 +8,8 @@ from adjfree.engine import outlook, passes
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
-from adjfree.linalg.arrays import Array
+from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.penalised.minimise import STRIDE
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.penalised.finish import correct, products
@@ -33,9 +34,9 @@ def finish_by_passes(engine: Engine) -> Ending:
             pulled[indices] = system.weighed(system.data_columns(indices)).conj() @ vectors
         return pulled
 
-    model = state.findings.get("model")
-    if model is not None and model.error <= _USEFUL:
-        matrix = products(state, known_from_model(state, model))
+    model = state.findings.get("model", state.learning.model)
+    if model is not None and _is_useful(state, known := known_from_model(state, model)):
+        matrix = products(state, known)
         optimiser = Optimiser(engine, matrix, state.model_room - model.nbytes, STRIDE)
         ending = correct(optimiser, transpose=transpose)
         if ending.status is not Status.STALLED or optimiser.misses_level:
@@ -49,6 +50,12 @@ def finish_by_passes(engine: Engine) -> Ending:
         dtype=system.dtype,
     )
     return correct(Optimiser(engine, operator, state.model_room, stride=1))
+
+
+def _is_useful(state: RunState, model: KnownMatrix) -> bool:
+    probe = state.rng.standard_normal(state.dim).astype(state.system.dtype)
+    image = state.system.apply(probe)
+    return norm(model.apply(probe) - image) <= _USEFUL * norm(image)
 
 
 def _forecast(state: RunState) -> str:

@@ -1,6 +1,7 @@
 """Optimising on a known matrix, while the run follows along without an evaluation."""
 
 import dataclasses
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -21,6 +22,7 @@ from adjfree.linalg.penalised.problem import Point
 from adjfree.linalg.penalised.scaled import Scaled
 
 _SHARE_OF_GTOL = 0.8  # the rest is left for the difference between the matrix and A
+_APART = 5.0  # between nearer strengths the residual hardly falls anywhere
 _FINEST = 1e-9  # the aim if gtol is switched off; a first-order method hardly gets further
 
 
@@ -78,8 +80,8 @@ class Optimiser:
             residual = [self.scaled.outward_data(shown.residual)]
             residual += [-state.system.damp * x] if state.system.damp else []
             engine.jump(x, np.concatenate(residual).astype(x.dtype))
-            if not path.goal.is_small(len(shown.x)):  # a barrier's iterates trace no L-curve
-                overfitting.observe(state)
+            if path.problem.L is None and not path.goal.is_small(len(shown.x)):
+                overfitting.observe(state)  # only conjugate gradients trace an L-curve
             # Tolerances are left to the goal, so that a direct method can gain its last digits.
             is_asked = state.limits.opaque or state.iteration >= state.limits.maxiter
             if is_asked and (ending := engine.judge.verdict()):
@@ -103,14 +105,24 @@ class Optimiser:
             yield from path.begin()
         if self.seeks_level:
             self._is_chosen = yield from meet_level(path, state.limits.noise / self.scaled.b_unit)
+            self._trace_l_curve()
             if self._is_chosen:
                 return
             self.seeks_level, self.misses_level = False, True
         if not self._is_chosen:
-            yield from cross_validate(path, state.rng)
+            yield from cross_validate(path)
             estimate.strength, estimate.curve = self._choice()
             self._is_chosen = True
         yield from path.settle()
+
+    def _trace_l_curve(self) -> None:
+        """Where the residual levels off tells whether `noise_level` has been misread."""
+        state, last = self.state, math.inf
+        curve = state.record(overfitting.LCurve)
+        for strength, residual in sorted(self.path.residuals.items(), reverse=True):
+            if curve.corner is None and strength <= last / _APART:
+                curve.add(0, residual * self.scaled.b_unit, norm(state.x), state.b_norm)
+                last = strength
 
     def _publish_choice(self) -> None:
         """As it stands, so that the result has it however the run ends."""
