@@ -13,6 +13,7 @@ from adjfree.linalg.penalised.problem import Point, Problem
 _RELAXATION = 1.8  # anything below 2 converges, and near 2 in about half the iterations of 1
 _INNER_STEPS = 4  # the next iteration starts where these end, so more would be wasted
 _INNER_DECREASE = 0.1  # of the preconditioned square of the gradient; one step often achieves it
+_TEST_EVERY = 5  # iterations; the steps that are needed change slowly
 _FIRST_REVIEW = 10  # iterations; fewer tell nothing of the stiffness
 _REVIEW_GROWTH = 1.3  # ever rarer changes of the stiffness leave the method time to converge
 _GREATEST_CHANGE = 2.0  # a stiffness follows its noisy estimate by at most this factor a review
@@ -24,14 +25,14 @@ def admm(problem: Problem, start: Point, tolerance: float, stride: int) -> Itera
 
     The copies z = L x and w = x carry the penalty and the bounds (Boyd et al., 2011). Springs of
     the stiffness ρ and σ tie them to x, which takes a few conjugate gradient steps each time.
-    A stiffness follows the ratio of how far the multiplier and the copy have moved. Once the
-    duality gap is within the tolerance, ρ falls instead, which favours the gradient.
+    A stiffness follows the ratio of how far the multiplier and the copy have moved. A great ρ
+    closes the duality gap and a small one removes the gradient, so ρ falls once the gap is closed.
     """
     state = _Splitting(problem, start)
     steps, review = 0, _FIRST_REVIEW
     while True:
-        for _ in range(stride):
-            state.move_x()
+        for count in range(steps, steps + stride):
+            state.move_x(is_tested=count % _TEST_EVERY == 0)
             state.move_copies()
         steps += stride
         point = problem.assess(state.answer(), state.y)
@@ -62,10 +63,14 @@ class _Splitting:
         self.rho, self.sigma = start.stiffness or self._first_stiffness()
         self.box_shape = self._shape()
         self.row_shape = self.box_shape if problem.shrinks_x else 1.0
+        self._inner_steps = 1
         self._tighten()
 
-    def move_x(self) -> None:
-        """Towards the least of ½‖A x − b‖² and the energy of the springs."""
+    def move_x(self, *, is_tested: bool) -> None:
+        """Towards the least of ½‖A x − b‖² and the energy of the springs.
+
+        Testing the decrease costs a third of a step, so most calls take as many as the last test.
+        """
         A, L, damping = self.A, self.L, self.problem.damp**2
         rows, box = self.row_springs, self.box_springs
         gradient = self.gradient + L.adjoint(self.y + rows * (self.Lx - self.z))
@@ -74,7 +79,8 @@ class _Splitting:
         scaled = self.inverse(gradient)
         slope = first = gradient @ scaled
         direction = -scaled
-        for left in reversed(range(_INNER_STEPS if slope > 0 else 0)):
+        most = _INNER_STEPS if is_tested else self._inner_steps
+        for count in range(1, most + 1) if slope > 0 else ():
             image, rough = A.apply(direction), L.apply(direction)
             force, held = rows * rough, (box + damping) * direction
             length = slope / (image @ image + rough @ force + direction @ held)
@@ -82,11 +88,12 @@ class _Splitting:
             self.x += length * direction
             self.Lx += length * rough
             self.gradient += length * (change + damping * direction if damping else change)
-            if not left:
+            self._inner_steps = count if is_tested else most
+            if count == most:
                 return
             gradient += length * (change + L.adjoint(force) + held)
             scaled, previous = self.inverse(gradient), slope
-            if (slope := gradient @ scaled) <= _INNER_DECREASE * first:
+            if (slope := gradient @ scaled) <= _INNER_DECREASE * first * is_tested:
                 return
             direction = slope / previous * direction - scaled
 
@@ -107,7 +114,7 @@ class _Splitting:
         return self.w if self.is_bounded else self.x.copy()
 
     def retune(self, ratio: float | None) -> None:
-        """Move ρ towards `ratio` times itself, or else by its own rule, as σ is."""
+        """Move σ towards its balance, and ρ too unless it is to move towards `ratio` times itself."""
         y, z, nu, w = self._anchor
         if ratio is None:
             ratio = _imbalance(self.y - y, self.z - z, self.row_springs)

@@ -33,9 +33,11 @@ def preconditioner(
     if not plain.all() or np.log(plain).mean() <= np.log(cosine).mean():
         return jacobi(plain)
 
+    gains = (1 / cosine).astype(np.float32)  # a rough inverse needs no more, and is twice as fast
+
     def inverse(gradient: Array) -> Array:
-        waves = fft.dctn(gradient.reshape(A.grid), norm="ortho")
-        waves /= cosine
-        return np.ravel(fft.idctn(waves, norm="ortho", overwrite_x=True))
+        waves = fft.dctn(gradient.reshape(A.grid).astype(np.float32), overwrite_x=True)
+        waves *= gains
+        return np.asarray(fft.idctn(waves, overwrite_x=True), float).ravel()
 
     return inverse

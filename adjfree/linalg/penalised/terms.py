@@ -13,6 +13,7 @@ from adjfree.linalg.arrays import Array, norm
 
 _PROBES = 16  # an estimated column norm is then over twice too large with a chance of 1e-7
 _OVERESTIMATE = 2.0
+_THIN = 4  # entries a row; a copy by rows then takes a few vectors, and halves a product's time
 _SLAB_BYTES = 2**22  # columns are formed in slabs that stay in the cache
 _NEIGHBOURS = 3  # a spectrum is smooth, so the mean over so many frequencies an axis cuts its noise
 
@@ -35,6 +36,8 @@ class Term:
         self.is_explicit = not isinstance(matrix, LinearOperator)
         self._transpose = matrix.T if self.is_explicit else matrix.H
         self.m, self.d = (int(side) for side in matrix.shape)
+        if sparse.issparse(matrix) and matrix.nnz <= _THIN * max(self.m, self.d):
+            self._transpose = self._transpose.tocsr()
         pause()
         probe = np.random.default_rng(0).standard_normal(self.d)
         image = np.asarray(matrix @ probe, float)
