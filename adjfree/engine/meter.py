@@ -1,6 +1,7 @@
 """The one place where the operator is called: counted, within budget, and distrusted."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
 from typing import Any
@@ -13,6 +14,8 @@ from adjfree.core.operator import Explicit, Operator
 from adjfree.core.result import Status
 from adjfree.engine.signals import Signals
 from adjfree.linalg.arrays import Array, is_finite
+
+_PACES = 5  # so that a call or two that compile, or wait for a busy machine, spoil no forecast
 
 
 class Meter:
@@ -27,8 +30,8 @@ class Meter:
         self.max_evals: float = math.inf
         self.max_seconds = math.inf
         self.started = perf_counter()
-        self.pace = 0.0  # the seconds of an evaluation, in the latest of the fullest batches
-        self._fill = 0.0  # the share of the operator's concurrency that this batch used
+        self._paces: deque[float] = deque(maxlen=_PACES)  # in the latest of the fullest batches
+        self._fill = 0.0  # the share of the operator's concurrency that those batches used
         self._size = math.prod(b_shape)
         self._trusted = isinstance(operator, Explicit)
         self._seen: tuple[tuple[int, ...], Any] = (b_shape, None)  # of the last image checked
@@ -42,6 +45,11 @@ class Meter:
     @property
     def seconds_left(self) -> float:
         return self.max_seconds - self.seconds
+
+    @property
+    def pace(self) -> float:
+        """The seconds of an evaluation: the median of late, or 0 before the first."""
+        return sorted(self._paces)[(len(self._paces) - 1) // 2] if self._paces else 0.0
 
     @property
     def best_pace(self) -> float:
@@ -117,8 +125,11 @@ class Meter:
 
     def _note_pace(self, seconds: float, count: int) -> None:
         fill = min(count / self.operator.concurrency, 1.0)
+        if fill > self._fill:
+            self._paces.clear()
         if fill >= self._fill and count:
-            self.pace, self._fill = seconds / count, fill
+            self._paces.append(seconds / count)
+            self._fill = fill
 
     def _unit_vectors(self, indices: Array, dtype: np.dtype[Any]) -> Iterator[Array]:
         shape, dim = self._x_shape, self.operator.shape[1]

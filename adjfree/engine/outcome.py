@@ -96,7 +96,8 @@ def _message(state: RunState, ending: Ending) -> str:
         explanation = explanation.partition(";")[0] + "."  # a larger budget is no advice here
     elif ending.status in _BUDGETS:
         account = outlook.account(state)
-    sentences = [explanation, ending.detail, overfitting.warning(state), *account, *state.remarks]
+    warning = overfitting.warning(state, ending.status)
+    sentences = [explanation, ending.detail, warning, *account, *state.remarks]
     return " ".join(filter(None, sentences))
 
 

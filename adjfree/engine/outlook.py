@@ -7,6 +7,7 @@ from typing import NamedTuple
 from adjfree.engine.state import RunState
 
 _LONG_WAIT = 60.0  # seconds; a user who hears nothing for longer suspects a hang
+_LEVELLED_OFF = 1000  # times the work so far; a Krylov method that slow is near its least residual
 _UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 _log = logging.getLogger("adjfree")
 
@@ -23,12 +24,16 @@ def rest(state: RunState) -> Rest | None:
         return Rest(
             state.task.stop - meter.count, seconds_for(state, state.task.stop - meter.count)
         )
+    if state.system.damp or state.system.knowledge.is_penalised:
+        return None  # the run ends at a stationary point, far above the residual's tolerance
     earlier = [point for point in state.recorder.points if point[0] <= state.iteration / 2]
     if not (earlier and 0 < state.limits.level < state.residual_norm < earlier[-1][3]):
         return None
     _, evaluations, seconds, residual, _ = earlier[-1]
     gained = math.log(residual / state.residual_norm)
     times = math.log(state.residual_norm / state.limits.level) / gained if gained else math.inf
+    if _is_arithmetic(state) and times > _LEVELLED_OFF:
+        return None
     return Rest(times * (meter.count - evaluations), times * (meter.seconds - seconds))
 
 
@@ -65,11 +70,14 @@ def account(state: RunState) -> list[str]:
         place = f"{count - state.task.start:,} evaluations into {len(state.task):,}"
         sentences.append(f"The stage {state.stages[-1]} was {place}; the rest would take {price}.")
     else:
-        # On a known matrix the work is arithmetic, and an evaluation only secures an iterate.
-        is_arithmetic = state.stages[-1:] == ["direct"] or "model" in state.findings
-        price = f"about {duration(ahead.seconds)} more" if is_arithmetic else price
+        price = f"another {duration(max(ahead.seconds, 1))}" if _is_arithmetic(state) else price
         sentences.append(f"At the recent rate, the tolerance would take {price}.")
     return sentences
+
+
+def _is_arithmetic(state: RunState) -> bool:
+    """On a known matrix, an evaluation only secures an iterate."""
+    return state.stages[-1:] == ["direct"] or "model" in state.findings
 
 
 def cost(state: RunState, evaluations: float) -> str:

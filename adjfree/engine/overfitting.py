@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from adjfree.core.result import Status
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import norm
@@ -51,10 +52,10 @@ def is_fitting_noise(state: RunState, growth: float = _GROWTH) -> bool:
     return not is_regularised and corner is not None and norm(state.x) > growth * corner[1]
 
 
-def warning(state: RunState) -> str:
+def warning(state: RunState, status: Status) -> str:
     """For the result's message; empty if there is no cause."""
     corner = state.record(LCurve).corner
-    if _level_is_a_deviation(state):
+    if _level_is_a_deviation(state, is_at_floor=status in (Status.STATIONARY, Status.STALLED)):
         rows = math.prod(state.system.meter.b_shape)
         return (
             "noise_level looks like the standard deviation of one entry, but it is the norm of all "
@@ -70,9 +71,11 @@ def warning(state: RunState) -> str:
     return ""
 
 
-def _level_is_a_deviation(state: RunState) -> bool:
+def _level_is_a_deviation(state: RunState, *, is_at_floor: bool = False) -> bool:
     """Whether the residual has levelled off, or ended, where that reading of it would say."""
     corner, (low, high) = state.record(LCurve).corner, _LIKE_A_DEVIATION
+    if corner is None and not is_at_floor:
+        return False  # every slow run passes through that band
     floor = state.residual_norm if corner is None else corner[0]
     as_norm = _level_as_norm(state)
     return low * as_norm <= floor <= high * as_norm and floor > _FAR_ABOVE * state.limits.noise > 0

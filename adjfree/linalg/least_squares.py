@@ -118,11 +118,16 @@ def _down_to_noise(problem: Problem, noise: float, clock: Clock) -> Iterator[Sol
         if landed or clock.report_is_due():
             yield Solution(x.copy())
         if steps == _UNSCALED_STEPS and not (landed or known.is_even):
-            yield from _scaled_down_to(problem, level)
+            yield from _scaled_down_to(problem, level, clock, x)
 
 
-def _scaled_down_to(problem: Problem, level: float) -> Iterator[Solution]:
-    """CGLS on equilibrated columns, if that lands soon: then units made it slow, not smoothing."""
+def _scaled_down_to(
+    problem: Problem, level: float, clock: Clock, best: Array
+) -> Iterator[Solution]:
+    """CGLS on equilibrated columns, if that lands soon: then units made it slow, not smoothing.
+
+    Until it lands, `best` is the answer that a deadline must not cost.
+    """
     known = problem.known
     scales = np.maximum(known.scales, _ROUNDING_COLUMN * problem.precision * known.largest_norm)
     iterates = cgls_iterates(
@@ -131,6 +136,8 @@ def _scaled_down_to(problem: Problem, level: float) -> Iterator[Solution]:
     for y, landed in islice(iterates, _UNSCALED_STEPS):
         if landed:
             yield Solution(y / scales)
+        elif clock.report_is_due():
+            yield Solution(best.copy())
 
 
 class _Iteration:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from adjfree import Interrupted, solve
-from adjfree.engine import outlook
+from adjfree import FunctionOperator, Interrupted, solve
+from adjfree.engine import meter, outlook
 from tests.helpers import normal, relative_error, solve_black_box, with_spectrum
 
 RNG = np.random.default_rng(0)
@@ -135,3 +135,30 @@ def test_the_deviation_of_one_entry_is_told_from_the_norm():
     b, level = noisy(blur @ np.sin(np.linspace(0, 6, 100)), 0.01)
     message = solve(blur, b, noise_level=level / 10).message
     assert f"for 100 entries that would be {1.001 * level:.3g}" in message
+
+
+def test_a_slow_run_is_not_told_that_its_true_noise_level_is_a_deviation():
+    b, noise = noisy(TALL @ np.ones(100), 0.03)
+    result = solve(TALL, b, solver="rd", noise_level=noise, maxiter=200, rng=0)
+    assert 0.3 < result.residual_norm / (noise * np.sqrt(150)) < 1.5
+    assert "deviation" not in result.message
+
+
+def test_no_time_is_forecast_for_a_tolerance_that_damping_puts_out_of_reach():
+    result = solve(TALL, np.ones(150), solver="rd", damp=5.0, maxiter=300, rng=0)
+    assert "has fallen" in result.message
+    assert "would take" not in result.message
+
+
+def test_one_slow_call_does_not_spoil_the_forecasts(monkeypatch):
+    now, seconds = [0.0], iter([1.0, 1.0, 1.0, 500.0])
+    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+
+    def function(x):
+        now[0] += next(seconds)
+        return x
+
+    counted = meter.Meter(FunctionOperator(function, 2), (2,))
+    for _ in range(4):
+        counted.one(np.ones(2))
+    assert counted.pace == 1

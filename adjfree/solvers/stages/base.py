@@ -16,7 +16,7 @@ from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 
-_PACE_MARGIN = 2  # a forecast of time may be this far off, so only a clear miss rules a pass out
+_PACE_MARGIN = 1.25  # a forecast of time may be this far off; a pass that is cut short leaves no x
 
 
 class HandOver(NamedTuple):
