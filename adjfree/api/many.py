@@ -41,13 +41,14 @@ def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> l
     results: list[Result] = []
     for index, b in enumerate(sides):
         own = {name: values[index] for name, values in each.items()}
-        first = ModelFirst() if wants_model and not index else solver
+        first = ModelFirst() if wants_model else solver
         try:
             results.append(solve(A, b, *args, solver=first, **{**options, **own}))
         except (InputError, Interrupted) as error:
             error.add_note(f"This was at bs[{index}].")
             error.results = results  # type: ignore[union-attr]
             raise
+        wants_model &= not results[-1].stages  # a b that the start solves has taught nothing
         if results[-1].model is not None and solver.keeps_model:
             options["model"] = results[-1].model
     return results

@@ -54,15 +54,16 @@ class Judge:
             return Ending(Status.STALLED, "It is exactly zero.")
         return None
 
-    def exhausted(self, column_norms: Array | None = None) -> Ending:
+    def exhausted(self, column_norms: Array | None = None, blur: float = 0.0) -> Ending:
         """The method can do no more. A gtol that the user did not set gives way to rounding.
 
         `column_norms` come from a solve with the entries, whose x is no longer than need be.
+        `blur` is what rounding has added to the stationarity in the course of measuring it.
         """
         state = self.state
         accuracy = f"Evaluations are accurate to about {state.system.precision:.0e}"
         if state.limits.gtol_is_default:
-            if state.stationarity <= self.attainable_gtol(column_norms):
+            if state.stationarity <= self.attainable_gtol(column_norms) + blur:
                 detail = f"{accuracy}, so gtol was taken as {state.stationarity:.0e}."
                 return Ending(Status.STATIONARY, detail)
             # The backward error is then within the precision: A x = b, as far as A is defined.

@@ -98,6 +98,11 @@ class Model(LinearOperator):  # type: ignore[misc]
         facts = {name: getattr(self, name) for name in model_file.FACTS}
         model_file.write(Path(path), facts, self._parameters)
 
+    def _live_on(self, apply: Callable[[Array], Array]) -> "Model":
+        """A live model that calls `apply` in place of the operator that it was learned from."""
+        facts = {name: getattr(self, name) for name in model_file.FACTS}
+        return Model(family=self._family, parameters=self._parameters, apply=apply, **facts)
+
     @cached_property
     def matrix(self) -> Any:
         """The entries as an array or a sparse array, if that is how they are held; else None."""

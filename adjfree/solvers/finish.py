@@ -30,6 +30,7 @@ _AS_GOOD = 1.01  # a final solution is promised to 1%, and may replace an x that
 _AS_GOOD_AS_A_GUIDE = 2.0  # a guide may have gained this by fitting rounding errors
 _FAINT = 30  # a column with up to so many times its share of the errors does the rank no harm
 _MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
+_MOST_BLUR = 1e-4  # of a cosine by that rounding: single precision's, however imprecise A is
 _CORNER_STEPS = 64  # of CGLS; at 0.1% noise or more, the residual has levelled off by then
 _AMPLIFIED = 3  # times the size that b suggests; a smaller x is not worth those steps
 _MOST_MARGIN = 0.02  # of the noise level; aiming lower would begin to fit the noise
@@ -164,9 +165,10 @@ def _conclude(
         enough = max(tolerance - cosine, 0.0) or _MODEL_ROUNDINGS * state.system.precision
         gap = gradient.model_error_bound(state, known.apply, known.column_norms, enough)
     gradient.certify(state, cosine + gap)
-    ending = judge.verdict() or judge.exhausted(known.column_norms)
     is_at_fault = gap > max(tolerance, _MODEL_ROUNDINGS * state.system.precision)
     is_at_fault |= model is not None and not model.exact
+    blur = 0.0 if is_at_fault else min(gap, _MOST_BLUR)
+    ending = judge.verdict() or judge.exhausted(known.column_norms, blur)
     return MODEL_AT_FAULT if is_at_fault and ending.status is Status.STALLED else ending
 
 

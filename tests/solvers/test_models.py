@@ -184,3 +184,39 @@ def test_a_symmetric_operator_is_its_own_transpose_where_nothing_else_fits():
     result = solve_banded(matrix, B[:D], weights=weights)
     assert (result.status, result.stages, result.model) == ("residual", ("learn",), None)
     assert result.evaluations < D / 4
+
+
+def test_a_model_from_single_precision_still_belongs_to_its_operator():
+    model = adjfree.learn(lambda x: (BANDED @ x).astype(np.float32), D, rng=0)
+    result = solve_banded(model=model)
+    assert result.converged
+    assert "does not match" not in result.message
+
+
+def test_a_symmetric_model_is_held_to_this_operator_and_this_budget():
+    square = normal(np.random.default_rng(3), (210, 210))
+    function, b = Counted(square @ square.T / 210 + np.eye(210)), B[:210]
+    model = adjfree.learn(function, 210, structure="symmetric")
+    function.calls = 0
+    result = solve(function, b, 210, model=model, bounds=(0, None), max_evals=30)
+    assert result.evaluations == function.calls <= 30
+    assert "does not match" in solve(Counted(square), b, 210, model=model).message
+
+
+def test_solve_many_learns_at_the_first_b_that_needs_any_work():
+    easy = np.eye(D) + 0.1 * np.eye(D, k=1)
+    results = solve_many(Counted(easy), [np.zeros(D), B[:D], B[-D:]], D, rng=0)
+    assert [result.stages for result in results] == [(), ("learn",), ("model",)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rounding_of_a_model_in_single_precision_does_not_stall_a_fit(seed):
+    rng = np.random.default_rng(seed)
+    matrix = sparse.random_array((3000, 1500), density=3e-3, rng=rng, dtype=np.float32).tocsr()
+    units = np.where(np.arange(1500) == 700, 1e-3, 1).astype(np.float32)
+    b = normal(rng, 3000).astype(np.float32)
+    result = solve(lambda x: matrix @ (units * x), b, 1500, rng=seed)
+    assert (result.status, result.stages) == ("stationary", ("learn",))
+    double = matrix.astype(float)
+    best = sparse.linalg.lsqr(double, b.astype(float), atol=1e-10, btol=1e-10)[3]
+    assert np.linalg.norm(double @ (units * result.x) - b) <= 1.0001 * best

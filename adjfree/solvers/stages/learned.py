@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from adjfree.learning.box import MeteredBox
 from adjfree.learning.model import Model
 from adjfree.learning.search import Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
+from adjfree.linalg.arrays import epsilon
 from adjfree.solvers.finish import finish
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.stages import following
@@ -48,15 +49,22 @@ class GivenModel(Stage):
     def run(self, engine: Engine) -> Ending | HandOver:
         state, model = engine.state, engine.state.learning.model
         state.begin(self.key)
-        found = measure(_box(state), model)
-        if found.error > _CHANGED * max(model.error, state.system.precision) or (
-            model.exact and not found.exact
+        box = _box(state)
+        if model.is_live:  # its products are evaluations of this run's A, within this run's budget
+            model = model._live_on(box.apply)
+            state.learning = replace(state.learning, model=model)
+        found = measure(box, model)
+        precision = state.system.precision
+        # A model from single precision is no longer exact in double, though A is the same.
+        should_be_exact = model.exact and epsilon(model.dtype) <= precision
+        if found.error > _CHANGED * max(model.error, precision) or (
+            should_be_exact and not found.exact
         ):
             state.remark(
                 f"The model does not match A (its error is {found.error:.1e}): it belongs to "
                 "another operator, or A has changed."
             )
-        else:
+        elif not model.is_live:
             state.findings["model"] = model
         if not found.error < _USELESS:
             return HandOver()
