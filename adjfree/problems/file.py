@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.problems.base import Instance, Problem
+from adjfree.problems.notes import mask_gaps, with_notes
 from adjfree.problems.synthetic import generator
 
 
@@ -45,12 +44,6 @@ class FileProblem(Problem):
         else:
             truth = generator(self.seed).standard_normal(columns)
             b, origin = stored.matrix @ truth, "b from a planted normal solution"
-        if gaps := np.count_nonzero(np.isnan(b)):
-            b = np.ma.masked_invalid(b)
-            notes.append(f"It lacks {gaps:,} of {rows:,} values, which are left out of the fit.")
-        description = f"{_with_note(path.name, stored.note)}, {_with_note(origin, ' '.join(notes))}"
+        b = mask_gaps(b, notes)
+        description = f"{with_notes(path.name, stored.note)}, {with_notes(origin, *notes)}"
         return Instance(stored.matrix, b, description, truth=truth)
-
-
-def _with_note(subject: str, note: str) -> str:
-    return f"{subject} ({note})" if note else subject

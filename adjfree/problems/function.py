@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
 from adjfree.problems.base import Instance, Problem
 from adjfree.problems.named_function import NamedFunction
+from adjfree.problems.notes import mask_gaps, with_notes
 
 
 @dataclass(frozen=True)
@@ -37,15 +36,17 @@ class FunctionProblem(Problem):
 
     def build(self) -> Instance:
         notes: list[str] = []
-        b = read_values(self.rhs, self.rhs_variable, missing=self.missing, notes=notes)
-        x0 = read_values(self.x0, notes=notes) if self.x0 else None
+        b = _read_values(self.rhs, self.rhs_variable, missing=self.missing, notes=notes)
+        b = mask_gaps(b, notes)
+        about = [self.function, with_notes(f"b from {Path(self.rhs).name}", *notes)]
+        x0 = read_beside("x0", self.x0, about) if self.x0 else None
         shape = x0.shape if x0 is not None and self.x_shape is None else self.x_shape
         forward = NamedFunction(self.function)
         _ = forward.function  # a wrong name fails here, not in the solver or on a worker
         return Instance(
             forward,
-            np.ma.masked_invalid(b) if self.missing else b,
-            ", ".join([self.function, f"b from {Path(self.rhs).name}", *dict.fromkeys(notes)]),
+            b,
+            ", ".join(about),
             checks.shape("x_shape", shape),
             x0,
             guide=NamedFunction(self.guide).function if self.guide else None,
@@ -54,7 +55,16 @@ class FunctionProblem(Problem):
         )
 
 
-def read_values(path: str, variable: str | None = None, **options: Any) -> Array:
+def read_beside(role: str, path: str, about: list[str], *, infinite: bool = False) -> Array:
+    """An array other than b. If its reading needs a note, that is added to `about`."""
+    notes: list[str] = []
+    values = _read_values(path, infinite=infinite, notes=notes)
+    if notes:
+        about.append(with_notes(f"{role} from {Path(path).name}", *notes))
+    return values
+
+
+def _read_values(path: str, variable: str | None = None, **options: Any) -> Array:
     """`read_array`, but a single row or column is a vector in every format."""
     from adjfree.io.reading import read_array  # slow to import, and checking a config needs none
 

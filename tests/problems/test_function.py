@@ -74,3 +74,12 @@ def test_x0_stands_in_for_the_shape():
     assert (instance.x_shape, instance.b.shape) == ((3, 4), (4, 3))
     with pytest.raises(InputError, match="x_shape"):
         FunctionProblem("numpy:transpose", "b.npy")
+
+
+def test_the_description_says_what_was_left_out_of_each_file(tmp_path):
+    write(tmp_path / "b.csv", "1\nNA\n3\n")
+    write(tmp_path / "start.csv", "guess\n0\n0\n0\n")
+    instance = FunctionProblem("numpy:cumsum", "b.csv", x0="start.csv", missing=True).build()
+    assert instance.b.mask.tolist() == [False, True, False]
+    assert "b from b.csv (It lacks 1 of 3 values" in instance.description
+    assert "x0 from start.csv (The numbers start on line 2.)" in instance.description

@@ -15,7 +15,7 @@ from adjfree.core.errors import InputError
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
 from adjfree.problems.base import Instance, Problem
-from adjfree.problems.function import read_values
+from adjfree.problems.function import read_beside
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,9 @@ class Inputs:
 
 
 def read_inputs(job: Job) -> Inputs:
-    settings, notes = job.settings, list[str]()
-    weights = read_values(settings.weights, notes=notes) if settings.weights else None
-    bounds = settings.bounds and tuple(_bound(side, notes) for side in settings.bounds)
+    settings, about = job.settings, list[str]()
+    weights = read_beside("weights", settings.weights, about) if settings.weights else None
+    bounds = settings.bounds and tuple(_bound(side, about) for side in settings.bounds)
     instance = _build(job.problem, has_weights=weights is not None)
     data, noise = instance.b, instance.noise_level
     if weights is not None or np.ma.is_masked(data):
@@ -40,7 +40,7 @@ def read_inputs(job: Job) -> Inputs:
         data = factors * data.reshape(-1)
         if weights is not None and noise is not None:
             noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise
-    description = ", ".join(filter(None, [instance.description, *notes]))
+    description = ", ".join(filter(None, [instance.description, *about]))
     instance = dataclasses.replace(instance, noise_level=noise, description=description)
     model_file = Path(settings.model).expanduser().absolute() if settings.model else None
     keywords = {
@@ -80,8 +80,8 @@ def _build(problem: Problem, has_weights: bool) -> Instance:
     return instance
 
 
-def _bound(side: float | str | None, notes: list[str]) -> float | Array | None:
-    return read_values(side, infinite=True, notes=notes) if isinstance(side, str) else side
+def _bound(side: float | str | None, about: list[str]) -> float | Array | None:
+    return read_beside("a bound", side, about, infinite=True) if isinstance(side, str) else side
 
 
 def _matrix(source: PenaltyFile) -> Any:
