@@ -37,17 +37,18 @@ ROWS = {
     "`radon` 128², 90 angles": (partial(boxes.radon, 128, 90), 3000),
 }
 GROWTH = "bilinear warp 256²", "bilinear warp 1024²"
-# One row for each structure. The memory, in MB, is a few times what its model and its work need.
+# Rows of every structure, with a `memory` in MB of one to three times what the run needs.
 MEMORY = {
-    "bilinear warp 256²": 32,
+    "bilinear warp 256²": 20,
     "ten scattered entries a row, d = 20,000": 32,
-    "25×25 blur 512², FFT, stride 2": 64,
-    "recursive filter, 1,000,000": 320,
-    "cubic resize 256² to 100²": 8,
+    "25×25 blur 512², FFT, stride 2": 48,
+    "recursive filter, 1,000,000": 256,
+    "cubic resize 256² to 100²": 10,
     "masked FFT 256²": 32,
     "`radon` 64², 45 angles": 32,
 }
-PEER_COLUMNS = 8
+OVERRUN = 3  # targets, after which a run in little memory is given up: a pass would take hours
+PEER_COLUMNS = 8  # each takes the same time, so a few tell
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def measure(case):
     result, seconds = timed(solve, case, function, b, level)
     assert function.calls == result.evaluations
     ratio = error_ratio(case, result.x, b, level)  # first, as it builds what the transpose needs
-    _, by_lsmr = timed(lsmr, reference, b.ravel(), atol=0, btol=level / np.linalg.norm(b))
+    with np.errstate(over="ignore"):  # in float32, its estimate of the condition overflows
+        _, by_lsmr = timed(lsmr, reference, b.ravel(), atol=0, btol=level / np.linalg.norm(b))
     peer = peer_seconds(reference) + by_lsmr
     return Outcome(result, ratio, seconds, seconds / (function.seconds + by_lsmr), peer)
 
@@ -99,13 +101,15 @@ def structure(result):
     return result.model.structure + ("" if result.model.exact else ", inexact")
 
 
-def row(name, outcome):
-    result, target = outcome.result, ROWS[name][1]
+def row(name, result):
+    target = ROWS[name][1]
+    count = against(result.evaluations, target, digits=0) if result.converged else "**(miss)**"
+    return [name, structure(result), count, f"{target:,}"]
+
+
+def timed_row(name, outcome):
     return [
-        name,
-        structure(result),
-        against(result.evaluations, target, digits=0) if result.converged else "**(miss)**",
-        f"{target:,}",
+        *row(name, outcome.result),
         against(outcome.error_ratio, 1.2),
         f"{outcome.seconds:.1f}",
         against(outcome.time_ratio, 5, digits=1),
@@ -114,10 +118,12 @@ def row(name, outcome):
 
 
 def memory_row(name):
-    case, allowed = ROWS[name][0](), MEMORY[name] * 10**6
+    (make, target), allowed = ROWS[name], MEMORY[name] * 10**6
+    case = make()
     b, level = case.noisy_data()
-    result, used = peak(case.forward, b, case.truth.shape, noise_level=level, memory=allowed)
-    return [name, structure(result), result.status, MEMORY[name], against(used / allowed, 1.1)]
+    options = {"noise_level": level, "memory": allowed, "max_evals": OVERRUN * target}
+    result, used = peak(case.forward, b, case.truth.shape, **options)
+    return [*row(name, result), MEMORY[name], against(used / allowed, 1.1)]
 
 
 def attempt_row(x_shape, m):
@@ -137,8 +143,8 @@ def report():
     outcomes = {name: measure(make()) for name, (make, _) in ROWS.items()}
     small, large = (outcomes[name] for name in GROWTH)
     growth = (large.seconds / large.result.x.size) / (small.seconds / small.result.x.size)
-    header = ["Operator", "Model", "Evaluations", "target", "Error ÷ CGLS's", "Seconds"]
-    header += ["÷ reference", "PyLops, seconds"]
+    header = ["Operator", "Model", "Evaluations", "target"]
+    times = ["Error ÷ CGLS's", "Seconds", "÷ reference", "PyLops, seconds"]
     attempts = [((150,), 200), ((1000,), 1500), ((32, 32), 1500), ((20, 20, 3), 1500)]
     return f"""Each operator is a plain function from SciPy or scikit-image, with 1% noise and
 `noise_level`. The error's target is 1.2 times that of CGLS with the true transpose. The reference
@@ -146,13 +152,13 @@ for the time is the evaluations themselves plus SciPy's `lsmr` with the true tra
 is 5. The last column is PyLops' `tosparse`, projected from {PEER_COLUMNS} columns,
 plus that `lsmr`.
 
-{table(header, [row(name, outcome) for name, outcome in outcomes.items()])}
+{table(header + times, [timed_row(*each) for each in outcomes.items()])}
 
 From 256² to 1024², the warp's time per unknown grows by {growth:.2f}, where linear growth is 1.
 
 With `memory` stated, the peak by `tracemalloc`; the target is 1.1.
 
-{table(["Operator", "Model", "Status", "`memory`, MB", "Peak ÷ `memory`"], map(memory_row, MEMORY))}
+{table([*header, "`memory`, MB", "Peak ÷ `memory`"], map(memory_row, MEMORY))}
 
 What `auto` spends beyond `capture` on a normal random matrix, which has no structure. The target
 is 40 evaluations + 5% of a pass.

@@ -14,6 +14,7 @@ from adjfree.structures.convolution import Convolution
 from adjfree.structures.convolution.layout import EDGES, Axis, Layout
 from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.stencils import as_matrix
 from adjfree.testing import check_structure
 from tests.structures.literal import assert_is_the_matrix, matrix_of
 
@@ -141,13 +142,21 @@ def test_products_and_column_norms_are_those_of_a_literal_loop(seed, ndim, is_co
     y, x = map(rng.standard_normal, model.shape)
     assert_allclose(model.matvec(x), matrix @ x, atol=1e-11)
     assert_allclose(model.rmatvec(y), matrix.conj().T @ y, atol=1e-11)
+    if (entries := as_matrix(model, 10**9)) is not None:
+        assert_allclose(entries.toarray(), matrix, atol=1e-13)
     if (norms := column_norms(model)) is not None:
         assert_allclose(norms, np.linalg.norm(matrix, axis=0), rtol=1e-6)
 
 
 def test_a_column_that_only_a_faint_tap_sees_is_not_taken_for_zero():
-    model = learned(lambda x: np.convolve(x, [1e-10, 1, 2], "valid"), 500)
+    model = learned(lambda x: np.convolve(x, [1e-10, *range(1, 20)], "valid"), 500)
     assert model.column_norms[-1] == pytest.approx(1e-10, rel=1e-3)
+
+
+def test_a_stencil_is_held_as_a_sparse_matrix():
+    matrix = learned(ndimage.laplace, (20, 21)).matrix
+    assert matrix.has_canonical_format
+    assert_allclose(matrix.toarray(), matrix_of(ndimage.laplace, (20, 21)))
 
 
 def test_unknown_edges_leave_a_model_that_is_right_in_the_interior():

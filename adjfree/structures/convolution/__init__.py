@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
+from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Trial, best_edges
@@ -17,6 +18,8 @@ from adjfree.structures.convolution.layout import INTERIOR, Layout
 from adjfree.structures.convolution.norms import column_norms
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
+from adjfree.structures.convolution.stencils import as_matrix
+from adjfree.structures.entries import HeldAsEntries, pack
 from adjfree.structures.folding import folded
 
 Pair = tuple[Array, Array]
@@ -27,11 +30,12 @@ _TABLES = 4  # arrays of the size of the kernel: itself, its indices and its tri
 
 
 @dataclass(frozen=True)
-class Convolution(Structure):
+class Convolution(HeldAsEntries):
     """A convolution along any axes of x, with a kernel of any size, between any channels.
 
     It may be cropped, strided, upsampled and masked. The model is exact if x goes on beyond its
     ends by zeros or as SciPy's wrap, reflect, mirror or nearest; else it is right in the interior.
+    A kernel of a few taps is held as a sparse matrix.
     """
 
     def forecast(self, box: BlackBox) -> Forecast | None:
@@ -54,14 +58,23 @@ class Convolution(Structure):
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> LinearOperator:
+        if "kernel" not in parameters:
+            return super().operator(parameters, x_shape, b_shape)
         model = Filter.from_parameters(parameters)
         quick = Integrated(model)
         return LinearOperator(model.shape, quick.matvec, quick.rmatvec, dtype=model.kernel.dtype)
 
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
-    ) -> Array | None:
+    ) -> Any:
+        if "kernel" not in parameters:
+            return super().column_norms(parameters, x_shape, b_shape)
         return column_norms(Filter.from_parameters(parameters))
+
+    def matrix(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Any:
+        return None if "kernel" in parameters else super().matrix(parameters, x_shape, b_shape)
 
 
 def _recognise(box: BlackBox) -> "_Study | None":
@@ -105,9 +118,11 @@ class _Study:
     def attempt(self) -> tuple[Parameters, bool]:
         """A model, and whether no tap is missing: it is right, at least away from the edges."""
         (error, model), tolerance = self._carry_out(self._plan), self._box.tolerance
-        if error <= tolerance or self._inner is None:
-            return model.parameters, True
-        return model.parameters, self._error(model, self._inner) <= tolerance
+        if error > tolerance and self._inner is not None:
+            error = self._error(model, self._inner)
+        matrix = as_matrix(model, self._box.memory - _vector_bytes(self._box))
+        parameters = model.parameters if matrix is None else pack(matrix)
+        return parameters, error <= tolerance or self._inner is None
 
     def change_plan(self) -> Forecast:
         self._plan = self._other_plan()
