@@ -1,5 +1,6 @@
 """The norms of the columns, against which stationarity is judged."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -43,24 +44,32 @@ def known_norms(state: RunState, *, exact: bool = False) -> Array | None:
 def rounding_columns(state: RunState, norms: Array) -> Array:
     """The indices of the columns that are not zero only because A rounds."""
     system = state.system
-    faint = np.flatnonzero((norms > 0) & (norms < _ROUNDING * system.precision * norms.max()))
+    faint = faint_columns(state, norms)
     if not len(faint) or system.matrix is not None or system.meter.left < 2:
         return faint[:0]
     return faint if are_void(state, faint) else faint[:0]
 
 
-def are_void(state: RunState, indices: Array) -> bool:
-    """Whether these columns are zero but for rounding, in one or two evaluations.
+def faint_columns(state: RunState, norms: Array) -> Array:
+    """The indices of those that are as small as rounding, but not zero."""
+    return np.flatnonzero((norms > 0) & (norms < _ROUNDING * state.system.precision * norms.max()))
+
+
+def are_void(
+    state: RunState, indices: Array, apply: Callable[[Array], Array] | None = None
+) -> bool:
+    """Whether these columns are zero but for rounding, by one or two products with A or `apply`.
 
     Size alone does not tell rounding from an unknown in small units. But rounding does not follow
     a change of scale.
     """
     system = state.system
+    apply = apply or system.apply
     x = np.zeros(system.d, system.dtype)
     x[indices] = np.random.default_rng(0).uniform(1, 2, len(indices))
-    if not (image := system.apply(x)).any():
+    if not (image := apply(x)).any():
         return True
-    other = system.apply(_OTHER_SCALE * x)
+    other = apply(_OTHER_SCALE * x)
     return not norm(other - _OTHER_SCALE * image) < _REPRODUCIBLE * norm(other)
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from adjfree.engine import gradient
+from adjfree.engine import columns, gradient
 from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.learning.model import Model
@@ -60,9 +60,17 @@ def known_by_products(
 ) -> KnownMatrix:
     """From the products with [w·A; L] and its adjoint."""
     system = state.system
-    operator = LinearOperator((system.undamped_rows, system.d), apply, adjoint, dtype=system.dtype)
+    shape = system.undamped_rows, system.d
+    operator = LinearOperator(shape, apply, adjoint, dtype=system.dtype)
     if norms is None:
         norms = gradient.sampled_norms(adjoint, system.undamped_rows, system.dtype)
+    faint = columns.faint_columns(state, norms)
+    if len(faint) and columns.are_void(state, faint, apply):
+        # An FFT leaves rounding in the columns that no datum sees, and scaling would blow it up.
+        seen = np.ones(system.d, bool)
+        seen[faint] = False
+        operator = operator @ aslinearoperator(sparse.diags_array(seen, dtype=system.dtype))
+        norms = seen * norms
     return KnownMatrix(operator, damp=system.damp, column_norms=norms, pause=state.pause)
 
 

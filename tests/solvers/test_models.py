@@ -220,3 +220,19 @@ def test_the_rounding_of_a_model_in_single_precision_does_not_stall_a_fit(seed):
     double = matrix.astype(float)
     best = sparse.linalg.lsqr(double, b.astype(float), atol=1e-10, btol=1e-10)[3]
     assert np.linalg.norm(double @ (units * result.x) - b) <= 1.0001 * best
+
+
+@pytest.mark.parametrize("options", [{"noise_level": 3.0}, {"bounds": (-50, None)}])
+def test_a_hole_in_the_data_stays_empty(options):
+    """An FFT leaves rounding in the columns that no datum sees, which must not be scaled up."""
+    rng, weights = np.random.default_rng(0), np.ones((2, 300))
+    kernels, b = rng.random((2, 5)) + 3 * np.eye(2, 5, 2), normal(rng, (2, 300))
+    weights[:, 100:130] = 0
+
+    def frames(x):
+        return np.array([np.convolve(x, kernel, "same") for kernel in kernels])
+
+    result = solve(frames, b, 300, weights=weights, rng=0, max_seconds=20, **options)
+    matrix = np.array([(weights * frames(unit)).ravel() for unit in np.eye(300)]).T
+    assert (result.status, result.stages) == ("stationary", ("learn",))
+    assert relative_error(result.x, np.linalg.lstsq(matrix, (weights * b).ravel())[0]) < 1e-5
