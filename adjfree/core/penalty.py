@@ -33,7 +33,8 @@ class StrengthCurve:
     """The strengths that were tried, from the weakest up, and what was found at each.
 
     `residual_norms` are ‖w·(A x − b)‖. `scores` are those of cross-validation, or None if the
-    strength was chosen to meet `noise_level`.
+    strength was chosen to meet `noise_level`. The least score predicts b best; x is often better
+    with more strength, so the choice may lie up to two places above it.
     """
 
     strengths: Array

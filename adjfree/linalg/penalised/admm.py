@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +17,14 @@ _TEST_EVERY = 5  # iterations; the steps that are needed change slowly
 _FIRST_REVIEW = 10  # iterations; fewer tell nothing of the stiffness
 _REVIEW_GROWTH = 1.3  # ever rarer changes of the stiffness leave the method time to converge
 _GREATEST_CHANGE = 2.0  # a stiffness follows its noisy estimate by at most this factor a review
+_CYCLE = (
+    2,
+    1 / 2,
+    1 / 8,
+    1 / 2,
+)  # times ρ; sharp edges settle under weak springs, flats under stiff
+_NEARLY = 3.0  # times the tolerance; from this gap on, only a steady ρ leaves a small gradient
+_LONGEST_CYCLING = 1000  # iterations; the proof of convergence needs a ρ that comes to rest
 _UNEVEN = 16.0  # squared column norms within this factor count as equal, which suits the cosines
 
 
@@ -27,9 +35,10 @@ def admm(problem: Problem, start: Point, tolerance: float, stride: int) -> Itera
     the stiffness ρ and σ tie them to x, which takes a few conjugate gradient steps each time.
     A stiffness follows the ratio of how far the multiplier and the copy have moved. A great ρ
     closes the duality gap and a small one removes the gradient, so ρ falls once the gap is closed.
+    Until then it cycles about that value, like the shifts of Peaceman and Rachford.
     """
     state = _Splitting(problem, start)
-    steps, review = 0, _FIRST_REVIEW
+    steps, review, is_cycling = 0, _FIRST_REVIEW, True
     while True:
         for count in range(steps, steps + stride):
             state.move_x(is_tested=count % _TEST_EVERY == 0)
@@ -42,12 +51,12 @@ def admm(problem: Problem, start: Point, tolerance: float, stride: int) -> Itera
             # The answer z of a penalty on x itself never has slack.
             closed = point.slack <= tolerance < point.optimality and not problem.shrinks_x
             state.retune(point.slack / point.optimality if closed else None)
+        is_cycling &= point.slack > _NEARLY * tolerance and steps < _LONGEST_CYCLING
+        state.tighten(_CYCLE[steps // _FIRST_REVIEW % len(_CYCLE)] if is_cycling else 1.0)
 
 
 class _Splitting:
     """x, the copies z and w, and their multipliers y and ν."""
-
-    inverse: Callable[[Array], Array]
 
     def __init__(self, problem: Problem, start: Point) -> None:
         assert problem.L is not None
@@ -64,7 +73,8 @@ class _Splitting:
         self.box_shape = self._shape()
         self.row_shape = self.box_shape if problem.shrinks_x else 1.0
         self._inner_steps = 1
-        self._tighten()
+        self._anchor = self.y, self.z, self.nu, self.w
+        self.tighten(1.0)
 
     def move_x(self, *, is_tested: bool) -> None:
         """Towards the least of ½‖A x − b‖² and the energy of the springs.
@@ -114,18 +124,19 @@ class _Splitting:
         return self.w if self.is_bounded else self.x.copy()
 
     def retune(self, ratio: float | None) -> None:
-        """Move σ towards its balance, and ρ too unless it is to move towards `ratio` times itself."""
+        """Move σ towards its balance, and ρ too, or else towards `ratio` times itself."""
         y, z, nu, w = self._anchor
         if ratio is None:
-            ratio = _imbalance(self.y - y, self.z - z, self.row_springs)
+            ratio = _imbalance(self.y - y, self.z - z, self.rho * self.row_shape)
         self.rho *= _change(ratio)
         if self.is_bounded:
             self.sigma *= _change(_imbalance(self.nu - nu, self.w - w, self.box_springs))
-        self._tighten()
-
-    def _tighten(self) -> None:
         self._anchor = self.y, self.z, self.nu, self.w
-        self.row_springs, self.box_springs = self.rho * self.row_shape, self.sigma * self.box_shape
+
+    def tighten(self, factor: float) -> None:
+        """Set the springs to factor·ρ and σ."""
+        self.row_springs = factor * self.rho * self.row_shape
+        self.box_springs = self.sigma * self.box_shape
         self.inverse = preconditioner(self.problem, self.row_springs, self.box_springs)
 
     def _first_stiffness(self) -> tuple[float, float]:

@@ -20,7 +20,7 @@ _PRICE_OF_SIZE = 3.0  # a tenfold x must remove as much residual as 14 data's wo
 _CLIMB = 2  # strengths above the least score that may be taken; the best is seldom further
 _FULL_FIT = 0.99  # of the degrees of freedom that there are; weaker strengths give the same x
 _FITTED = 1e-4  # of b: a residual below the noise of any measurement
-_FLAT = 1e-3  # a score that falls by less has reached its limit
+_FLAT = 1e-2  # a score that falls by less has reached its limit
 _PROBED_DATA = 4000  # probes times data; so many fix the degrees of freedom to 2% of m
 _MOST_PROBES = 8  # each costs a solve
 _NUDGE = 0.3  # of the residual: above the error of a rough solve, yet adds a mere 4% to the noise
@@ -151,7 +151,8 @@ class _Grid:
             influence = point.inverse_hessian(problem.A.gram)  # has the eigenvalues of H
             spread = np.trace(point.inverse_hessian(influence.T))
             return _Response(np.trace(influence), np.sum(influence * influence.T), spread)
-        nudge = _NUDGE * norm(point.residual) / math.sqrt(self.m)
+        size = norm(point.residual) if problem.parts else math.sqrt(point.objective)
+        nudge = _NUDGE * size / math.sqrt(self.m)
         totals = np.zeros(3)
         for probe, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
             nudged = dataclasses.replace(problem, b=problem.b + nudge * probe)

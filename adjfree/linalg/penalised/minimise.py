@@ -69,7 +69,7 @@ def minimise(problem: Problem, start: Point, goal: Goal) -> Iterator[Point]:
 def _iterate(
     problem: Problem, best: Point, goal: Goal, most: float
 ) -> Generator[Point, None, Point]:
-    if goal.is_met(best):
+    if goal.is_met(best) and math.isinf(goal.steps):  # a trial must respond to a small change
         yield best
         return best
     halved_at, mark = 0, math.inf
