@@ -197,7 +197,6 @@ def report():
         beyond = against(result.evaluations - learning, 50, digits=0)
         quality.append([picture.name, f"{plain:.3f}", error, f"{learning:,}", beyond])
         times.append(speed(picture, result.strength, result.model))
-        print(quality[-1], times[-1], result.strength, time.process_time(), flush=True)
     draw(pictures, results)
     header = ["Problem", "Error in the middle", "Error on the right", "Learning", "Beyond it"]
     return "\n\n".join(

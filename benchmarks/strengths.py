@@ -58,7 +58,6 @@ def report():
             ]
             found = [ratio(A, b, truth, penalty, model) for b in data]
             rows[-1].append(f"{against(np.median(found), 1.4)} / {against(max(found), 3)}")
-            print(rows[-1], __import__("time").process_time(), flush=True)
     return (
         "The error at the automatic strength ÷ that at the best: median / worst at 0.1%, 1% and 5% "
         "noise, with 10 draws of each (4 for `tv`, 1 for an image). The targets are 1.4 and 3.\n\n"

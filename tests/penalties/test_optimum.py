@@ -150,6 +150,16 @@ def test_a_users_matrix_with_idle_bounds_is_the_stacked_solve(form):
     assert relative_error(result.x, reference) < 1e-5
 
 
+@pytest.mark.parametrize("d", [50, 450])
+def test_nearly_parallel_columns_do_not_hide_behind_a_small_gradient(d):
+    rng = np.random.default_rng(0)
+    A = 3 * np.eye(d + 5, d) + np.eye(d + 5, d, -1)
+    b = A @ rng.random(d) + A[:, 21] + 1e-3 * rng.standard_normal(d + 5)
+    A[:, 21] = A[:, 20] + 1e-8 * A[:, 21]
+    result = adjfree.solve(A, b, bounds=(-1e15, None))
+    assert result.residual_norm < 1.01 * np.linalg.norm(A @ np.linalg.lstsq(A, b)[0] - b)
+
+
 def test_a_plugin_of_ones_own():
     @dataclass(frozen=True)
     class DoubleL1(adjfree.Penalty):
@@ -170,8 +180,10 @@ def test_degenerate_problems(penalty, method):
     A, b = problem()
     options = {"penalty": penalty, **method}
     assert not adjfree.solve(A, 0 * b, bounds=(0, 1), **options).x.any()
+    blind = adjfree.solve(0 * A, b, bounds=(2, 3), **options)
+    assert blind.converged
+    assert np.ptp(blind.x) < 1e-5
     for result in (
-        adjfree.solve(0 * A, b, bounds=(2, 3), **options),
         adjfree.solve(A, b, bounds=(2, 2), **options),
         adjfree.solve(np.eye(1), [1], bounds=(2, None), **options),
         adjfree.solve(np.eye(30), 0 * b[:30], bounds=(2, 3), **options),

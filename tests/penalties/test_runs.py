@@ -110,6 +110,12 @@ def test_a_budget_below_a_pass_is_not_wasted():
     assert "a pass of 60 evaluations" in result.message
 
 
+def test_without_gtol_an_exact_model_is_not_blamed():
+    result = adjfree.solve(blur, B, **{**OPTIONS, "penalty": "smooth"}, gtol=0)
+    assert (result.status, result.stages) == ("stalled", ("learn",))
+    assert "no gtol" in result.message
+
+
 def test_many_right_hand_sides_share_the_model(whole):
     first, second = adjfree.solve_many(blur, [0.9 * B, B], **OPTIONS)
     assert first.converged

@@ -18,6 +18,7 @@ _LEAST_MU = 1e-32  # b has a norm near 1, so this is the square of the rounding 
 _TO_THE_WALL = 0.995  # the share of the way to a bound that one step may go
 _ARMIJO = 1e-4  # the share of the promised decrease that a step must keep
 _HALVINGS = 30  # a step that is still uphill after these is lost in rounding
+_TETHER = 100.0  # lets a wall push an idle unknown a tenth of the size that b suggests for it
 _JITTER = 1e-15  # the least share of the diagonal that makes a singular Hessian definite
 
 
@@ -71,7 +72,7 @@ class _Barrier:
         self.nu = self.mu / self.distances
         # A spring to the start, as weak as μ, or a wall would push x along the null space for ever.
         self.anchor = start
-        self.tether = np.bincount(self.walled, minlength=d) * self.squares / size**2
+        self.tether = np.bincount(self.walled, minlength=d) * self.squares * (_TETHER * d / size**2)
         rows = np.arange(self.p.size).reshape(self.p.shape)
         self._block_columns = np.tile(rows.T.ravel(), self.parts)
 

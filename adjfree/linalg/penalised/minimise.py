@@ -15,6 +15,7 @@ from adjfree.linalg.penalised.problem import Point, Problem
 
 STRIDE = 10  # iterations between points, each of which costs about one more
 _SMALL = 400  # unknowns whose interior-point solve takes a fraction of a second
+_QUICK = 50  # iterations that settle well-conditioned bounds, whose last digits `polished` finds
 _PATIENCE = 3000  # iterations in which the optimality must halve, or twice those that went before
 _FACTORISATIONS = 40  # a usual interior-point solve
 _BLAS_SPEED = 15  # how much faster than a product a factorisation does its arithmetic
@@ -54,12 +55,9 @@ def minimise(problem: Problem, start: Point, goal: Goal) -> Iterator[Point]:
     Small problems go to the interior-point method. The others are iterated, and go there too if
     they fit and once the iterations have cost as much.
     """
-    best, d = problem.assess(start.x, start.dual), problem.A.d
-    is_solved = not best.optimality and math.isinf(goal.steps)  # a trial wants the factors anyway
-    if goal.gentle or is_solved or not goal.is_small(d):
-        switch = _steps_worth_factorising(problem) if goal.allows_dense(d) else math.inf
-        switch = max(switch, _PATIENCE) if goal.gentle else switch
-        best = dataclasses.replace(best, stiffness=start.stiffness)
+    best = dataclasses.replace(problem.assess(start.x, start.dual), stiffness=start.stiffness)
+    switch = _steps_before_factorising(problem, goal)
+    if switch or (not best.optimality and math.isinf(goal.steps)):  # a trial wants the factors
         best = yield from _iterate(problem, best, goal, min(switch, goal.steps))
         if goal.is_met(best) or switch >= goal.steps:
             return
@@ -112,7 +110,12 @@ def _factorise(problem: Problem, best: Point, goal: Goal) -> Iterator[Point]:
             return
 
 
-def _steps_worth_factorising(problem: Problem) -> float:
+def _steps_before_factorising(problem: Problem, goal: Goal) -> float:
     d = problem.A.d
+    if not goal.allows_dense(d):
+        return math.inf
+    if goal.is_small(d) and not goal.gentle:
+        return _QUICK if problem.L is None and problem.A.is_explicit else 0
     step = 2 * problem.A.entries + _VECTOR_WORK * d
-    return (d + _FACTORISATIONS * d**3 / 3 / step) / _BLAS_SPEED
+    worth = (d + _FACTORISATIONS * d**3 / 3 / step) / _BLAS_SPEED
+    return max(worth, _PATIENCE) if goal.gentle else worth

@@ -6,6 +6,7 @@ from collections.abc import Generator
 
 from adjfree.linalg.arrays import norm
 from adjfree.linalg.penalised.minimise import Goal, minimise
+from adjfree.linalg.penalised.polish import polished
 from adjfree.linalg.penalised.problem import Point, Problem
 
 _ROUGH = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
@@ -67,7 +68,11 @@ class Path:
             # A few cheap steps find the size of L x, from which ADMM takes its first stiffness.
             smooth = yield from self._solve_square(shown=False)
             start = min(start, smooth, key=lambda point: problem.assess(point.x).objective)
-        self.point = yield from self.solve(problem, start, self.goal, shown=True)
+        goal = self.goal
+        self.point = point = yield from self.solve(problem, start, goal, shown=True)
+        is_stationary = point.optimality <= goal.tolerance and point.objective > goal.level**2
+        if problem.L is None and problem.tilt is None and is_stationary:
+            self.point = polished(problem, point, goal.tolerance, goal.memory)
 
     def solve(
         self, problem: Problem, start: Point, goal: Goal, *, shown: bool = False

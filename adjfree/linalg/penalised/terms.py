@@ -32,7 +32,7 @@ class Term:
     def __init__(self, matrix: Any, grid: tuple[int, ...], pause: Callable[[], None]) -> None:
         if matrix.dtype != float and not isinstance(matrix, LinearOperator):
             matrix = matrix.astype(float)  # else every product would convert it
-        self.matrix, self.grid, self._pause = matrix, grid, pause
+        self.matrix, self.grid, self.pause = matrix, grid, pause
         self.is_explicit = not isinstance(matrix, LinearOperator)
         self._transpose = matrix.T if self.is_explicit else matrix.H
         self.m, self.d = (int(side) for side in matrix.shape)
@@ -45,11 +45,11 @@ class Term:
         self.sample = image / self.unit
 
     def apply(self, x: Array) -> Array:
-        self._pause()
+        self.pause()
         return np.asarray(self.matrix @ x / self.unit, float)
 
     def adjoint(self, y: Array) -> Array:
-        self._pause()
+        self.pause()
         return np.asarray(self._transpose @ y / self.unit, float)
 
     @property
@@ -104,7 +104,7 @@ class Term:
     def _row_slabs(self) -> Iterator[Array]:
         height = max(_SLAB_BYTES // (8 * self.d), 1)
         for start in range(0, self.m, height):
-            self._pause()
+            self.pause()
             yield self.matrix[start : start + height] / self.unit
 
     def _column_slabs(self) -> Iterator[Array]:

@@ -40,47 +40,26 @@ def correct(
     b becomes r + M x for the true residual r. The gradient Mᴴr is then that of A, if M is exact.
     For a `model`, a few evaluations bound its error. A true `transpose` corrects it instead.
     """
-    engine, state, path, scaled = (
-        optimiser.engine,
-        optimiser.state,
-        optimiser.path,
-        optimiser.scaled,
-    )
-    system, optimality = state.system, math.inf
+    engine, state, path = optimiser.engine, optimiser.state, optimiser.path
+    optimality = math.inf
     for _ in range(_CORRECTIONS):
-        if ending := optimiser.solve():
+        if ending := optimiser.solve() or _evaluate(engine, optimiser.x()):
             return ending
-        _evaluate(engine, optimiser.x())
-        if (ending := engine.judge.verdict()) and ending.status.converged:
-            return ending
-        data = state.residual[: system.data_rows]
-        problem, x = path.at(path.strength), scaled.inward(state.x)
-        residual, tilt = scaled.inward_data(data), None
-        if transpose is not None:
-            true = scaled.inward(transpose(data / scaled.b_unit) / problem.A.unit * scaled.x_unit)
-            tilt = problem.A.adjoint(residual) - true
-        path.problem = dataclasses.replace(problem, b=residual + problem.A.apply(x), tilt=tilt)
-        lenient = dataclasses.replace(path.problem, rounding=ROUNDING_PEAK * problem.rounding)
-        before, optimality = optimality, lenient.assess(x, path.point.dual, residual).optimality
-        is_on_level = not optimiser.seeks_level or norm(data) <= state.limits.noise
-        is_there = optimality <= state.limits.gtol and is_on_level
-        has_gained = optimality <= before / 2 or not is_on_level
-        if ending or is_there or not (has_gained and path.goal.is_met(path.point)):
+        before, optimality = optimality, _align(optimiser, transpose)
+        misfit = norm(state.residual[: state.system.data_rows])
+        is_on_level = not optimiser.seeks_level or misfit <= state.limits.noise
+        is_over = optimality <= state.limits.gtol or optimality > before / 2
+        if (is_over and is_on_level) or not path.goal.is_met(path.point):
             break
-    doubt = 0.0
-    if model is not None and not ending and state.residual_norm:
-        excused = lenient.rounding * scaled.b_unit / state.residual_norm
-        excused += _MODEL_ROUNDINGS * system.precision * state.limits.gtol_is_default
+    if model is not None and state.residual_norm and state.limits.gtol:
         room = state.limits.gtol - optimality
-        enough = excused + (room if room > 0 else state.limits.gtol)
-        doubt = gradient.model_error_bound(state, model.apply, model.column_norms, enough)
-        if doubt > enough:
+        if math.isinf(doubt := _doubt(state, model, room if room > 0 else state.limits.gtol)):
             state.forget(Estimate)  # the model's error has passed for noise in it
             return MODEL_AT_FAULT
-        doubt = max(doubt - excused, 0.0)
-    if not (is_on_level and engine.judge.optimal(optimality + doubt, state.limits.gtol)):
-        return ending or Ending(Status.STALLED, _why_no_further(state, optimality + doubt))
-    return _on_the_optimum(optimiser)
+        optimality += doubt
+    if is_on_level and engine.judge.optimal(optimality, state.limits.gtol):
+        return _on_the_optimum(optimiser)
+    return engine.judge.verdict() or Ending(Status.STALLED, _why_no_further(state, optimality))
 
 
 def products(state: RunState, known: KnownMatrix) -> Any:
@@ -97,11 +76,38 @@ def products(state: RunState, known: KnownMatrix) -> Any:
     )
 
 
-def _evaluate(engine: Engine, x: Array) -> None:
+def _evaluate(engine: Engine, x: Array) -> Ending | None:
+    """Move to x with a fresh residual; for bounds alone, that may be small enough."""
     if np.array_equal(x, engine.state.x):
         engine.state.refresh(reserved=True)
     else:
         engine.offer(x)
+    ending = engine.judge.verdict()
+    return ending if ending and ending.status.converged else None
+
+
+def _align(optimiser: Optimiser, transpose: Callable[[Array], Array] | None) -> float:
+    """Make the problem agree with A at the present x, and return the optimality of x."""
+    state, path, scaled = optimiser.state, optimiser.path, optimiser.scaled
+    data = state.residual[: state.system.data_rows]
+    problem, x = path.at(path.strength), scaled.inward(state.x)
+    residual, tilt = scaled.inward_data(data), None
+    if transpose is not None:
+        true = scaled.inward(transpose(data / scaled.b_unit) / problem.A.unit * scaled.x_unit)
+        tilt = problem.A.adjoint(residual) - true
+    path.problem = dataclasses.replace(problem, b=residual + problem.A.apply(x), tilt=tilt)
+    lenient = dataclasses.replace(path.problem, rounding=ROUNDING_PEAK * problem.rounding)
+    return lenient.assess(x, path.point.dual, residual).optimality
+
+
+def _doubt(state: RunState, model: KnownMatrix, room: float) -> float:
+    """What the model's error may add to a cosine, beyond rounding; inf if more than `room`."""
+    excused = 0.0
+    if state.limits.gtol_is_default:
+        share = ROUNDING_PEAK * state.b_norm / state.residual_norm
+        excused = state.system.precision * (share + _MODEL_ROUNDINGS)
+    bound = gradient.model_error_bound(state, model.apply, model.column_norms, excused + room)
+    return max(bound - excused, 0.0) if bound <= excused + room else math.inf
 
 
 def _on_the_optimum(optimiser: Optimiser) -> Ending:
@@ -122,6 +128,8 @@ def _on_the_optimum(optimiser: Optimiser) -> Ending:
 
 
 def _why_no_further(state: RunState, optimality: float) -> str:
+    if not state.limits.gtol:
+        return f"The optimality conditions hold to {optimality:.0e}, but no gtol asks for that."
     is_penalised = state.system.knowledge.is_penalised
     advice = "a less extreme strength" if is_penalised else "penalty= or noise_level="
     return (
