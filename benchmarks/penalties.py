@@ -201,8 +201,9 @@ def report():
     header = ["Problem", "Error in the middle", "Error on the right", "Learning", "Beyond it"]
     return "\n\n".join(
         [
-            "The problems of the picture, as plain functions with no guide, no noise level and no "
-            "strength. The targets are half of the error in the middle, and 0.06 for the "
+            "The problems of [this picture](images/noisy-data.png), as plain functions with no "
+            "guide, no noise level and no strength. "
+            "The targets are half of the error in the middle, and 0.06 for the "
             "photograph. The last two columns count evaluations.",
             table(header, quality),
             "CPU seconds until `converged`, with that strength and the model given, and their "
