@@ -149,8 +149,8 @@ def report():
     return f"""Each operator is a plain function from SciPy or scikit-image, with 1% noise and
 `noise_level`. The error's target is 1.2 times that of CGLS with the true transpose. The reference
 for the time is the evaluations themselves plus SciPy's `lsmr` with the true transpose; the target
-is 5. The last column is PyLops' `tosparse`, projected from {PEER_COLUMNS} columns,
-plus that `lsmr`.
+is 5. The last column is that `lsmr` after PyLops' `tosparse`, whose time is projected from
+{PEER_COLUMNS} columns.
 
 {table(header + times, [timed_row(*each) for each in outcomes.items()])}
 
