@@ -21,6 +21,7 @@ class KnownMatrix:
     It is copied only if it is sparse and not canonical CSR or CSC. A LinearOperator needs
     `column_norms`, without damping, which may be rough; a column whose norm is given as zero takes
     no part in a solve. `pause` is called before every product, and may raise to end the work.
+    `nbytes` is what was spent on making `matrix`, if the memory for solving must pay for that.
     """
 
     def __init__(
@@ -30,7 +31,9 @@ class KnownMatrix:
         damp: float = 0.0,
         column_norms: Array | None = None,
         pause: Callable[[], object] = lambda: None,
+        nbytes: int = 0,
     ) -> None:
+        self.nbytes = nbytes
         self.is_sparse, self.is_dense = sparse.issparse(matrix), isinstance(matrix, np.ndarray)
         if self.is_sparse and not (matrix.format in ("csr", "csc") and matrix.has_canonical_format):
             matrix = sparse.csr_array(matrix, copy=True)
@@ -43,7 +46,7 @@ class KnownMatrix:
         if column_norms is None:
             if self._transpose is None:
                 raise TypeError("A LinearOperator needs column_norms.")
-            column_norms = _column_norms(matrix)
+            column_norms = norms_of_columns(matrix)
         self._set_norms(np.hypot(column_norms, damp, dtype=float))
 
     def _set_norms(self, norms: Array) -> None:
@@ -117,24 +120,34 @@ class KnownMatrix:
         return whole
 
 
-def _column_norms(matrix: Any) -> Array:
-    """In double precision, for entries of any size."""
+def norms_of_columns(matrix: Any, weights: Array | None = None) -> Array:
+    """In double precision, for entries of any size. `weights` multiply the rows."""
     count = matrix.shape[1]
     largest, squares = np.full(count, np.finfo(float).tiny), np.zeros(count)
     if sparse.issparse(matrix):
-        for _, columns, values in _entries(matrix, with_rows=False):
-            np.maximum.at(largest, columns, np.abs(values).astype(float, copy=False))
-        for _, columns, values in _entries(matrix, with_rows=False):
-            np.add.at(squares, columns, (np.abs(values) / largest[columns]) ** 2)
+        for columns, sizes in _sizes(matrix, weights):
+            np.maximum.at(largest, columns, sizes)
+        for columns, sizes in _sizes(matrix, weights):
+            np.add.at(squares, columns, (sizes / largest[columns]) ** 2)
         return np.asarray(largest * np.sqrt(squares))
     with np.errstate(over="ignore", under="ignore"):
         for part in (matrix.real, matrix.imag) if matrix.dtype.kind == "c" else (matrix,):
-            squares += np.einsum("ij,ij->j", part, part, dtype=float)
+            if weights is None:
+                squares += np.einsum("ij,ij->j", part, part, dtype=float)
+            else:
+                squares += np.einsum("ij,i,ij,i->j", part, weights, part, weights, dtype=float)
     norms = np.sqrt(squares)
     for index, square in enumerate(squares.tolist()):
         if not is_safe_square(square, squares.dtype):
-            norms[index] = norm(matrix[:, index])
+            norms[index] = norm(matrix[:, index] * (1 if weights is None else weights))
     return norms
+
+
+def _sizes(matrix: Any, weights: Array | None) -> Iterator[tuple[Any, Array]]:
+    """The columns and the weighted absolute values of the entries, a slab at a time."""
+    for rows, columns, values in _entries(matrix, with_rows=weights is not None):
+        sizes = np.abs(values).astype(float, copy=False)
+        yield columns, sizes if weights is None else sizes * weights[rows]
 
 
 def _entries(matrix: Any, *, with_rows: bool = True) -> Iterator[tuple[Any, Any, Array]]:

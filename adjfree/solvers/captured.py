@@ -35,8 +35,10 @@ def solve(engine: Engine, origin: Array | None = None) -> Ending:
     store.compact()
     known = as_known(state, store.rows().T)
     if len(rounding := columns.rounding_columns(state, known.column_norms)):
-        store.clear(rounding)
-        known = as_known(state, store.rows().T)
+        del known
+        if system.weights is None:  # else they may be columns of A that only the weights hide
+            store.clear(rounding)
+        known = as_known(state, store.rows().T, None if system.weights is None else rounding)
     matrix = without_embedding(system, store.rows().T)
     shapes = system.x_shape, system.meter.b_shape
     state.findings["model"] = Model.from_matrix(matrix, *shapes, system.d)

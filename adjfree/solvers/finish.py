@@ -52,6 +52,7 @@ def finish(
     """
     state, is_model = engine.state, model is not None
     state.refresh()
+    memory -= known.nbytes
     if state.system.knowledge.needs_optimiser:
         return finish_penalised(engine, known, memory, is_model=is_model)
     start = state.x if origin is None else origin
@@ -115,7 +116,7 @@ def _solutions(
     memory -= matrix.data.nbytes + matrix.indices.nbytes
     known = as_known(state, embedded(state.system, matrix))
     known = _with_true_errors(state, known, model)
-    for solution in solutions_of(known, memory):
+    for solution in solutions_of(known, memory - known.nbytes):
         yield known, solution
 
 

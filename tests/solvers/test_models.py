@@ -1,5 +1,7 @@
 """`auto` on a model of A: learned, given, or shared between several b."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -236,3 +238,32 @@ def test_a_hole_in_the_data_stays_empty(options):
     matrix = np.array([(weights * frames(unit)).ravel() for unit in np.eye(300)]).T
     assert (result.status, result.stages) == ("stationary", ("learn",))
     assert relative_error(result.x, np.linalg.lstsq(matrix, (weights * b).ravel())[0]) < 1e-5
+
+
+def test_the_captured_model_keeps_the_columns_that_the_weights_hide():
+    weights = np.where(np.arange(60) // 20 == 1, 0.0, 1.0)
+
+    def blur(x):
+        return np.fft.irfft(np.fft.rfft(x) * np.fft.rfft([3.0, 1.0], 60))
+
+    result = solve(blur, B[:60], 60, weights=weights, solver="capture")
+    assert result.converged
+    assert not result.x[20:39].any()
+    assert_allclose(result.model @ B[:60], blur(B[:60]), atol=1e-12)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, Counted])
+def test_weights_and_a_penalty_do_not_copy_a_matrix_beyond_the_memory(form):
+    matrix, weights = normal(np.random.default_rng(4), (300, 180)), 1 + B[:300] ** 2
+    A, memory = form(matrix), int(1.6 * matrix.nbytes)
+    options = {"weights": weights, "penalty": "smooth", "strength": 4.0, "memory": memory}
+    solve(A, B[:300], 180, **options)  # for its imports
+    tracemalloc.start()
+    result = solve(A, B[:300], 180, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    rows = np.vstack([weights[:, None] * matrix, 2 * np.diff(np.eye(180), axis=0)])
+    best = np.linalg.lstsq(rows, np.pad(weights * B[:300], (0, 179)))[0]
+    assert result.converged
+    assert relative_error(result.x, best) < 1e-5
+    assert peak <= 1.1 * memory
