@@ -68,7 +68,9 @@ class Judge:
                 return Ending(Status.STATIONARY, detail)
             # The backward error is then within the precision: A x = b, as far as A is defined.
             floor = 0.0 if column_norms is None else self._rounding(column_norms)
-            if state.fresh and state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm):
+            is_rounding = state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm)
+            asks_for_more = state.limits.level < state.system.precision * state.b_norm
+            if state.fresh and is_rounding and not asks_for_more:
                 detail = f"{accuracy}, and the residual is no more than the rounding of A x."
                 return Ending(Status.STATIONARY, detail)
         return Ending(Status.STALLED, self._why_no_further())
