@@ -22,7 +22,9 @@ class ForeignOperator(Operator):
 
     @property
     def x_shape(self) -> tuple[int, ...]:
-        return tuple(getattr(self._wrapped, "dims", None) or super().x_shape)
+        """PyLops calls it `dims`, and a `Model` as we do."""
+        stated = getattr(self._wrapped, "dims", None) or getattr(self._wrapped, "x_shape", None)
+        return tuple(stated or super().x_shape)
 
     @cached_property
     def has_adjoint(self) -> bool:

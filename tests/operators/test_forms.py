@@ -114,3 +114,8 @@ def test_the_report_names_the_fault(function, adjoint, complaint):
     report = check_operator(function, 6, adjoint)
     assert not report.ok
     assert complaint in str(report)
+
+
+def test_a_model_as_a_keeps_the_shape_of_x():
+    model = adjfree.learn(lambda x: x.cumsum(0), (5, 4))
+    assert_allclose(solve(model, np.ones((5, 4)).cumsum(0)).x, np.ones((5, 4)), strict=True)
