@@ -16,7 +16,7 @@ PAPER_MATRICES = ("ash292", "ash331", "ash608", "illc1033", "Maragal_2", "Maraga
 
 
 class Counted:
-    """A matrix or a function as a plain function whose calls are counted and timed outside the solver."""
+    """A matrix or a function whose calls are counted and timed outside the solver."""
 
     def __init__(self, operator):
         self.function = operator if callable(operator) else operator.__matmul__

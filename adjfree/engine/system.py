@@ -91,7 +91,9 @@ class System:
         self.b = np.pad(data, (0, self.m - len(data))) if self.m > len(data) else data
 
         weight = 1.0 if self.weights is None else norm(self.weights) / math.sqrt(len(data))
-        self.gain = math.hypot(weight * survey.gain, damp, self._penalty_gain())
+        gains = weight * survey.gain, self._penalty_gain()
+        self.gain = math.hypot(gains[0], damp, gains[1])
+        self.weaker_gain = min(gains)  # each of A and L holds what the other leaves free
         self.frobenius = math.hypot(weight * survey.frobenius, damp * math.sqrt(self.d))
 
     @property

@@ -75,3 +75,8 @@ def working_type(*dtypes: np.dtype[Any] | None) -> np.dtype[Any]:
     if any(dtype.kind == "c" for dtype in inexact):
         return np.dtype(np.complex64 if single else np.complex128)
     return np.dtype(np.float32 if single else np.float64)
+
+
+def lying_along(axis: int, values: Array, ndim: int) -> Array:
+    """A vector, shaped to broadcast along one of `ndim` axes."""
+    return values.reshape(-1, *[1] * (ndim - 1 - axis))

@@ -131,6 +131,6 @@ def _is_done(problem: Problem, run: Lsmr, floor: float = 0.0) -> bool:
         return True
     # Below the rounding of the products, LSMR would take a null space for small singular values.
     rounding = max(problem.precision, 2 * epsilon(known.dtype) * run.matrix_norm)
-    least_singular_value = known.damp / known.largest_norm
+    least_singular_value = math.hypot(known.damp, problem.weaker_gain) / known.largest_norm
     by_damping = least_singular_value * min(problem.gtol, FITTED_SHARE)
     return run.gradient <= max(rounding, by_damping)

@@ -42,6 +42,7 @@ def solutions(
     gtol: float,
     memory: float,
     seconds_left: Callable[[], float] = lambda: math.inf,
+    weaker_gain: float = 0.0,
 ) -> Iterator[Solution]:
     """Ever better solutions, cheapest first. They end with a final one, if any method gets there.
 
@@ -56,11 +57,14 @@ def solutions(
     noise
         If positive, the first aim is the CGLS iterate with this residual norm.
     gtol
-        The stationarity that the caller wants. It can only shorten a solve with damping.
+        The stationarity that the caller wants. It can only shorten a regularised solve.
     memory
         Bytes for factors and their work space. A few vectors are needed in any case.
     seconds_left
         No factorisation is begun that would outlast it. Ending the run is left to `known.pause`.
+    weaker_gain
+        If a penalty's rows are stacked on the data's, the typical column norm of the weaker part.
+        LSMR stops as if that were damping, so its final solution promises the gradient only.
     """
     right = np.asarray(right, known.dtype)
     if not known.largest_norm or not right.any():
@@ -68,7 +72,7 @@ def solutions(
         return
     precision = max(precision, epsilon(known.dtype))
     memory = max(memory - _VECTORS * sum(known.shape) * known.dtype.itemsize, 0)
-    problem = Problem(known, right, precision, level, gtol, memory, seconds_left)
+    problem = Problem(known, right, precision, level, gtol, memory, seconds_left, weaker_gain)
     clock = Clock(seconds_left, step_seconds(known), memory)
     best = norm(right)
     for solution in _attempts(problem, noise, clock):

@@ -53,6 +53,7 @@ class Problem:
     gtol: float
     memory: float
     seconds_left: Callable[[], float]
+    weaker_gain: float = 0.0
 
     def cutoff(self, dtype: np.dtype[Any]) -> float:
         """Singular values of the equilibrated matrix below this are rounding errors.

@@ -50,7 +50,7 @@ def finish(
     If `known` stands for a `model`, its entries were inferred and not evaluated, so they prove
     nothing. Its `error` and `exact` must be as measured against this A.
     """
-    state, is_model = engine.state, model is not None
+    state, noise, is_model = engine.state, engine.state.limits.noise, model is not None
     state.refresh()
     memory -= known.nbytes
     if state.system.knowledge.needs_optimiser:
@@ -69,11 +69,7 @@ def finish(
             corner.search_if_amplified(solution.x)
             if ending or solution.final:
                 return ending or _conclude(engine, used, solution, model)
-            if (
-                is_model
-                and state.limits.noise
-                and norm(right - used.apply(solution.x)) <= state.limits.noise
-            ):
+            if is_model and noise and norm(right - used.apply(solution.x)) <= noise:
                 return MODEL_AT_FAULT  # it has reached the noise level, and A has not
             if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
                 return Ending(Status.STALLED)
@@ -103,6 +99,7 @@ def _solutions(
             gtol=limits.gtol,
             memory=memory,
             seconds_left=lambda: state.system.meter.seconds_left,
+            weaker_gain=state.system.weaker_gain,
         )
 
     for solution in solutions_of(known, memory):

@@ -116,7 +116,10 @@ def test_a_transparent_colour_is_missing(tmp_path, mode):
     ids=range(11),
 )
 def test_kinds_of_tiff(tmp_path, stored, options, expected):
-    tifffile.imwrite(tmp_path / "b.tif", stored, **options)
+    try:
+        tifffile.imwrite(tmp_path / "b.tif", stored, **options)
+    except NotImplementedError:
+        pytest.skip("this version of imagecodecs reads such a file, but cannot write the sample")
     assert_array_equal(read_array(tmp_path / "b.tif"), expected, strict=True)
 
 

@@ -14,7 +14,7 @@ from adjfree.linalg.arrays import Array, norm
 _PROBES = 16  # an estimated column norm is then over twice too large with a chance of 1e-7
 _OVERESTIMATE = 2.0
 _THIN = 4  # entries a row; a copy by rows then takes a few vectors, and halves a product's time
-_SLAB_BYTES = 2**22  # columns are formed in slabs that stay in the cache
+_SLAB_BYTES = 2**19  # columns are formed in slabs that stay in the cache
 _NEIGHBOURS = 3  # a spectrum is smooth, so the mean over so many frequencies an axis cuts its noise
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array, divided, norm
-from adjfree.structures.convolution.layout import Layout, lying_along
+from adjfree.linalg.arrays import Array, divided, lying_along, norm
+from adjfree.structures.convolution.layout import Layout
 from adjfree.structures.convolution.products import Filter
 
 _OVERLOOKED = 1e-6  # the chance that a mask hides a tap from a whole patch of impulses

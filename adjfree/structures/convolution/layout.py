@@ -93,8 +93,3 @@ class Layout:
 
 def long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(at for at, size in enumerate(shape) if size > _ALWAYS_CHANNELS)
-
-
-def lying_along(axis: int, values: Array, ndim: int) -> Array:
-    """A vector, shaped to broadcast along one of `ndim` axes."""
-    return values.reshape(-1, *[1] * (ndim - 1 - axis))

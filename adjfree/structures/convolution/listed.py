@@ -10,14 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array, divided, norm
+from adjfree.linalg.arrays import Array, divided, lying_along, norm
 from adjfree.structures.convolution.layout import (
     INTERIOR,
     MOST_CHANNELS,
     Axis,
     Layout,
     long_axes,
-    lying_along,
 )
 from adjfree.structures.convolution.matching import equal_pairs
 from adjfree.structures.convolution.products import Filter

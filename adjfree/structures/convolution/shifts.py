@@ -9,13 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array
+from adjfree.linalg.arrays import Array, lying_along
 from adjfree.structures.convolution.layout import (
     MOST_CHANNELS,
     Axis,
     Layout,
     long_axes,
-    lying_along,
 )
 from adjfree.structures.convolution.matching import equal_pairs
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array, lying_along, real_type
 from adjfree.structures.thinning import survey_rows
 
 # Powers of two add no rounding. The ends are alike, so that an edge that wraps is no cut.
@@ -46,7 +46,7 @@ def _across_cuts(box: BlackBox, bands: dict[int, Array]) -> Iterator[Array]:
     sizes = np.abs(image)
     rounding = _BAND_ROUNDINGS * survey_rows(box).rounding(sizes)
     banded = (
-        vector.reshape(box.x_shape) * along(factors, axis, box.x_shape)
+        vector.reshape(box.x_shape) * lying_along(axis, factors, len(box.x_shape))
         for axis, factors in bands.items()
     )
     for factors, changed in zip(bands.values(), box.images(banded), strict=True):
@@ -54,10 +54,6 @@ def _across_cuts(box: BlackBox, bands: dict[int, Array]) -> Iterator[Array]:
         for factor in np.unique(factors):
             np.minimum(gaps, np.abs(changed - factor * image), out=gaps)
         yield np.array([gaps > rounding, gaps > np.maximum(rounding, _CORE * sizes)])
-
-
-def along(values: Array, axis: int, shape: tuple[int, ...]) -> Array:
-    return values.reshape(-1, *[1] * (len(shape) - axis - 1))
 
 
 def _bands(box: BlackBox, length: int) -> Array:

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array, lying_along, real_type
 from adjfree.structures.entries import index_type, slabs, vector_bytes
-from adjfree.structures.local.widths import along
 from adjfree.structures.signatures import Signatures
 from adjfree.structures.thinning import survey_rows
 
@@ -102,7 +101,7 @@ def _stripes(box: BlackBox, axis: int, levels: Array, colour: Array) -> Iterator
     for stripe in range(colour.max() + 1):
         for level in levels:
             profile = np.where(colour == stripe, level, 0).astype(weights.dtype)
-            yield weights * along(profile, axis, box.x_shape)
+            yield weights * lying_along(axis, profile, len(box.x_shape))
 
 
 class _Slices:
