@@ -89,8 +89,8 @@ def _check_place(path: Path) -> None:
         if not os.access(target, os.W_OK):
             raise InputError(f"{path}: the file is read-only.")
     # Permission bits do not tell of a read-only or a full disk; writing does.
-    with tempfile.TemporaryFile(dir=target.parent, buffering=0) as trial:
-        trial.write(b"\0")
+    with tempfile.TemporaryFile(dir=target.parent, buffering=0) as scratch:
+        scratch.write(b"\0")
 
 
 def _cannot_write(path: Path, error: Exception) -> InputError:

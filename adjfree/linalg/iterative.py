@@ -52,7 +52,7 @@ def lsmr_steps(problem: Problem) -> Steps:
 
     # What is left is rounding, or belongs to columns too faint to have been seen.
     x = yield from _equilibrated(problem, x)
-    if not known.is_even and problem.is_blurred(x):
+    if not known.is_even and problem.is_limited_by_rounding(x):
         # Large terms may cancel in the shortest solution, and their rounding spoil the fit.
         yield Solution(x)
         other = yield from _equilibrated(problem, np.zeros_like(x))

@@ -70,7 +70,8 @@ def _choose(problem: Problem, factors: "_Factors", right: Array, *, can_refine: 
     known, best = problem.known, solution(factors.basic, factors.rank)
     if not factors.is_cut:
         return best
-    if not known.is_even and problem.is_blurred(best.x):  # the least terms have the least rounding
+    if not known.is_even and problem.is_limited_by_rounding(best.x):
+        # The least terms have the least rounding.
         other = solution(factors.shortest(factors.rank, np.sign(known.column_norms)), factors.rank)
         best = other._replace(resolve=None) if problem.fits_as_well(other.x, best.x) else best
         del other

@@ -66,7 +66,7 @@ class Problem:
     def residual_norm(self, x: Array) -> float:
         return norm(self.right - self.known.apply(x))
 
-    def is_blurred(self, x: Array) -> bool:
+    def is_limited_by_rounding(self, x: Array) -> bool:
         """Whether the rounding errors of A x may be what keeps its residual from being less."""
         error = _UNSEEN * self.known.rounding(x, self.precision)
         return error > max(FITTED_SHARE * self.residual_norm(x), self.level)

@@ -20,6 +20,7 @@ ALPHA, BETA, _COMPLEX_BETA = 0.75, -1.25, -1.0 + 0.75j
 _ASYMMETRY = 1e-4  # of ‖A p‖: above rounding in single precision; an unsymmetric A gives about 1
 _SINGLE = epsilon(np.dtype(np.float32))
 _LUCK = 1 / 30  # the rounding of a few numbers can be this far below its bound
+_EXPLAINS = 0.1  # of the defect: a cause this large is of its order, and far above rounding
 _SEED = 20230602  # not the user's generator: the checks must not shift its stream
 
 CLIPS = (
@@ -143,7 +144,7 @@ def repeat_error(meter: Meter, test: LinearityTest) -> float:
 
 def diagnose(meter: Meter, test: LinearityTest) -> str:
     """Say in what way the map is not linear, with up to two more evaluations."""
-    if meter.left >= 0 and (change := repeat_error(meter, test)) > test.defect / 10:
+    if meter.left >= 0 and (change := repeat_error(meter, test)) > _EXPLAINS * test.defect:
         return (
             f"A is not repeatable: two calls on the same x differ by {change:.1e} of the result. "
             "Fix its random seed, or reset what it keeps between calls"
@@ -151,7 +152,7 @@ def diagnose(meter: Meter, test: LinearityTest) -> str:
     defect = f"A is not linear: A(αp + βq) and αAp + βAq differ by {test.defect:.1e} of their size"
     if meter.left >= 0:
         offset = meter.one(np.zeros_like(test.first), reserved=True).astype(test.image.dtype)
-        if norm(offset) > test.defect / 10 * norm(test.image):
+        if norm(offset) > _EXPLAINS * test.defect * norm(test.image):
             return f"{defect}, and A(0) is not 0. If it is affine, subtract A(0) from A and from b"
     if test.image.dtype.kind == "c":
         return f"{defect}. If it is linear for real x only, pass a real x0"

@@ -25,6 +25,7 @@ _IRRATIONAL = np.sqrt([2, 3, 5, 7])  # frequencies whose sines pass for random r
 _ROW_PHASE = 1e3  # sets the rows of a block apart from the iterations that follow
 _REORTHOGONALISE = 0.5  # a projection that leaves less has lost orthogonality; twice is enough
 _LEFTOVER = 8  # in roundings of the longest image: what two projections leave of nothing
+_SAFE_DIGITS = 0.25  # of all: with singular values this far above the floor, inverting is safe
 _AMPLIFIED = 100  # times; sound orthogonalisation stays far below it
 _STEP_ERROR = 0.1  # of its weight: a row with more error than this does more harm than good
 _INSIDE_LEVEL = 1 - 1e-6  # so that rounding does not leave the step just above the noise level
@@ -119,8 +120,7 @@ def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Pa
     mixing = None
     if not singular_basis and len(images) == block.rows:
         inverse, failed = get_lapack_funcs("trtri", [triangle])(triangle)
-        # The inverse is safe if no singular value comes near the floor: by a quarter of the digits.
-        if not failed and norm(inverse) * floor < epsilon(images.dtype) ** 0.25:
+        if not failed and norm(inverse) * floor < epsilon(images.dtype) ** _SAFE_DIGITS:
             mixing = inverse.T
     if mixing is None:
         left, values, right = svd(triangle, full_matrices=False, check_finite=False)

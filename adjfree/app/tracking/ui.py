@@ -86,8 +86,8 @@ def _answers(port: int) -> bool:
 
 def _free_port(wanted: int | None) -> int:
     try:
-        with socket.create_server((_HOST, _USUAL_PORT if wanted is None else wanted)) as trial:
-            return int(trial.getsockname()[1])
+        with socket.create_server((_HOST, _USUAL_PORT if wanted is None else wanted)) as listener:
+            return int(listener.getsockname()[1])
     except (OSError, OverflowError) as error:
         if wanted is None:
             return _free_port(0)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.convolution import listed
-from adjfree.structures.convolution.edges import Trial, best_edges
+from adjfree.structures.convolution.edges import Scored, best_edges
 from adjfree.structures.convolution.impulses import Plan, Reader
 from adjfree.structures.convolution.integrals import Integrated
 from adjfree.structures.convolution.layout import INTERIOR, Layout
@@ -128,15 +128,15 @@ class _Study:
         self._plan = self._other_plan()
         return self.forecast()
 
-    def _carry_out(self, plan: Plan) -> Trial:
+    def _carry_out(self, plan: Plan) -> Scored:
         for count, interior in enumerate(self._reader.read(plan), start=1):
             if count == len(plan.groups):
                 return best_edges(interior, self._judge, self._box.tolerance)
-            if (trial := self._judge(interior))[0] <= self._box.tolerance:
+            if (scored := self._judge(interior))[0] <= self._box.tolerance:
                 break
-        return trial
+        return scored
 
-    def _judge(self, model: Filter) -> Trial:
+    def _judge(self, model: Filter) -> Scored:
         self._box.pause()
         if self._inner is None:
             model = listed.complete(self._box, model, self._pairs)

@@ -8,11 +8,11 @@ import numpy as np
 from adjfree.structures.convolution.layout import EDGES
 from adjfree.structures.convolution.products import Filter
 
-Trial = tuple[float, Filter]
+Scored = tuple[float, Filter]
 
 
-def best_edges(interior: Filter, judge: Callable[[Filter], Trial], tolerance: float) -> Trial:
-    """The trial of least error: first with the same edge on all axes, then axis by axis."""
+def best_edges(interior: Filter, judge: Callable[[Filter], Scored], tolerance: float) -> Scored:
+    """The filter of least error: first with the same edge on all axes, then axis by axis."""
     ndim = len(interior.layout.axes)
     errors: dict[tuple[str, ...], float] = {}
     best, least, chosen = interior, np.inf, (EDGES[0],) * ndim
