@@ -91,4 +91,5 @@ def test_the_library_loads_without_the_tools_of_the_command_line(tmp_path):
     script = "import sys, adjfree; adjfree.solve([[1]], [1]); print(*sys.modules)"
     (tmp_path / "script.py").write_text(script)
     heavy = {"hydra", "mlflow", "matplotlib", "pydantic", "h5py", "distributed", "tqdm"}
+    heavy |= {"scipy.fft", "scipy.ndimage"}
     assert not heavy & set(run("script.py", tmp_path).split())

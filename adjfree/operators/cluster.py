@@ -4,7 +4,6 @@ All that the cluster holds for us is a future. The scheduler drops a client's fu
 disconnects, so nothing is left however the script ends. A worker plugin would stay.
 """
 
-import asyncio
 import logging
 import pickle
 import uuid
@@ -60,6 +59,8 @@ class Cluster:
             return list(await client.gather(futures, asynchronous=True))
 
         # On the client's own loop, which leaves this thread free to watch the clock.
+        import asyncio  # slow to import, and only Dask needs it
+
         gathering = asyncio.run_coroutine_threadsafe(gather(), client.loop.asyncio_loop)
         try:
             while True:

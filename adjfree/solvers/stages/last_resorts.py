@@ -8,7 +8,6 @@ from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
 from adjfree.samplers.cosines import Cosines
 from adjfree.samplers.dense import Rademacher
-from adjfree.solvers.penalised import finish_by_passes
 from adjfree.solvers.stages.base import HandOver, Stage
 from adjfree.solvers.stages.passes import release_memory
 from adjfree.steps.exact import ExactLineSearch
@@ -25,6 +24,8 @@ class PassAsAdjoint(Stage):
         return state.system.knowledge.needs_optimiser
 
     def run(self, engine: Engine) -> Ending | HandOver:
+        from adjfree.solvers.penalised import finish_by_passes  # slow to import
+
         engine.state.begin(self.key)
         return finish_by_passes(engine)
 
