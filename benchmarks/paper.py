@@ -29,10 +29,14 @@ def summary(number, markdown):
             number,
             f"`{method}`",
             len(rows),
-            f"{statistics.median(ratios):.2g}",
-            f"{min(ratios):.2g} to {max(ratios):.2g}",
-            f"{1 / statistics.median(speed_ups):.2g}" if speed_ups else "",
+            _two_digits(statistics.median(ratios)),
+            f"{_two_digits(min(ratios))} to {_two_digits(max(ratios))}",
+            _two_digits(1 / statistics.median(speed_ups)) if speed_ups else "",
         ]
+
+
+def _two_digits(value):
+    return format(float(f"{value:.2g}"), "g")
 
 
 def _ratios(rows, name):

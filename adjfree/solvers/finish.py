@@ -22,6 +22,7 @@ from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.least_squares import Solution, solutions
 from adjfree.linalg.regularise import cgls_iterates
 from adjfree.solvers.known import as_known, embedded
+from adjfree.solvers.model_entries import sparse_entries
 
 _REFINEMENTS = 8  # each must halve the residual or the gradient, so few are ever needed
 _AS_GOOD = 1.01  # a final solution is promised to 1%, and may replace an x that is no better
@@ -105,8 +106,6 @@ def _solutions(
     for solution in solutions_of(known, memory):
         yield known, solution
         if model is not None and has_entries_to_read:
-            from adjfree.solvers.model_entries import sparse_entries  # slow to import
-
             has_entries_to_read = False
             if (matrix := sparse_entries(model, memory // 2, state.pause)) is not None:
                 break

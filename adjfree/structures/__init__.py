@@ -1,1 +1,9 @@
-"""The built-in ways to learn an operator."""
+"""The built-in ways to learn an operator.
+
+They are loaded with the package, so that their code is no part of a solve's peak memory. They
+reach `scipy.fft` and `scipy.ndimage`, which are slow to import, only when a model needs them.
+"""
+
+from adjfree.structures import convolution, dense, fourier, local, separable, sparse, symmetric
+
+__all__ = ["convolution", "dense", "fourier", "local", "separable", "sparse", "symmetric"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
@@ -54,8 +54,12 @@ class Fourier(Structure):
             raise ValueError(f"no FFT along the axes {axes} of {grid} fits the entries")
         return LinearOperator(
             rows.shape,
-            matvec=lambda x: rows.matvec(fft.fftn(x.reshape(grid), None, axes, "ortho").ravel()),
-            rmatvec=lambda y: fft.ifftn(rows.rmatvec(y).reshape(grid), None, axes, "ortho").ravel(),
+            matvec=lambda x: rows.matvec(
+                scipy.fft.fftn(x.reshape(grid), None, axes, "ortho").ravel()
+            ),
+            rmatvec=lambda y: scipy.fft.ifftn(
+                rows.rmatvec(y).reshape(grid), None, axes, "ortho"
+            ).ravel(),
             dtype=rows.dtype,
         )
 
@@ -99,7 +103,7 @@ class _Spectrum(View):
         self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
         self.batch, self.notes = max(box.batch // self._parts, 1), {}
         vector, image = box.sample  # the FFT is unitary, so this sample serves here too
-        spectrum = fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
+        spectrum = np.fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
         self.sample = spectrum, image.astype(self.image_type, copy=False)
         self._weights: Array | int = 1
         if box.image_type.kind != "c":
@@ -113,7 +117,7 @@ class _Spectrum(View):
 
     def evaluate(self, rows: Array) -> Array:
         axes = [axis + 1 for axis in self.axes]
-        vectors = fft.ifftn(rows.reshape(-1, *self.x_shape) * self._weights, None, axes, "ortho")
+        vectors = np.fft.ifftn(rows.reshape(-1, *self.x_shape) * self._weights, None, axes, "ortho")
         vectors = vectors.reshape(len(rows), -1)
         if self._parts == 1:
             return self.box.evaluate(vectors)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, lying_along, norm
@@ -120,7 +120,7 @@ class Reader:
         present = self._kept.any(axis=0)
         if not self._kept.all():
             live = self._kept[_profile(self._kept, 0) > 0]
-            local = ndimage.uniform_filter(live.mean(axis=0), samples // _NEIGHBOURHOOD + 1)
+            local = scipy.ndimage.uniform_filter(live.mean(axis=0), samples // _NEIGHBOURHOOD + 1)
             score = local.copy()
             for at, count in enumerate(samples):
                 score *= lying_along(at, np.sin(np.linspace(0, math.pi, count + 2)[1:-1]), ndim)

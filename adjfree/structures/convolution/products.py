@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+import scipy
+from scipy import sparse
 
 from adjfree.core.structure import Parameters
 from adjfree.linalg.arrays import Array
@@ -162,13 +163,13 @@ class Filter:
     def _transform(self, blocks: Array) -> Array:
         if not self._fft_axes:  # a single tap in each phase
             return blocks.astype(np.result_type(blocks, self.kernel))
-        forward = fft.rfftn if self._is_real else fft.fftn
+        forward = scipy.fft.rfftn if self._is_real else scipy.fft.fftn
         return np.asarray(forward(blocks, self._lengths, self._fft_axes))
 
     def _invert(self, spectra: Array) -> Array:
         if not self._fft_axes:
             return spectra
-        backward = fft.irfftn if self._is_real else fft.ifftn
+        backward = scipy.fft.irfftn if self._is_real else scipy.fft.ifftn
         return np.asarray(backward(spectra, self._lengths, self._fft_axes, overwrite_x=True))
 
 

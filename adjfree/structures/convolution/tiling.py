@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+import scipy
+from scipy import sparse
 
 from adjfree.linalg.arrays import Array, real_type
 from adjfree.structures.convolution.layout import Axis
@@ -41,10 +42,10 @@ def tile(axis: Axis, taps: int) -> Tiling:
         needed = max(needed - leading, min(filled, needed), least)
     period, rest = divmod(axis.size, axis.stride)
     if axis.edge == "wrap" and not rest and least <= period:
-        is_quick = fft.next_fast_len(period) == period
+        is_quick = scipy.fft.next_fast_len(period) == period
         if is_quick or 2 * reach > period:
             return Tiling(phases, 1, period, axis.samples)
-    return Tiling(phases, 1, fft.next_fast_len(needed, real=True), axis.samples)
+    return Tiling(phases, 1, scipy.fft.next_fast_len(needed, real=True), axis.samples)
 
 
 def cutter(axis: Axis, tiling: Tiling, dtype: np.dtype[Any]) -> sparse.csr_array:
