@@ -68,7 +68,7 @@ def _data_and_weights(b: Any, weights: Any) -> tuple[Array, Array | None]:
             if "NaN" in str(error):
                 raise InputError(f"{error}; weights=np.isfinite(b) marks it as missing") from None
             raise
-    data = _numbers("b", np.ma.getdata(b) if np.ma.isMaskedArray(b) else b)
+    data = checks.numeric_array("b", np.ma.getdata(b) if np.ma.isMaskedArray(b) else b)
     flat = _spread("weights", 1.0 if weights is None else weights, data.shape, "b")
     checks.finite_array("weights", flat.reshape(data.shape))
     if (flat < 0).any():
@@ -167,22 +167,9 @@ def _operator(name: str, given: Any, shape: tuple[int, ...]) -> LinearOperator:
     return LinearOperator(shape, flat(given.matvec), flat(given.rmatvec), dtype=dtype)
 
 
-def _numbers(name: str, value: Any) -> Array:
-    """An array of numbers, which may be NaN or infinite."""
-    if np.ma.is_masked(value):
-        raise InputError(f"{name} must not have masked entries")
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
-    if array.dtype.kind not in "biufc" or not array.size:
-        raise InputError(f"{name} must hold numbers, not {array.size} of the type {array.dtype}")
-    return array
-
-
 def _spread(name: str, value: Any, shape: tuple[int, ...], owner: str) -> Array:
     """A new flat real array from a number, or from an array that spreads to `shape`."""
-    array = _numbers(name, value)
+    array = checks.numeric_array(name, value)
     if array.dtype.kind == "c":
         raise InputError(f"{name} must be real, not complex")
     if checks.same_layout(array.shape, shape):

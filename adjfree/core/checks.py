@@ -43,8 +43,8 @@ def function(name: str, value: object) -> Callable[..., Any]:
     return value
 
 
-def finite_array(name: str, value: object) -> Array:
-    """`value` as a non-empty array of finite numbers. It may share memory with `value`."""
+def numeric_array(name: str, value: object) -> Array:
+    """`value` as a non-empty array of numbers. It may share memory with `value`."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or drop them")
     try:
@@ -57,6 +57,12 @@ def finite_array(name: str, value: object) -> Array:
         )
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}")
+    return array
+
+
+def finite_array(name: str, value: object) -> Array:
+    """A `numeric_array` without NaN or inf."""
+    array = numeric_array(name, value)
     # The sum needs no temporary array; only if it is not finite is each entry looked at.
     with np.errstate(all="ignore"):
         if not np.isfinite(array.sum()) and not (finite := np.isfinite(array)).all():

@@ -16,6 +16,9 @@ class Rest(NamedTuple):
     evaluations: float
     seconds: float
 
+    def __str__(self) -> str:
+        return f"about {math.ceil(self.evaluations):,} more evaluations ({duration(self.seconds)})"
+
 
 def rest(state: RunState) -> Rest | None:
     """To the end of the task under way, else to the tolerance at the recent rate, if it falls."""
@@ -65,7 +68,7 @@ def account(state: RunState) -> list[str]:
         sentences.append("x is still the start.")
     if (ahead := rest(state)) is None or not math.isfinite(ahead.evaluations):
         return sentences
-    price = f"about {math.ceil(ahead.evaluations):,} more evaluations ({duration(ahead.seconds)})"
+    price = str(ahead)
     if state.task is not None and count < state.task.stop:
         place = f"{count - state.task.start:,} evaluations into {len(state.task):,}"
         sentences.append(f"The stage {state.stages[-1]} was {place}; the rest would take {price}.")
@@ -81,8 +84,7 @@ def _is_arithmetic(state: RunState) -> bool:
 
 
 def cost(state: RunState, evaluations: float) -> str:
-    seconds = duration(seconds_for(state, evaluations))
-    return f"about {math.ceil(evaluations):,} more evaluations ({seconds})"
+    return str(Rest(evaluations, seconds_for(state, evaluations)))
 
 
 def duration(seconds: float) -> str:

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from adjfree.linalg.arrays import Array
+
 
 @dataclass(eq=False)
 class Record:
@@ -18,3 +22,8 @@ class Record:
     def __init_subclass__(cls) -> None:
         if "key" in vars(cls):
             Record.kinds[cls.key] = cls
+
+
+def empty_array() -> Array:
+    """For an array field that is not in use."""
+    return np.empty(0)

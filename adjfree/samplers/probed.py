@@ -16,6 +16,7 @@ from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.engine import columns, passes
+from adjfree.engine.records import empty_array
 from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.engine.window import Window
@@ -34,10 +35,6 @@ _TIME_SHARE, _GRACE, _ROW_OPERATIONS, _OPERATIONS_PER_SECOND = 0.1, 0.5, 10, 1e1
 _SOUND_DIGITS = 2 / 3
 
 
-def _nothing() -> Array:
-    return np.empty(0)
-
-
 @dataclass(eq=False)
 class Block(passes.Pass):
     """The block iteration. An array that is not in use is empty."""
@@ -46,12 +43,14 @@ class Block(passes.Pass):
     iteration: int | None = None  # at which the pass under way began
     width: int = 0
     is_rough: bool = False  # Y still holds plain random rows
-    W: Array = field(default_factory=_nothing)
-    P: Array = field(default_factory=_nothing)
-    Y: Array = field(default_factory=_nothing)
-    Z: Array = field(default_factory=_nothing)
-    gradient: Array = field(default_factory=_nothing)
-    levels: Array = field(default_factory=_nothing)  # what is left of each row of W since its start
+    W: Array = field(default_factory=empty_array)
+    P: Array = field(default_factory=empty_array)
+    Y: Array = field(default_factory=empty_array)
+    Z: Array = field(default_factory=empty_array)
+    gradient: Array = field(default_factory=empty_array)
+    levels: Array = field(
+        default_factory=empty_array
+    )  # what is left of each row of W since its start
     norms: Array | None = None  # of the columns, while the pass that finds them lasts
     scales: Array | None = None
 
@@ -129,7 +128,7 @@ class ProbedDirections(Sampler):
             block.P, block.Y = last.directions, last.images
         else:
             del last
-            block.W = block.P = block.Y = block.Z = _nothing()
+            block.W = block.P = block.Y = block.Z = empty_array()
             block.width, seed = self.width_for(state), _new_seed(state) if seed is None else seed
             is_complete = block.width == min(system.m, system.d)
             block.is_rough = bool(state.limits.noise) and block.width > 1 and not is_complete
@@ -214,7 +213,7 @@ def _smooth_start(state: RunState, block: Block) -> None:
 def _next_directions(state: RunState, block: Block) -> Array:
     """One step of the block recurrence. Each array goes as soon as it has served."""
     descent, products, previous, scales = block.gradient, block.Z, block.P, block.scales
-    block.gradient = block.Z = block.P = block.Y = _nothing()
+    block.gradient = block.Z = block.P = block.Y = empty_array()
     block.iteration = None
     if scales is not None:
         descent *= scales

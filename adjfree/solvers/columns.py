@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.engine.passes import Pass
+from adjfree.engine.records import empty_array
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 
@@ -18,19 +19,15 @@ _CONVERSION_BYTES = 48  # for each entry, while SciPy turns a dense array into a
 _SMALL_INDEX_BYTES = 1 << 33  # below this, even a full matrix of float32 has under 2³¹ entries
 
 
-def _nothing() -> Array:
-    return np.empty(0)
-
-
 @dataclass(eq=False)
 class KeptColumns(Pass):
     """Aᵀ as `dense`, or as the three arrays of CSR."""
 
     key: ClassVar[str] = "capture"
     dense: Array | None = None
-    values: Array = field(default_factory=_nothing)
-    rows: Array = field(default_factory=_nothing)
-    ends: Array = field(default_factory=_nothing)
+    values: Array = field(default_factory=empty_array)
+    rows: Array = field(default_factory=empty_array)
+    ends: Array = field(default_factory=empty_array)
 
 
 class ColumnStore:
@@ -103,7 +100,7 @@ class ColumnStore:
             kept.values[kept.ends[index] : kept.ends[index + 1]] = 0
 
     def release(self) -> None:
-        self.kept.values = self.kept.rows = self.kept.ends = _nothing()
+        self.kept.values = self.kept.rows = self.kept.ends = empty_array()
         self._state.forget(KeptColumns)
 
     def _choose_form(self, columns: Array) -> None:
