@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import adjfree
+from tests.released.release import FIRST
 
 M, D = 60, 40
 _rng = np.random.default_rng(9)
@@ -85,6 +86,7 @@ class Cut:
     options: dict = field(default_factory=dict)
     first: dict = field(default_factory=dict)
     form: str = "function"
+    b: np.ndarray = field(default_factory=B.copy)
 
     def solve(self, spy, **options):
         d = self.matrix.shape[1]
@@ -93,15 +95,15 @@ class Cut:
             "function": spy,
             "adjoint": adjfree.FunctionOperator(spy, d, adjoint=self.matrix.T.__matmul__),
         }[self.form]
-        return adjfree.solve(A, B, d, rng=0, **self.options, **options)
+        return adjfree.solve(A, self.b, d, rng=0, **self.options, **options)
 
 
-def _interrupt(progress):
+def interrupt(progress):
     signal.raise_signal(signal.SIGINT)
 
 
 CUTS = {
-    "direct": Cut("direct", DENSE, first={"callback": _interrupt}, form="matrix"),
+    "direct": Cut("direct", DENSE, first={"callback": interrupt}, form="matrix"),
     "cgls": Cut("cgls", DENSE, 20, form="adjoint"),
     "guided": Cut("guided", DENSE, 14, {"guide": ROUGH.T.__matmul__}),
     "capture-dense": Cut("capture", DENSE, 35, {"memory": ENOUGH}),
@@ -117,3 +119,8 @@ CUTS = {
     "weighted-pass": Cut("rd", TALL, 12, {"solver": "rd", "sampler": "weighted", "memory": LEAN}),
     "guided-solver": Cut("guided", DENSE, 25, {"solver": "guided", "guide": DENSE.T.__matmul__}),
 }
+
+
+def cuts_of(commit):
+    """After the first release, a direct solve has ended before it can be interrupted."""
+    return {name: cut for name, cut in CUTS.items() if commit == FIRST or name != "direct"}

@@ -1,22 +1,38 @@
-"""The released code, taken from git history."""
+"""The releases: their code, taken from git history, and what was pinned of each."""
 
 import io
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "e21d5de"
+FIRST, SECOND = COMMITS = "e21d5de", "040dc2a"
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
+PINS = HERE / "pins"
+OUTSIDE = HERE / "outside"  # a package of plugins, as pip leaves it in site-packages
 
 
-def unpack(folder):
+def pinned(commit, name):
+    """One of the tables that `record.py` wrote with the code of that release."""
+    return json.loads((PINS / commit / f"{name}.json").read_text())
+
+
+def copy_checkpoint(source, folder):
+    """A copy to resume from, with its learning journal if it has one."""
+    for path in source.parent.glob(f"{source.name}*"):
+        shutil.copy(path, folder)
+    return Path(folder, source.name)
+
+
+def unpack(commit, folder):
     """Put the release's package into `folder`; False if the history is not at hand."""
     try:
         archive = subprocess.run(
-            ["git", "archive", COMMIT, "adjfree", "conf"], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", commit, "adjfree", "conf"], cwd=ROOT, capture_output=True, check=True
         )
     except (OSError, subprocess.CalledProcessError):
         return False

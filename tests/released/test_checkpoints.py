@@ -1,20 +1,20 @@
-"""The release's checkpoints resume to the right answer, and keep what was paid for."""
-
-import shutil
+"""The releases' checkpoints resume to the right answer, and keep what was paid for."""
 
 import numpy as np
 import pytest
 
 from tests.helpers import relative_error
-from tests.released import cases
-from tests.released.release import HERE
+from tests.released import cases, learned
+from tests.released.release import COMMITS, PINS, SECOND, copy_checkpoint, pinned
 
 
-@pytest.mark.parametrize("name", cases.CUTS)
-def test_a_released_checkpoint_resumes(name, pinned, tmp_path):
-    cut, saved = cases.CUTS[name], pinned["checkpoints"][name]
+@pytest.mark.parametrize(
+    ("commit", "name"), [(commit, name) for commit in COMMITS for name in cases.cuts_of(commit)]
+)
+def test_a_released_checkpoint_resumes(name, commit, tmp_path):
+    cut, saved = cases.CUTS[name], pinned(commit, "checkpoints")[name]
     spy, seen = cases.Spy(cut.matrix), []
-    path = shutil.copy(HERE / "pins" / f"{name}.npz", tmp_path)
+    path = copy_checkpoint(PINS / commit / f"{name}.npz", tmp_path)
     result = cut.solve(spy, checkpoint=path, callback=seen.append)
     assert result.converged
     assert "Resumed" in result.message
@@ -32,3 +32,21 @@ def test_a_released_checkpoint_resumes(name, pinned, tmp_path):
         whole = cases.Spy(cut.matrix)
         cut.solve(whole)
         assert whole.calls - spy.calls >= saved["evaluations"] / 2
+
+
+@pytest.mark.parametrize("name", learned.CUTS)
+def test_a_run_with_a_model_or_a_prior_resumes(name, outside_plugins, tmp_path):
+    cut, saved = learned.CUTS[name], pinned(SECOND, "checkpoints")[name]
+    spy, seen = cases.Spy(cut.matrix), []
+    path = copy_checkpoint(PINS / SECOND / f"{name}.npz", tmp_path)
+    result = cut.solve(spy, checkpoint=path, callback=seen.append)
+    assert result.converged, result.message
+    assert "Resumed" in result.message
+    assert result.strength == saved["strength"]
+    with np.load(PINS / SECOND / "answers.npz") as answers:
+        assert relative_error(result.x, answers[name]) < 1e-3
+    assert all(progress.iteration > saved["iterations"] for progress in seen)
+    if saved["calls_spared"] > 10:  # fewer are within the changes of a stricter verdict
+        whole = cases.Spy(cut.matrix)
+        cut.solve(whole)
+        assert whole.calls - spy.calls >= saved["calls_spared"] / 2

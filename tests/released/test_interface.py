@@ -1,4 +1,7 @@
-"""Programs and commands written for the release keep working."""
+"""Programs and commands written for a release keep working."""
+
+import contextlib
+import re
 
 import numpy as np
 import pytest
@@ -7,12 +10,24 @@ import yaml
 import adjfree
 from adjfree.app.cli import main
 from tests.released import cases, interface
+from tests.released.release import COMMITS, pinned
 
 # In the config these may be null, which follows the precision of the evaluations.
 FOLLOW_PRECISION = {"rtol", "gtol"}
-GROUPS = ["problem", "solver", "sampler", "step", "stop", "executor"]
+GROUPS = {
+    "problem": "invint",
+    "solver": "auto",
+    "sampler": "normal",
+    "step": "default",
+    "stop": "default",
+    "structure": "auto",
+    "penalty": "none",
+    "executor": "serial",
+}
+DOCUMENTED = [(commit, path) for commit in COMMITS for path in interface.documented(commit)]
 ATTRIBUTES = {
-    "Result": "x converged status message residual_norm evaluations iterations seconds stages",
+    "Result": "x converged status message residual_norm evaluations iterations seconds stages "
+    "history model strength strength_curve",
     "History": "iterations evaluations seconds residual_norms errors",
     "Progress": "x iteration evaluations seconds residual_norm b_norm stationarity",
     "State": "x residual residual_norm iteration dim rng notes",
@@ -21,9 +36,9 @@ ATTRIBUTES = {
 }
 
 
-@pytest.mark.parametrize("path", list(interface.documented()))
-def test_a_documented_name_takes_the_same_arguments(path, pinned):
-    then, now = pinned["interface"][path], interface.describe(path)
+@pytest.mark.parametrize(("commit", "path"), DOCUMENTED)
+def test_a_documented_name_takes_the_same_arguments(commit, path):
+    then, now = pinned(commit, "interface")[path], interface.describe(path)
     if "members" in then:
         assert then["members"].items() <= now["members"].items()
         return
@@ -91,25 +106,42 @@ def assert_holds(config, released):
             assert config[key] == value, key
 
 
-def test_the_top_level_keys_keep_their_defaults(pinned, capfd, monkeypatch, tmp_path):
+@pytest.mark.parametrize("commit", COMMITS)
+def test_the_top_level_keys_keep_their_defaults(commit, capfd, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     config = composed(capfd)
-    assert_holds(config, pinned["config"]["config"])
-    chosen = ["invint", "auto", "normal", "default", "default", "serial"]
-    assert [config[group]["_name_"] for group in GROUPS] == chosen
+    assert_holds(config, pinned(commit, "config")["config"])
+    assert {group: config[group]["_name_"] for group in GROUPS} == GROUPS
 
 
-def test_every_option_keeps_its_keys_and_defaults(pinned, capfd, monkeypatch, tmp_path):
+@pytest.mark.parametrize("commit", COMMITS)
+def test_every_option_keeps_its_keys_and_defaults(commit, capfd, monkeypatch, tmp_path):
     """One option of each group at a time, since composing is slow."""
     monkeypatch.chdir(tmp_path)
-    waiting = [[name for name in pinned["config"] if name.startswith(f"{g}/")] for g in GROUPS]
+    released = pinned(commit, "config")
+    waiting = [[name for name in released if name.startswith(f"{g}/")] for g in GROUPS]
     while chosen := [names.pop() for names in waiting if names]:
         config = composed(capfd, *(name.replace("/", "=") for name in chosen))
         for name in chosen:
-            assert_holds(config[name.split("/")[0]], pinned["config"][name])
+            assert_holds(config[name.split("/")[0]], released[name])
 
 
 @pytest.mark.parametrize("table", ["table1", "table2", "table3", "table4"])
 def test_the_papers_experiments_keep_their_names(table, capfd, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     assert composed(capfd, f"+experiment={table}")["sweep"] == table
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ([], "-m --multirun --cfg --config-dir --version"),
+        (["report"], "--runs-dir --output"),
+        (["ui"], "--runs-dir --port"),
+        (["list"], "--help"),
+    ],
+)
+def test_the_commands_keep_their_flags(command, flags, capfd):
+    with contextlib.suppress(SystemExit):
+        main([*command, "--help"])
+    assert set(flags.split()) <= set(re.findall(r"(?<![\w-])--?[a-z-]+", capfd.readouterr().out))

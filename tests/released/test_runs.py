@@ -1,4 +1,4 @@
-"""A `runs/` folder that the release wrote is reported whole."""
+"""A `runs/` folder that a release wrote is reported whole."""
 
 import csv
 
@@ -21,9 +21,10 @@ def table(folder):
         return list(csv.DictReader(stream))
 
 
-def test_the_report_of_a_released_sweep_has_all_that_it_had(tmp_path, monkeypatch):
-    if not release.unpack(tmp_path / "release"):
-        pytest.skip(f"the git history with the commit {release.COMMIT} is absent")
+@pytest.mark.parametrize("commit", release.COMMITS)
+def test_the_report_of_a_released_sweep_has_all_that_it_had(commit, tmp_path, monkeypatch):
+    if not release.unpack(commit, tmp_path / "release"):
+        pytest.skip(f"the git history with the commit {commit} is absent")
     ended = release.python(tmp_path / "release", "-c", SCRIPT, cwd=tmp_path)
     assert ended.returncode == 0, ended.stderr
     monkeypatch.chdir(tmp_path)
