@@ -127,6 +127,23 @@ class Structure(ABC):
     ) -> LinearOperator:
         """The model on flat vectors, with its adjoint. `parameters` may come from a file."""
 
+    def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
+        """Models of a new operator, on the pattern of a model that `learn` gave for another.
+
+        The pattern (windows, sparsity, strides, edges) is taken on trust, and only the numbers are
+        read. `forecast` has not run on this box, whose shapes are those of the earlier model. The
+        caller measures each model against A, and learns A anew if none will do. It also does so
+        if there is none, as by default, and then tries this structure first.
+
+        Parameters
+        ----------
+        box
+            The new operator.
+        parameters
+            Those of the earlier model. They may come from a file, and must not be changed.
+        """
+        return iter(())
+
     def live(
         self, parameters: Parameters, apply: Callable[[Array], Array]
     ) -> Callable[[Array], Array] | None:

@@ -1,6 +1,9 @@
 """The same operator, seen with other shapes."""
 
 import math
+from dataclasses import dataclass
+
+import numpy as np
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array
@@ -24,6 +27,27 @@ class View(BlackBox):
 
     def pause(self) -> None:
         self.box.pause()
+
+
+@dataclass(frozen=True)
+class Orientation:
+    """An array of this `shape` is flipped along the axes `flipped`, then transposed by `order`."""
+
+    shape: tuple[int, ...]
+    order: tuple[int, ...]
+    flipped: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        axes = list(range(len(self.shape)))
+        if sorted(self.order) != axes or not set(self.flipped) <= set(axes):
+            raise ValueError(f"{self} names axes that the shape does not have")
+
+    def apply(self, flat: Array) -> Array:
+        return np.flip(flat.reshape(self.shape), self.flipped).transpose(self.order).ravel()
+
+    def undo(self, flat: Array) -> Array:
+        turned = flat.reshape([self.shape[axis] for axis in self.order])
+        return np.flip(turned.transpose(np.argsort(self.order)), self.flipped).ravel()
 
 
 def hidden_grids(box: BlackBox) -> list[tuple[int, ...]]:
