@@ -87,7 +87,7 @@ def check_operator(
         dtype = test.image.dtype
         repeat_error = survey.repeat_error(meter, test)
         seconds = meter.seconds / meter.count
-        is_linear = max(test.defect, repeat_error) <= survey.TOLERATED_DEFECT
+        is_linear = max(test.defect, repeat_error) <= test.tolerated_defect
         problems = [] if is_linear else [survey.diagnose(meter, test)]
         defect = test.defect
         if is_linear and (failure := unusual_inputs.first_failure(meter, test)):

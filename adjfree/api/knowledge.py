@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree import registry
+from adjfree.api.bounds import checked_bounds
 from adjfree.core import checks
 from adjfree.core.errors import InputError
+from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty
 from adjfree.engine.knowledge import Knowledge
 from adjfree.linalg.arrays import Array, norm
@@ -20,7 +22,7 @@ _DOT_TEST = 1e-5  # single precision passes; a wrong transpose misses by about 1
 
 def checked(
     b: Any,
-    x_shape: tuple[int, ...],
+    geometry: Geometry,
     *,
     weights: Any = None,
     bounds: Any = None,
@@ -29,14 +31,14 @@ def checked(
 ) -> tuple[Array, Knowledge]:
     """b, with 0 for its missing entries and not yet weighted, and the rest of the arguments."""
     data, flat_weights = _data_and_weights(b, weights)
-    box = None if bounds is None else _bounds(bounds, x_shape)
+    box = None if bounds is None else checked_bounds(bounds, geometry.shape)
     amount = _strength(strength)
     if penalty is None:
         if amount is not None:
             raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
         return data, Knowledge(flat_weights, box)
     chosen = _penalty(penalty)
-    return data, Knowledge(flat_weights, box, chosen, amount, operators_of(chosen, x_shape))
+    return data, Knowledge(flat_weights, box, chosen, amount, operators_of(chosen, geometry))
 
 
 def check_unknowns(knowledge: Knowledge, dtype: np.dtype[Any]) -> None:
@@ -47,10 +49,11 @@ def check_unknowns(knowledge: Knowledge, dtype: np.dtype[Any]) -> None:
         )
 
 
-def operators_of(penalty: Penalty, x_shape: tuple[int, ...]) -> tuple[Any, ...]:
+def operators_of(penalty: Penalty, geometry: Geometry) -> tuple[Any, ...]:
     """The penalty's linear maps, each as a sparse array or a LinearOperator."""
     name = "penalty" if isinstance(penalty, Tikhonov) else f"the penalty {type(penalty).__name__}"
-    given = penalty.operators(x_shape)
+    x_shape = geometry.shape
+    given = penalty.operators(x_shape) if geometry.is_plain else penalty.operators_on(geometry)
     if not isinstance(given, list | tuple) or not given:
         raise InputError(f"{name} must return a list of one or more matrices from operators()")
     operators = tuple(_linear_map(name, each, math.prod(x_shape)) for each in given)
@@ -69,42 +72,18 @@ def _data_and_weights(b: Any, weights: Any) -> tuple[Array, Array | None]:
                 raise InputError(f"{error}; weights=np.isfinite(b) marks it as missing") from None
             raise
     data = checks.numeric_array("b", np.ma.getdata(b) if np.ma.isMaskedArray(b) else b)
-    flat = _spread("weights", 1.0 if weights is None else weights, data.shape, "b")
+    flat = checks.broadcast("weights", 1.0 if weights is None else weights, data.shape, "b")
     checks.finite_array("weights", flat.reshape(data.shape))
     if (flat < 0).any():
-        raise InputError(f"weights must not be negative, {_first(flat < 0, data.shape)}")
+        raise InputError(
+            f"weights must not be negative, {checks.first_index(flat < 0, data.shape)}"
+        )
     if np.ma.is_masked(b):
         flat[np.ma.getmaskarray(b).reshape(-1)] = 0
     if not flat.any():
         raise InputError("no data are left: every entry of b is masked or has the weight 0")
     data = np.where(flat.reshape(data.shape) > 0, data, np.zeros((), data.dtype))
     return checks.finite_array("b, where its weight is not 0,", data), flat
-
-
-def _bounds(bounds: Any, x_shape: tuple[int, ...]) -> tuple[Array, Array] | None:
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
-        bounds = bounds.lb, bounds.ub
-    is_sequence = isinstance(bounds, list | tuple) or getattr(bounds, "ndim", 0) > 0
-    if not is_sequence or len(bounds) != 2:
-        raise InputError(
-            "bounds must be a pair (low, high), each a number, an array in the shape of x, or None"
-        )
-    sides = []
-    for name, side, open_end in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
-        flat = _spread(f"the {name} bounds", open_end if side is None else side, x_shape, "x")
-        if (bad := np.isnan(flat) | (flat == -open_end)).any():
-            raise InputError(
-                f"the {name} bounds hold {flat[bad][0]}, {_first(bad, x_shape)}; "
-                f"{open_end} leaves that side open"
-            )
-        sides.append(flat)
-    low, high = sides
-    if (crossed := low > high).any():
-        raise InputError(
-            f"the bounds are crossed, {_first(crossed, x_shape)}: the lower, "
-            f"{low[crossed][0]:g}, is above the upper, {high[crossed][0]:g}"
-        )
-    return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
 
 
 def _strength(strength: Any) -> float | None:
@@ -165,23 +144,3 @@ def _operator(name: str, given: Any, shape: tuple[int, ...]) -> LinearOperator:
         return apply
 
     return LinearOperator(shape, flat(given.matvec), flat(given.rmatvec), dtype=dtype)
-
-
-def _spread(name: str, value: Any, shape: tuple[int, ...], owner: str) -> Array:
-    """A new flat real array from a number, or from an array that spreads to `shape`."""
-    array = checks.numeric_array(name, value)
-    if array.dtype.kind == "c":
-        raise InputError(f"{name} must be real, not complex")
-    if checks.same_layout(array.shape, shape):
-        return array.astype(float).reshape(-1)
-    # With fewer axes, NumPy's broadcasting would have to guess between rows and columns.
-    if array.size == 1 or (
-        array.ndim == len(shape)
-        and all(size in (1, full) for size, full in zip(array.shape, shape, strict=True))
-    ):
-        return np.full(shape, array.item() if array.size == 1 else array, float).reshape(-1)
-    raise InputError(f"{name} have the shape {array.shape}, but {owner} has the shape {shape}")
-
-
-def _first(flags: Array, shape: tuple[int, ...]) -> str:
-    return f"first at index {[int(index) for index in np.unravel_index(flags.argmax(), shape)]}"

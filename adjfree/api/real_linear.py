@@ -56,6 +56,8 @@ def _in_pairs(arguments: dict[str, Any], found: OnlyRealLinear) -> dict[str, Any
         "guide": given.guide and (lambda y: split(given.guide(y)).reshape(-1)),
         "adjoint": given.adjoint and (lambda y: split(given.adjoint(y)).reshape(-1)),
     }
+    if (axis := arguments.get("channel_axis")) is not None:
+        changed["channel_axis"] = axis % len(shape)
     if (callback := arguments.get("callback")) is not None:
         changed["callback"] = lambda progress: callback(_with_complex_x(progress))
     if arguments.get("max_seconds") is not None:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from adjfree.api import choices, containers, setup
 from adjfree.api import knowledge as known
+from adjfree.api.bounds import remark_on_pairs
+from adjfree.api.geometry import checked_geometry
 from adjfree.api.real_linear import also_over_the_reals
 from adjfree.checkpoint.autosave import Autosave
 from adjfree.core import checks
@@ -65,6 +67,7 @@ def solve(
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     penalty: Any = None,
     strength: float | str = "auto",
+    channel_axis: int | None = None,
 ) -> Result:
     """Minimise ‖w·(A x − b)‖² + damp²‖x‖² + strength·R(x) for an A that need only be callable.
 
@@ -120,6 +123,8 @@ def solve(
     penalty, strength
         R: "ridge", "smooth", "tv", "l1", a matrix or operator L for ‖L x‖², or a `Penalty`.
         A `strength` of "auto" meets `noise_level`, or is estimated from the data.
+    channel_axis
+        An axis of x, such as colour, along which "smooth" and "tv" take no differences.
 
     Raises
     ------
@@ -163,9 +168,10 @@ def solve(
     )
     start = None if given.x0 is None else checks.finite_array("x0", given.x0)
     operator, shape = as_operator(given.A, x_shape, start, given.layout)
+    geometry = checked_geometry(shape, channel_axis)
     data, knowledge = known.checked(
         given.b,
-        shape,
+        geometry,
         weights=given.weights,
         bounds=given.bounds,
         penalty=given.penalty,
@@ -188,6 +194,7 @@ def solve(
             guide=given.guide,
             adjoint=given.adjoint,
             knowledge=knowledge,
+            geometry=geometry,
         )
         known.check_unknowns(knowledge, system.dtype)
         criterion = criterion._for_precision(system.precision)
@@ -201,6 +208,7 @@ def solve(
             rng=generator,
             truth=solution,
         )
+        state.remark(remark_on_pairs(bounds, shape))
         save = None
         if checkpoint is not None:
             used = source if method.takes_sampler else None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from adjfree.core.geometry import Geometry
 from adjfree.linalg.arrays import Array
 
 
@@ -26,6 +27,10 @@ class Penalty(ABC):
     @abstractmethod
     def operators(self, x_shape: tuple[int, ...]) -> Sequence[Any]:
         """L₁ … Lₖ on flat vectors: arrays, sparse arrays, or operators with `rmatvec`."""
+
+    def operators_on(self, geometry: Geometry) -> Sequence[Any]:
+        """Optional: L₁ … Lₖ if `channel_axis=` or `points=` was given; by default the same."""
+        return self.operators(geometry.shape)
 
 
 @dataclass(frozen=True, eq=False)

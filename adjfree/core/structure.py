@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from adjfree.core.geometry import Geometry
 from adjfree.linalg.arrays import Array, real_type
 
 Parameters = dict[str, Array]
@@ -59,6 +60,11 @@ class BlackBox(ABC):
     @property
     def m(self) -> int:
         return math.prod(self.b_shape)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """Where the unknowns lie: a grid, unless `points=` or `channel_axis=` says otherwise."""
+        return Geometry(self.x_shape)
 
     @property
     def tolerance(self) -> float:

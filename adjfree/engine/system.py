@@ -10,6 +10,7 @@ from scipy import sparse
 
 from adjfree.core.checks import same_layout
 from adjfree.core.errors import OperatorError
+from adjfree.core.geometry import Geometry
 from adjfree.core.operator import Explicit, unit_vectors
 from adjfree.engine.knowledge import Knowledge
 from adjfree.engine.meter import Meter, returned_array
@@ -62,9 +63,11 @@ class System:
         guide: Callable[[Array], Any] | None = None,
         adjoint: Callable[[Array], Any] | None = None,
         knowledge: Knowledge | None = None,
+        geometry: Geometry | None = None,
     ) -> None:
         self.meter = meter
         self.x_shape = x_shape
+        self.geometry = geometry or Geometry(x_shape)
         self.damp = damp
         self.survey = survey
         self.knowledge = knowledge = knowledge or Knowledge()

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from adjfree.core.errors import InputError
+from adjfree.core.geometry import Geometry
 from adjfree.core.structure import BlackBox
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import Survey
@@ -39,8 +40,11 @@ class MeteredBox(BlackBox):
         rng: np.random.Generator,
         pause: Callable[[], None] | None = None,
         journal: Path | None = None,
+        geometry: Geometry | None = None,
     ) -> None:
         self.x_shape, self.b_shape = x_shape or (1,), meter.b_shape or (1,)
+        if geometry is not None and not geometry.is_plain:
+            self.geometry = geometry
         self.image_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
         self.precision = max(survey.precision, epsilon(survey.dtype))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adjfree.core.checks import widened
 from adjfree.core.errors import InputError
 
 
@@ -34,7 +35,7 @@ class Annotated:
 
 def take_apart(name: str, value: Any) -> Annotated:
     if type(value) is np.ndarray:
-        return Annotated(name, value)
+        return Annotated(name, widened(value))
     if _is(value, "pandas", "Series") or _is(value, "pandas", "DataFrame"):
         axes = tuple(Axis(labels=labels) for labels in value.axes)
         return Annotated(name, _table_values(name, value), axes)
@@ -57,7 +58,7 @@ def take_apart(name: str, value: Any) -> Annotated:
         if _real_unit(unit) is not None:
             numbers = value.magnitude if hasattr(value, "magnitude") else value
             return Annotated(name, _as_array(numbers), unit=unit)
-    return Annotated(name, value)
+    return Annotated(name, widened(value))
 
 
 def holds_annotations(items: Sequence[Any]) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from adjfree.core.checks import widened
 from adjfree.core.errors import InputError, OperatorError
 from adjfree.core.operator import Operator
 from adjfree.linalg.arrays import Array
@@ -60,7 +61,8 @@ class BareOperator(Operator):
 
         def apply(x: Array) -> Any:
             image = function(x)
-            return image if type(image) is np.ndarray else self._bare(image)
+            is_plain = type(image) is np.ndarray and image.dtype.isbuiltin == 1
+            return image if is_plain else self._bare(image)
 
         return apply, shape
 
@@ -68,7 +70,7 @@ class BareOperator(Operator):
         if type(images) is np.ndarray:
             if images.ndim and len(images):
                 self._bare(images[0])
-            return images
+            return np.asarray(widened(images))
         if not hasattr(images, "dims") and not hasattr(images, "iloc"):
             whole = read(_IMAGE, images)
             if whole.is_bare:
@@ -104,7 +106,7 @@ class BareOperator(Operator):
 def like_x(who: str, value: Any, x: Annotated | None) -> Array:
     """What a guide or an adjoint returned, in the order of x."""
     if type(value) is np.ndarray:
-        return value
+        return np.asarray(widened(value))
     try:
         item = read(f"what the {who} returned", value)
         values = matched(item, x or Annotated("x", None))

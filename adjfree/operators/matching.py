@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from adjfree.core.checks import widened
 from adjfree.core.errors import InputError
 from adjfree.operators.annotated import Annotated, Axis, holds_annotations, take_apart
 
@@ -60,7 +61,7 @@ def in_unit(item: Annotated, unit: Any, owner: str) -> Any:
 def _numbers_if_possible(items: Any) -> Any:
     """What is no array of numbers stays as it came, for the check that will name it."""
     try:
-        array = np.asarray(items)
+        array = widened(np.asarray(items))
     except (TypeError, ValueError):
         return items
     return array if array.dtype.kind in "biufc" else items

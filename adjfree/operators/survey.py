@@ -19,6 +19,9 @@ TOLERATED_DEFECT = 1e-3  # single precision and finite differences pass; 1% of n
 ALPHA, BETA, _COMPLEX_BETA = 0.75, -1.25, -1.0 + 0.75j
 _ASYMMETRY = 1e-4  # of ‖A p‖: above rounding in single precision; an unsymmetric A gives about 1
 _SINGLE = epsilon(np.dtype(np.float32))
+_BFLOAT16, _FLOAT16 = 8, 11  # their significant bits
+_SHORT_ROUNDINGS = 4  # the defect of a linear map that rounds its input, its terms and its result
+_SLAB = 4096  # numbers that are looked at together; the first slab nearly always decides
 _LUCK = 1 / 30  # the rounding of a few numbers can be this far below its bound
 _EXPLAINS = 0.1  # of the defect: a cause this large is of its order, and far above rounding
 _SEED = 20230602  # not the user's generator: the checks must not shift its stream
@@ -39,6 +42,11 @@ class LinearityTest:
     gains: tuple[float, ...]
     precision: float  # of the numbers that came back
     symmetric: bool = False
+
+    @property
+    def tolerated_defect(self) -> float:
+        """The defect up to which the map counts as linear."""
+        return max(TOLERATED_DEFECT, _SHORT_ROUNDINGS * self.precision)
 
 
 def survey_matrix(matrix: Any, dtype: np.dtype[Any]) -> Survey:
@@ -63,7 +71,7 @@ def _survey(meter: Meter, dtype: np.dtype[Any], real_unknowns: bool) -> Survey:
     dtype = working_type(dtype, test.image.dtype)
     if dtype.kind == "c" and not real_unknowns and meter.left >= 2:
         test = _try_turning(meter, test)
-    if not test.defect <= TOLERATED_DEFECT:
+    if not test.defect <= test.tolerated_defect:
         raise InputError(diagnose(meter, test))
     return Survey(
         dtype,
@@ -87,6 +95,7 @@ def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> LinearityTest:
         return LinearityTest(first, images[0], 0.0, (norm(images[0]) / norm(first),), precision)
     if epsilon(x_type) < _SINGLE and all(map(_holds_singles, images)):
         precision = _SINGLE
+    short = _short_precision(images)
     image, other, gap = images
     sizes = norm(image), norm(other)
     gap -= ALPHA * image
@@ -96,7 +105,11 @@ def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> LinearityTest:
         <= _ASYMMETRY * sizes[0]
     )
     gains = sizes[0] / norm(first), sizes[1] / norm(second)
-    return LinearityTest(first, image, share(gap, math.hypot(*sizes)), gains, precision, symmetric)
+    defect = share(gap, math.hypot(*sizes))
+    # The test's single-precision vectors have few digits, so their exact images may have too.
+    if epsilon(x_type) < _SINGLE or defect > _SINGLE:
+        precision = max(precision, short)
+    return LinearityTest(first, image, defect, gains, precision, symmetric)
 
 
 def share(gap: Array, size: float) -> float:
@@ -106,15 +119,15 @@ def share(gap: Array, size: float) -> float:
 
 def _try_turning(meter: Meter, test: LinearityTest) -> LinearityTest:
     """For complex unknowns: is A(i p) = i A p? If not, A may be linear over the reals."""
-    if test.first.dtype.kind == "c" and test.defect <= TOLERATED_DEFECT:
+    if test.first.dtype.kind == "c" and test.defect <= test.tolerated_defect:
         return test  # the complex β has shown it
     size = norm(test.image)
     turned = meter.one(1j * test.first, reserved=True)
     defect = share(turned - 1j * test.image, size)
-    if defect > TOLERATED_DEFECT and meter.left >= 0:
+    if defect > test.tolerated_defect and meter.left >= 0:
         gap = meter.one((ALPHA + 1j * BETA) * test.first, reserved=True)
         gap = gap - ALPHA * test.image - BETA * turned
-        if share(gap, math.hypot(size, norm(turned))) <= TOLERATED_DEFECT:
+        if share(gap, math.hypot(size, norm(turned))) <= test.tolerated_defect:
             raise OnlyRealLinear(meter, working_type(test.image.dtype, np.dtype(np.complex64)))
     return replace(test, defect=max(test.defect, defect))
 
@@ -135,6 +148,20 @@ def _holds_singles(image: Array) -> bool:
     """Whether these doubles are single-precision numbers, which they never are by chance."""
     parts = image.view(real_type(image.dtype))
     return bool(parts.any()) and np.array_equal(parts, parts.astype(np.float32))
+
+
+def _short_precision(images: list[Array]) -> float:
+    """The rounding unit of bfloat16 or float16, if all the numbers fit one of them; else 0."""
+    for bits in (_BFLOAT16, _FLOAT16):
+        if all(_fits(image.view(real_type(image.dtype)), bits) for image in images):
+            return 2.0**-bits
+    return 0.0
+
+
+def _fits(numbers: Array, bits: int) -> bool:
+    """Whether the numbers, not all zero, have at most this many significant bits."""
+    slabs = (numbers[start : start + _SLAB] for start in range(0, len(numbers), _SLAB))
+    return bool(numbers.any()) and not any((np.frexp(s)[0] * 2**bits % 1).any() for s in slabs)
 
 
 def repeat_error(meter: Meter, test: LinearityTest) -> float:

@@ -14,7 +14,7 @@ from adjfree.core.errors import OperatorError
 from adjfree.core.operator import Explicit
 from adjfree.engine.meter import Meter
 from adjfree.linalg.arrays import Array, norm
-from adjfree.operators.survey import ALPHA, BETA, CLIPS, TOLERATED_DEFECT, LinearityTest, share
+from adjfree.operators.survey import ALPHA, BETA, CLIPS, LinearityTest, share
 
 _SCALES = (2.0**8, 2.0**-8, 2.0**20, 2.0**-20)  # powers of 2, which change no rounding
 _SPARSE_SHARE = 0.02  # far enough apart that neighbours do not hide each other
@@ -81,9 +81,9 @@ def _additivity(meter: Meter, test: LinearityTest, first: Array, second: Array) 
 def _allowed(test: LinearityTest, scale: float) -> float:
     """The error of a finite difference grows both ways from the size of step that suits it."""
     if test.defect <= _ROUNDINGS * test.precision:
-        return TOLERATED_DEFECT
+        return test.tolerated_defect
     growth = max(scale, 1 / scale)
-    return max(TOLERATED_DEFECT, _MARGIN * min(test.defect, _DIFFERENCING) * growth)
+    return max(test.tolerated_defect, _MARGIN * min(test.defect, _DIFFERENCING) * growth)
 
 
 def _failure(kind: str, defect: float, advice: str) -> Failure:

@@ -14,6 +14,7 @@ class Default(float):
 DEFAULT_TOLERANCE = Default(1e-6)  # as in SciPy's lsqr and lsmr
 # In units of the evaluations' error: a best fit leaves a residual of a few of them.
 _REACHABLE = 10
+_LOOSEST = 1e-2  # a larger residual is no fit, so a 16-bit type does not get that margin
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Residual(StopCriterion):
 
     def _for_precision(self, precision: float) -> StopCriterion:
         if isinstance(self.rtol, Default):
-            return replace(self, rtol=max(self.rtol, _REACHABLE * precision))
+            reachable = min(_REACHABLE * precision, _LOOSEST)
+            return replace(self, rtol=max(self.rtol, precision, reachable))
         return self
 
     def _level(self, b_norm: float) -> float:

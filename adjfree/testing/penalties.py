@@ -6,6 +6,7 @@ import numpy as np
 
 from adjfree.api.knowledge import operators_of
 from adjfree.core import checks
+from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty
 from adjfree.linalg.arrays import norm
 from adjfree.linalg.stacking import stacked
@@ -28,7 +29,7 @@ def check_penalty(
         _require(isinstance(penalty.quadratic, bool), "must set quadratic to True or False")
         for given in shapes:
             shape = checks.shape("shapes", given)
-            first, second = (stacked(operators_of(penalty, shape)) for _ in range(2))
+            first, second = (stacked(operators_of(penalty, Geometry(shape))) for _ in range(2))
             u, v = rng.standard_normal((2, math.prod(shape)))
             image = first @ u
             slack = _ROUNDING * norm(image)

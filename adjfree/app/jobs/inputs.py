@@ -10,8 +10,10 @@ import numpy as np
 from adjfree.api.knowledge import checked
 from adjfree.app.config.building import Job
 from adjfree.app.config.schema import PenaltyFile
+from adjfree.app.jobs.channels import channel_axis
 from adjfree.core import checks
 from adjfree.core.errors import InputError
+from adjfree.core.geometry import Geometry
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
 from adjfree.problems.base import Instance, Problem
@@ -35,17 +37,19 @@ def read_inputs(job: Job) -> Inputs:
     instance = _build(job.problem, has_weights=weights is not None)
     data, noise = instance.b, instance.noise_level
     if weights is not None or np.ma.is_masked(data):
-        data, knowledge = checked(data, x_shape(instance), weights=weights)
+        data, knowledge = checked(data, Geometry(x_shape(instance)), weights=weights)
         factors = np.asarray(knowledge.weights)
         data = factors * data.reshape(-1)
         if weights is not None and noise is not None:
             noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise
+    axis = channel_axis(job, x_shape(instance), about)
     description = ", ".join(filter(None, [instance.description, *about]))
     instance = dataclasses.replace(instance, noise_level=noise, description=description)
     model_file = Path(settings.model).expanduser().absolute() if settings.model else None
     keywords = {
         "weights": weights,
         "bounds": bounds,
+        "channel_axis": axis,
         "penalty": _matrix(job.penalty) if isinstance(job.penalty, PenaltyFile) else job.penalty,
         "model": Model.load(model_file) if model_file and model_file.exists() else None,
     }

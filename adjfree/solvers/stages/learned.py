@@ -173,4 +173,5 @@ def _box(
         rng=np.random.default_rng(record.seed),
         pause=pause or state.pause,
         journal=state.learning.journal if with_journal else None,
+        geometry=system.geometry,
     )
