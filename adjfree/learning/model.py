@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree import registry
 from adjfree.core.errors import InputError
+from adjfree.core.picklable import PicklableOperator
 from adjfree.core.structure import Parameters, Structure
 from adjfree.learning import model_file
 from adjfree.linalg.arrays import Array, epsilon, real_type, working_type
@@ -21,7 +22,7 @@ from adjfree.structures.entries import pack
 _NORM_SAMPLES = 8  # then an estimated column norm is within a factor of 2, 49 times in 50
 
 
-class Model(LinearOperator):  # type: ignore[misc]
+class Model(PicklableOperator):
     """A learned copy of A on flat vectors, with an adjoint: `model @ v` and `model.H @ y`.
 
     It comes from `learn`, from `Result.model` or from `Model.load`.
@@ -131,10 +132,8 @@ class Model(LinearOperator):  # type: ignore[misc]
             f"with error {self.error:.1e}, from {self.evaluations} evaluations>"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        """For other processes: what is derived from the parameters is built anew there."""
-        derived = ("matrix",) if self.is_live else ("matrix", "_operator")
-        return {name: value for name, value in vars(self).items() if name not in derived}
+    def _derived_attributes(self) -> tuple[str, ...]:
+        return ("matrix",) if self.is_live else ("matrix", "_operator")
 
     @cached_property
     def _operator(self) -> LinearOperator:
