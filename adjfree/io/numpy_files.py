@@ -10,6 +10,7 @@ from numpy.lib import format as npy
 
 from adjfree.io.faults import Fault, parsing
 from adjfree.io.limits import check_size
+from adjfree.io.stored import read_npy_header
 from adjfree.io.variables import Variable, check_dense_size
 
 
@@ -56,9 +57,7 @@ def npz_variables(stream: IO[bytes]) -> list[Variable]:
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     with parsing("NumPy file"):
         stream.seek(0)
-        major, _ = npy.read_magic(stream)
-        read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-        shape, _, dtype = read(stream)
+        shape, _, dtype = read_npy_header(stream)
     return shape, dtype
 
 

@@ -8,11 +8,11 @@ a text file or a sheet, the line.
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from adjfree.io.detection import open_variables
 from adjfree.io.faults import Fault, blaming
+from adjfree.io.paths import user_path
 from adjfree.io.variables import Variable, choose
 from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
@@ -35,7 +35,7 @@ def read_system(
 
     With `missing`, the file's own right-hand side may hold NaN.
     """
-    path, wanted = Path(path).expanduser(), Wanted("matrix", name=variable)
+    path, wanted = user_path(path), Wanted("matrix", name=variable)
     with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(variables, variable, lambda each: len(each.shape) == 2, "a matrix", "A")
         matrix = chosen.load(wanted)
@@ -67,7 +67,7 @@ def read_vector(
 
     Give `length` where it is known: it picks among variables, and settles doubts about a header.
     """
-    path, wanted = Path(path).expanduser(), Wanted("vector", length, variable, missing, infinite)
+    path, wanted = user_path(path), Wanted("vector", length, variable, missing, infinite)
     what = "a vector" if length is None else f"a vector of length {length}"
     with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(
@@ -97,7 +97,7 @@ def read_array(
     notes
         A list that receives what the user should know, such as the scale of an image.
     """
-    path, wanted = Path(path).expanduser(), Wanted("array", None, variable, missing, infinite)
+    path, wanted = user_path(path), Wanted("array", None, variable, missing, infinite)
     with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(variables, variable, lambda each: True, "the array", "b")
         array = _load(chosen, wanted, notes)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from adjfree.io.compressed import check_indices
 from adjfree.io.faults import Fault, listed, parsing, quoted, spelled
 from adjfree.io.limits import check_size
 from adjfree.io.wanted import Wanted
@@ -127,8 +128,5 @@ def _checked_csr(array: Any, dtype: np.dtype[Any]) -> Any:
     check_size(array.shape, array.nnz, array.nnz * (size + 4) + sum(array.shape) * size)
     with parsing("sparse matrix"):
         if hasattr(array, "indptr"):
-            # SciPy's compiled code trusts the indices, and would crash on wrong ones.
-            array.check_format(full_check=True)
-            if (np.diff(array.indptr) < 0).any():  # not checked above if the last one is 0
-                raise ValueError("its index pointers decrease")
+            check_indices(array)
         return scipy.sparse.csr_array(array.astype(dtype, copy=False))

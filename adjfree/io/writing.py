@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from adjfree.core.errors import InputError
 from adjfree.io.atomic import atomic_write
+from adjfree.io.paths import user_path
 from adjfree.io.table.writing import write_csv
 from adjfree.linalg.arrays import Array, working_type
 
@@ -27,7 +28,7 @@ _LONGEST_JPEG_SIDE = 65500  # libjpeg's limit
 
 def check_output(path: str | os.PathLike[str], shape: tuple[int, ...] | None = None) -> None:
     """Raise InputError unless an array of this shape can be written to `path`. Changes nothing."""
-    path = Path(path).expanduser()
+    path = user_path(path)
     ending = path.suffix.lower()
     if ending not in _ENDINGS:
         raise InputError(f"{path}: the output's name must end in one of {', '.join(_ENDINGS)}.")
@@ -47,7 +48,7 @@ def write_array(path: str | os.PathLike[str], array: ArrayLike, *, png_bits: int
 
     A failure leaves an earlier file as it was.
     """
-    path = Path(path).expanduser()
+    path = user_path(path)
     values, ending = np.atleast_1d(array), path.suffix.lower()
     if values.dtype.kind not in "biufc":
         raise InputError(f"{path}: only numbers can be written, not {values.dtype}.")

@@ -19,6 +19,7 @@ import numpy as np
 
 from adjfree.core.errors import InputError
 from adjfree.io.atomic import atomic_write
+from adjfree.io.paths import user_path
 from adjfree.linalg.arrays import Array
 
 FORMAT = "adjfree journal"
@@ -31,7 +32,7 @@ class Journal:
     """Opens the file, or begins it with `header`. `self.header` is that of the file."""
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
-        self.path = path
+        self.path = path = user_path(path)
         self.fault = ""  # why recording has stopped: losing the run over it would be worse
         self._places: dict[bytes, int] = {}
         try:
@@ -61,10 +62,16 @@ class Journal:
             return False
         if zlib.crc32(body) != checksum:
             return False
-        bits = np.frombuffer(body, np.uint8, -(-len(image) // 8))
-        image[:] = 0
+        try:
+            bits = np.frombuffer(body, np.uint8, -(-len(image) // 8))
+            values = np.frombuffer(body, image.dtype.newbyteorder("<"), offset=len(bits))
+        except ValueError:
+            return False
         nonzero = np.unpackbits(bits, count=len(image)).view(bool)
-        image[nonzero] = np.frombuffer(body, image.dtype.newbyteorder("<"), offset=len(bits))
+        if len(values) != np.count_nonzero(nonzero):
+            return False
+        image[:] = 0
+        image[nonzero] = values
         return True
 
     def record(self, digest: bytes, image: Array) -> None:
@@ -98,7 +105,7 @@ class Journal:
     def _parse(self, line: bytes, expected: dict[str, Any]) -> dict[str, Any]:
         try:
             header = dict(json.loads(line))
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, RecursionError):
             header = {}
         is_ours = header.get("format") == FORMAT
         if is_ours and header.get("version") != VERSION:

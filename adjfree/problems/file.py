@@ -1,10 +1,10 @@
 """A matrix from a file."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from adjfree.core import checks
 from adjfree.core.errors import InputError
+from adjfree.io.paths import user_path
 from adjfree.problems.base import Instance, Problem
 from adjfree.problems.notes import mask_gaps, with_notes
 from adjfree.problems.synthetic import generator
@@ -31,12 +31,12 @@ class FileProblem(Problem):
         # The readers are slow to import, and checking a config does not need them.
         from adjfree.io.reading import read_system, read_vector
 
-        path = Path(self.matrix).expanduser()
+        path = user_path(self.matrix)
         stored = read_system(path, self.variable, missing=self.missing)
         rows, columns = stored.matrix.shape
         notes: list[str] = []
         if self.rhs or self.rhs_variable:
-            source = Path(self.rhs).expanduser() if self.rhs else path
+            source = user_path(self.rhs) if self.rhs else path
             b = read_vector(source, self.rhs_variable, rows, missing=self.missing, notes=notes)
             truth, origin = None, f"b from {source.name}"
         elif stored.rhs is not None and not self.planted:

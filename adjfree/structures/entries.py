@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Parameters, Structure
+from adjfree.io.compressed import check_indices
 from adjfree.linalg.arrays import Array
 
 SLAB = 1 << 15  # entries worked on at once: the temporaries stay in the cache
@@ -48,8 +49,10 @@ def unpack(parameters: Parameters) -> Any:
     ends = parameters["row_ends" if by_rows else "column_ends"]
     form = sparse.csr_array if by_rows else sparse.csc_array
     arrays = parameters["values"], parameters["indices"], ends
+    if ends.dtype.kind not in "iu" or parameters["indices"].dtype.kind not in "iu":
+        raise ValueError("its indices are not integers")
     matrix = form(arrays, shape=tuple(parameters["shape"].tolist()))
-    matrix.check_format()  # SciPy's products would follow a damaged index out of the array
+    check_indices(matrix)
     return matrix
 
 
