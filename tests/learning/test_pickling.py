@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -23,7 +24,7 @@ each_way_to_copy = pytest.mark.parametrize(
 @each_way_to_copy
 @pytest.mark.parametrize(
     ("structure", "matrix"),
-    [("local", BANDED), ("convolution", BLUR), ("dense", BANDED), ("symmetric", BLUR)],
+    [("local", BANDED), ("convolution", BLUR), ("dense", BANDED)],
 )
 def test_a_model_that_has_been_used_is_copied_whole(structure, matrix, duplicate):
     model = adjfree.learn(matrix.__matmul__, D, structure=structure, rng=0)
@@ -48,3 +49,9 @@ def test_a_pickle_holds_nothing_that_depends_on_the_version_of_scipy():
     model = adjfree.learn(BANDED.__matmul__, D, structure="local", rng=0)
     model @ X
     assert b"scipy" not in pickle.dumps(model)
+
+
+def test_a_model_that_calls_its_operator_is_copied_and_sent_as_a_function_is():
+    model = adjfree.learn(BLUR.__matmul__, D, structure="symmetric", rng=0)
+    for twin in copy.deepcopy(model), pickle.loads(cloudpickle.dumps(model)):
+        assert relative_error(twin.H @ X, BLUR @ X) < 1e-12
