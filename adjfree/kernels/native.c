@@ -10,6 +10,11 @@
 
 #include "ziggurat.h"
 
+/* In the headers of later Pythons these count no reference, which Python 3.11 needs. */
+#undef Py_RETURN_NONE
+#undef Py_RETURN_TRUE
+#undef Py_RETURN_FALSE
+
 enum {
     CHAINS = 4, /* independent sums, so that a multiply-add need not wait for the one before */
     LINE = 8,   /* doubles in a cache line, and in the widest register */
@@ -171,7 +176,7 @@ static PyObject *descend(PyObject *module, PyObject *args)
     Py_BEGIN_ALLOW_THREADS
     kernels.descend(images.buf, divisors.buf, residual.buf, lengths.buf, count, size);
     Py_END_ALLOW_THREADS
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyObject *normal(PyObject *module, PyObject *args)
@@ -195,7 +200,7 @@ static PyObject *normal(PyObject *module, PyObject *args)
     Py_BEGIN_ALLOW_THREADS
     fill_normal(*bits, layers.buf, out.buf, out.len / sizeof(double));
     Py_END_ALLOW_THREADS
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyMethodDef functions[] = {

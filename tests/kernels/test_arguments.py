@@ -1,5 +1,7 @@
 """The extension refuses what would make it read or write outside its arrays."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -82,3 +84,15 @@ def test_what_is_no_bit_generator_or_no_table(native):
         native.normal(object(), layers, out)
     with pytest.raises(ValueError, match="wrong size"):
         native.normal(bits, layers[:-1], out)
+
+
+@pytest.mark.parametrize("function", ["multiply", "descend", "normal"])
+def test_a_call_neither_takes_nor_leaves_a_reference(native, function):
+    """Python 3.11 aborts when None runs out of references; later ones do not count them."""
+    call, arguments, calls = getattr(native, function), sound_call(function), 200
+    watched = [None, *arguments]
+    before = [sys.getrefcount(each) for each in watched]
+    for _ in range(calls):
+        call(*arguments)
+    after = [sys.getrefcount(each) for each in watched]
+    assert np.abs(np.subtract(after, before)).max() < calls / 2
