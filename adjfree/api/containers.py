@@ -4,12 +4,13 @@ The rows follow b, and the unknowns follow the columns of A, or else the first o
 and the truth that has labels. x is plain numbers, so a unit is either cancelled or refused.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from adjfree.api.arguments import Statement
 from adjfree.core.errors import InputError
 from adjfree.operators.annotated import Annotated
 from adjfree.operators.bare import like_x, refuse_several_columns
@@ -17,37 +18,12 @@ from adjfree.operators.convert import is_matrix
 from adjfree.operators.matching import aligned, in_unit, read
 
 
-@dataclass(frozen=True, eq=False)
-class Plain:
-    """The arguments of `solve` of the same names, not yet checked. b may be a masked array."""
-
-    A: Any
-    b: Any
-    x0: Any
-    weights: Any
-    bounds: Any
-    penalty: Any
-    truth: Any
-    guide: Any
-    adjoint: Any
-    layout: tuple[Annotated, Annotated]  # b and x, for `as_operator`
-
-
-def plain(
-    A: Any,
-    b: Any,
-    x0: Any = None,
-    *,
-    weights: Any = None,
-    bounds: Any = None,
-    penalty: Any = None,
-    truth: Any = None,
-    guide: Any = None,
-    adjoint: Any = None,
-) -> Plain:
+def plain(given: Statement) -> Statement:
+    """The same problem in bare arrays, except that b may be masked. It gains its `layout`."""
+    A, b = given.A, given.b
     data = read("b", b.toarray() if sparse.issparse(b) else b)
-    start, solution = read("x0", x0), read("truth", truth)
-    sides = _sides(bounds)
+    start, solution = read("x0", given.x0), read("truth", given.truth)
+    sides = _sides(given.bounds)
     like = [start, *sides, solution]
     x = next((each for each in like if each.axes), Annotated("x", None))
     if is_matrix(A):
@@ -56,16 +32,17 @@ def plain(
         if matrix.axes:
             x = Annotated("the columns of A", None, matrix.axes[1:])
     x = replace(x, unit=None)
-    return Plain(
+    return replace(
+        given,
         A=A,
         b=data.values,
         x0=_of_x(start, x),
-        weights=_weights(read("weights", weights), data),
-        bounds=tuple(_of_x(side, x) for side in sides) or bounds,
-        penalty=_penalty(read("penalty", penalty), x),
+        weights=_weights(read("weights", given.weights), data),
+        bounds=tuple(_of_x(side, x) for side in sides) or given.bounds,
+        penalty=_penalty(read("penalty", given.penalty), x),
         truth=_of_x(solution, x),
-        guide=_returning_x("guide", guide, x),
-        adjoint=_returning_x("adjoint", adjoint, x),
+        guide=_returning_x("guide", given.guide, x),
+        adjoint=_returning_x("adjoint", given.adjoint, x),
         layout=(data, x),
     )
 

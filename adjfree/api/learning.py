@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adjfree.api import choices, setup
+from adjfree.api.arguments import RunOptions, Statement
+from adjfree.api.preparation import prepare_operator
 from adjfree.core import checks
 from adjfree.core.errors import Finished, InputError, Interrupted
 from adjfree.core.result import Status
 from adjfree.core.structure import Structure
-from adjfree.engine.memory import parse_memory
 from adjfree.engine.meter import Meter
 from adjfree.learning.box import MeteredBox
 from adjfree.learning.memory import model_memory
@@ -24,7 +25,6 @@ from adjfree.learning.model import Model
 from adjfree.learning.search import Search
 from adjfree.linalg.arrays import working_type
 from adjfree.operators import deadline
-from adjfree.operators.convert import as_operator
 from adjfree.operators.survey import survey_function
 
 # Entries that never end can be refined for ever. Unless a budget says how far to go, a model that
@@ -116,10 +116,9 @@ def open_box(
     """Check the arguments of `learn`, and survey A."""
     budget = math.inf if max_evals is None else checks.count("max_evals", max_evals, least=1)
     seconds = math.inf if max_seconds is None else checks.number("max_seconds", max_seconds)
-    room = model_memory() if memory is None else parse_memory(memory)
-    generator = choices.generator(rng)[0]
-    start = None if x0 is None else checks.finite_array("x0", x0)
-    operator, shape = as_operator(A, x_shape, start)
+    options = RunOptions.checked(memory, rng)
+    operator, geometry, start = prepare_operator(Statement(A, x_shape=x_shape, x0=x0))
+    shape = geometry.shape
     # Real vectors tell all of a complex-linear map, and some maps take no others.
     real_unknowns = start is None or start.dtype.kind != "c"
 
@@ -142,8 +141,9 @@ def open_box(
         survey,
         shape,
         real_unknowns=real_unknowns,
-        memory=room,
-        rng=generator,
+        memory=model_memory() if options.memory is None else options.memory,
+        rng=options.rng,
+        geometry=geometry,
         journal=None if checkpoint is None else Path(checkpoint),
     )
 

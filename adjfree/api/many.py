@@ -18,11 +18,22 @@ from adjfree.solvers.auto import Auto, ModelFirst
 def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> list[Result]:
     """`solve` for each b of `bs`, which is a list or an array with the b's along its first axis.
 
-    A is learned or captured once; each further b costs a few evaluations. The other arguments
-    are those of `solve`, and budgets hold for each b. `noise_level` may give one value for each b,
-    and `truth` must. `checkpoint` gets the index of the b as a suffix.
+    A is learned or captured once; each further b costs a few evaluations.
 
-    An exception carries the results so far as its `results`.
+    Parameters
+    ----------
+    A
+        As for `solve`.
+    bs
+        The right-hand sides.
+    *args, **options
+        The other arguments of `solve`. Budgets hold for each b. `noise_level` may give one value
+        for each b, and `truth` must. `checkpoint` gets the index of the b as a suffix.
+
+    Returns
+    -------
+    list of Result
+        One for each b. An exception carries the results so far as its `results`.
 
     Examples
     --------

@@ -7,7 +7,6 @@ import numpy as np
 
 from adjfree.api import choices
 from adjfree.core import checks
-from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
 from adjfree.core.stop import Limits
 from adjfree.engine.memory import DEFAULT_MEMORY
@@ -36,19 +35,6 @@ def build_system(
     else:
         survey = survey_function(meter, dtype, real_unknowns=real_unknowns)
     return System(meter, b, survey, x_shape=x_shape, real_unknowns=real_unknowns, **settings)
-
-
-def check_data_shape(operator: Operator, b: Array) -> None:
-    rows = operator.shape[0]
-    if rows >= 0 and b.size != rows:
-        raise InputError(f"b has the shape {b.shape}, but A has the shape {operator.shape}")
-
-
-def flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:
-    solution = checks.finite_array("truth", truth)
-    if solution.size != math.prod(x_shape):
-        raise InputError(f"truth has the shape {solution.shape}, but x has the shape {x_shape}")
-    return solution.reshape(-1)
 
 
 def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits) -> Meter:

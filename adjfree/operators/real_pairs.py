@@ -24,11 +24,12 @@ class OnlyRealLinear(InputError):
 class RealPairs(Operator):
     """`inner` on the real and imaginary part of each unknown, side by side as in memory.
 
-    `spent` evaluations went into finding that this is needed, and count towards the run.
+    `spent` evaluations, from the time `started` on, went into finding that this is needed. They
+    count towards the run.
     """
 
-    def __init__(self, inner: Operator, spent: int) -> None:
-        self._inner, self.spent = inner, spent
+    def __init__(self, inner: Operator, spent: int, started: float) -> None:
+        self._inner, self.spent, self.started = inner, spent, started
         self.shape = (inner.shape[0], 2 * inner.shape[1])
 
     @property

@@ -60,6 +60,7 @@ def survey_function(meter: Meter, dtype: np.dtype[Any], *, real_unknowns: bool) 
     """Find the type and the accuracy, and refuse a map that is not linear. Budget permitting."""
     if isinstance(pairs := getattr(meter.operator, "inner", None), RealPairs):
         meter.count = meter.settled = meter.count + pairs.spent
+        meter.started = pairs.started
     if meter.left >= 1:
         with suppress(Finished):  # time ran out in waiting for workers; the run will say so
             return _survey(meter, dtype, real_unknowns)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from adjfree.api.knowledge import operators_of
+from adjfree.api.objective import operators_of
 from adjfree.core import checks
 from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty

@@ -9,7 +9,8 @@ import pytest
 from scipy import optimize, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from adjfree.api.knowledge import check_unknowns, checked
+from adjfree.api.arguments import Statement
+from adjfree.api.objective import check_unknowns, checked_objective
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty
@@ -18,6 +19,10 @@ from adjfree.testing.penalties import check_penalty
 
 B = np.arange(6.0).reshape(2, 3)
 SHAPE = (2, 2)
+
+
+def checked(b, shape, **options):
+    return checked_objective(Statement(None, b, **options), Geometry(shape))
 
 
 @pytest.mark.parametrize(
@@ -50,27 +55,27 @@ SHAPE = (2, 2)
 )
 def test_bad_input_is_named(options, cause):
     with pytest.raises(InputError, match=cause):
-        checked(B, Geometry(SHAPE), **options)
+        checked(B, SHAPE, **options)
 
 
 def test_missing_data_may_be_nan_or_masked():
     holed = np.where(B == 4, np.nan, B)
     for b, weights in ((holed, B != 4), (np.ma.masked_invalid(holed), None)):
-        data, knowledge = checked(b, Geometry(SHAPE), weights=weights)
+        data, knowledge = checked(b, SHAPE, weights=weights)
         assert data.tolist() == [[0, 1, 2], [3, 0, 5]]
         assert knowledge.weights.tolist() == [1, 1, 1, 1, 0, 1]
     with pytest.raises(InputError, match=r"weight is not 0, holds NaN .* \[1, 1\]"):
-        checked(holed, Geometry(SHAPE), weights=2)
+        checked(holed, SHAPE, weights=2)
     with pytest.raises(InputError, match="marks it as missing"):
-        checked(holed, Geometry(SHAPE))
+        checked(holed, SHAPE)
 
 
 def test_bounds_spread_over_x_and_need_real_unknowns():
-    _, knowledge = checked(B, Geometry(SHAPE), bounds=optimize.Bounds([[0], [1]], np.inf))
+    _, knowledge = checked(B, SHAPE, bounds=optimize.Bounds([[0], [1]], np.inf))
     assert knowledge.bounds[0].tolist() == [0, 0, 1, 1]
     with pytest.raises(InputError, match="real x0"):
         check_unknowns(knowledge, np.dtype(complex))
-    assert not checked(B, Geometry(SHAPE), bounds=(None, np.inf))[1].needs_optimiser
+    assert not checked(B, SHAPE, bounds=(None, np.inf))[1].needs_optimiser
 
 
 def test_rows_give_the_quadratic_penalties():
@@ -83,7 +88,7 @@ def test_rows_give_the_quadratic_penalties():
         (np.fft.fft(np.eye(x.size)), x.size * np.sum(x**2)),
     ]
     for penalty, value in cases:
-        image = checked(B, Geometry(x.shape), penalty=penalty, strength=3)[1].rows() @ x.ravel()
+        image = checked(B, x.shape, penalty=penalty, strength=3)[1].rows() @ x.ravel()
         assert image @ image == pytest.approx(3 * value)
 
 
@@ -91,7 +96,7 @@ def test_identities_tell_knowledge_apart():
     cases = [{}, {"weights": 2}, {"weights": 3}, {"bounds": (0, 1)}, {"bounds": (0, 2)}]
     cases += [{"penalty": each} for each in ("l1", "ridge", np.eye(4), np.tri(4))]
     cases += [{"penalty": "l1", "strength": 1}]
-    found = [json.dumps(checked(B, Geometry(SHAPE), **case)[1].identity()) for case in cases * 2]
+    found = [json.dumps(checked(B, SHAPE, **case)[1].identity()) for case in cases * 2]
     assert len(set(found)) == len(cases)
     assert found[0] == "{}"
 

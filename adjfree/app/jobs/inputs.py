@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.api.knowledge import checked
+from adjfree.api.objective import data_and_weights
 from adjfree.app.config.building import Job
 from adjfree.app.config.schema import PenaltyFile
 from adjfree.app.jobs.channels import channel_axis
 from adjfree.core import checks
 from adjfree.core.errors import InputError
-from adjfree.core.geometry import Geometry
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
 from adjfree.problems.base import Instance, Problem
@@ -37,8 +36,8 @@ def read_inputs(job: Job) -> Inputs:
     instance = _build(job.problem, has_weights=weights is not None)
     data, noise = instance.b, instance.noise_level
     if weights is not None or np.ma.is_masked(data):
-        data, knowledge = checked(data, Geometry(x_shape(instance)), weights=weights)
-        factors = np.asarray(knowledge.weights)
+        data, flat_weights = data_and_weights(data, weights)
+        factors = np.asarray(flat_weights)
         data = factors * data.reshape(-1)
         if weights is not None and noise is not None:
             noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise

@@ -1,4 +1,4 @@
-"""From the user's weights, bounds, penalty and strength to a Knowledge."""
+"""From the user's weights, bounds, penalty and strength to the objective."""
 
 import math
 from typing import Any
@@ -8,42 +8,44 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree import registry
+from adjfree.api.arguments import Statement
 from adjfree.api.bounds import checked_bounds
+from adjfree.api.choices import name_of
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty
 from adjfree.engine.knowledge import Knowledge
+from adjfree.engine.solver import Solver
 from adjfree.linalg.arrays import Array, norm
 from adjfree.penalties.tikhonov import Tikhonov
 
 _DOT_TEST = 1e-5  # single precision passes; a wrong transpose misses by about 1/√rows
 
 
-def checked(
-    b: Any,
-    geometry: Geometry,
-    *,
-    weights: Any = None,
-    bounds: Any = None,
-    penalty: Any = None,
-    strength: Any = "auto",
-) -> tuple[Array, Knowledge]:
-    """b, with 0 for its missing entries and not yet weighted, and the rest of the arguments."""
-    data, flat_weights = _data_and_weights(b, weights)
-    box = None if bounds is None else checked_bounds(bounds, geometry.shape)
-    amount = _strength(strength)
-    if penalty is None:
-        if amount is not None:
-            raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
-        return data, Knowledge(flat_weights, box)
-    chosen = _penalty(penalty)
-    return data, Knowledge(flat_weights, box, chosen, amount, operators_of(chosen, geometry))
+def checked_objective(given: Statement, geometry: Geometry) -> tuple[Array, Knowledge]:
+    """b, with 0 for its missing entries and not yet weighted, and the rest of the objective."""
+    data, weights = data_and_weights(given.b, given.weights)
+    bounds = None if given.bounds is None else checked_bounds(given.bounds, geometry.shape)
+    strength = _strength(given.strength)
+    if given.penalty is None and strength is not None:
+        raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
+    penalty = None if given.penalty is None else _penalty(given.penalty)
+    operators = () if penalty is None else operators_of(penalty, geometry)
+    return data, Knowledge(weights, bounds, penalty, strength, operators)
 
 
-def check_unknowns(knowledge: Knowledge, dtype: np.dtype[Any]) -> None:
+def check_ability(solver: Solver, objective: Knowledge) -> None:
+    """Refuse a solver that can only take steps where the objective needs more."""
+    if objective.needs_optimiser and not solver.keeps_model:
+        wish = "choose a strength" if objective.chooses_strength else "take this penalty"
+        wish = wish if objective.bounds is None else "keep to bounds"
+        raise InputError(f"the solver {name_of(solver)} cannot {wish}; auto and capture can")
+
+
+def check_unknowns(objective: Knowledge, dtype: np.dtype[Any]) -> None:
     """Refuse bounds once the unknowns have turned out complex."""
-    if knowledge.bounds is not None and dtype.kind == "c":
+    if objective.bounds is not None and dtype.kind == "c":
         raise InputError(
             "bounds need real unknowns, but A, b or x0 is complex; a real x0 keeps x real"
         )
@@ -63,7 +65,8 @@ def operators_of(penalty: Penalty, geometry: Geometry) -> tuple[Any, ...]:
     return operators
 
 
-def _data_and_weights(b: Any, weights: Any) -> tuple[Array, Array | None]:
+def data_and_weights(b: Any, weights: Any) -> tuple[Array, Array | None]:
+    """b with 0 for its missing entries, and flat weights that are 0 there, or None."""
     if weights is None and not np.ma.is_masked(b):
         try:
             return checks.finite_array("b", b), None

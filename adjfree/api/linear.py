@@ -1,0 +1,47 @@
+"""The course of a linear solve, once its arguments are gathered."""
+
+from functools import partial
+
+from adjfree.api import real_linear, setup
+from adjfree.api.arguments import RunOptions, Statement, Strategies
+from adjfree.api.objective import check_ability, check_unknowns
+from adjfree.api.preparation import prepare
+from adjfree.api.presentation import presenting_x
+from adjfree.api.running import metered, run_solver
+from adjfree.core.result import Result
+from adjfree.core.stop import StopCriterion
+from adjfree.operators.real_pairs import OnlyRealLinear
+
+
+def solve_linear(
+    statement: Statement, strategies: Strategies, stop: StopCriterion, options: RunOptions
+) -> Result:
+    """It starts again with 2d real unknowns if A turns out to be linear over the reals only."""
+    try:
+        return _solve(statement, strategies, stop, options)
+    except OnlyRealLinear as found:
+        in_pairs = partial(_solve, real_linear.in_pairs(statement, found), strategies, stop)
+    return presenting_x(real_linear.complex_x, in_pairs, options)
+
+
+def _solve(
+    statement: Statement, strategies: Strategies, stop: StopCriterion, options: RunOptions
+) -> Result:
+    problem = prepare(statement)
+    check_ability(strategies.solver, problem.objective)
+    spare = setup.spare_memory(problem.operator, options.memory)
+    operator, taken = setup.speed_up(problem.operator, problem.b, problem.x0, spare)
+    with metered(operator, problem.b.shape, stop) as meter:
+        system = setup.build_system(
+            meter,
+            problem.b,
+            problem.x0,
+            problem.geometry.shape,
+            damp=problem.damp,
+            guide=problem.guide,
+            adjoint=problem.adjoint,
+            knowledge=problem.objective,
+            geometry=problem.geometry,
+        )
+        check_unknowns(problem.objective, system.dtype)
+        return run_solver(system, problem, strategies, stop, options, taken)

@@ -1,0 +1,69 @@
+"""From a Statement to checked arrays and an Operator, without an evaluation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from adjfree.api import containers
+from adjfree.api.arguments import Statement
+from adjfree.api.bounds import remark_on_pairs
+from adjfree.api.geometry import checked_geometry
+from adjfree.api.objective import checked_objective
+from adjfree.core import checks
+from adjfree.core.errors import InputError
+from adjfree.core.geometry import Geometry
+from adjfree.core.operator import Operator
+from adjfree.engine.knowledge import Knowledge
+from adjfree.linalg.arrays import Array
+from adjfree.operators.convert import as_operator
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A checked problem. b has 0 for its missing entries, and is not yet weighted.
+
+    `truth` is flat. `remark` is a sentence on the arguments for the result's message, or empty.
+    """
+
+    operator: Operator
+    geometry: Geometry
+    b: Array
+    x0: Array | None
+    objective: Knowledge
+    damp: float
+    truth: Array | None
+    guide: Callable[[Array], Any] | None
+    adjoint: Callable[[Array], Any] | None
+    remark: str
+
+
+def prepare(statement: Statement) -> Prepared:
+    damp = checks.number("damp", statement.damp)
+    for name, function in (("guide", statement.guide), ("adjoint", statement.adjoint)):
+        if function is not None:
+            checks.function(name, function)
+    given = containers.plain(statement)
+    operator, geometry, x0 = prepare_operator(given)
+    b, objective = checked_objective(given, geometry)
+    if operator.shape[0] not in (-1, b.size):
+        raise InputError(f"b has the shape {b.shape}, but A has the shape {operator.shape}")
+    truth = None if given.truth is None else _flat_truth(given.truth, geometry.shape)
+    remark = remark_on_pairs(statement.bounds, geometry.shape)
+    return Prepared(
+        operator, geometry, b, x0, objective, damp, truth, given.guide, given.adjoint, remark
+    )
+
+
+def prepare_operator(statement: Statement) -> tuple[Operator, Geometry, Array | None]:
+    """The part that needs no b: A, where its unknowns lie, and x0."""
+    x0 = None if statement.x0 is None else checks.finite_array("x0", statement.x0)
+    operator, shape = as_operator(statement.A, statement.x_shape, x0, statement.layout)
+    return operator, checked_geometry(shape, statement.channel_axis), x0
+
+
+def _flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:
+    solution = checks.finite_array("truth", truth)
+    if solution.size != math.prod(x_shape):
+        raise InputError(f"truth has the shape {solution.shape}, but x has the shape {x_shape}")
+    return solution.reshape(-1)

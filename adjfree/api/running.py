@@ -1,0 +1,78 @@
+"""Runs a solver on a prepared problem, with its budgets, checkpoint and progress bar."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from adjfree.api import choices, setup
+from adjfree.api.arguments import RunOptions, Strategies
+from adjfree.api.preparation import Prepared
+from adjfree.checkpoint.autosave import Autosave
+from adjfree.core.operator import Operator
+from adjfree.core.result import Result
+from adjfree.core.stop import StopCriterion
+from adjfree.engine.loop import Engine
+from adjfree.engine.meter import Meter
+from adjfree.engine.outcome import run
+from adjfree.engine.progress import progress_bar
+from adjfree.engine.state import LearningOptions, RunState
+from adjfree.engine.system import System
+from adjfree.linalg.arrays import norm
+from adjfree.operators import deadline
+
+
+@contextmanager
+def metered(operator: Operator, b_shape: tuple[int, ...], stop: StopCriterion) -> Iterator[Meter]:
+    """A meter with the budgets of `stop`. Every evaluation of the run belongs in this block."""
+    meter = setup.budgeted_meter(operator, b_shape, stop._limits(0.0))
+    with np.errstate(all="ignore"), deadline.set_by(meter):  # overflow is looked for later
+        yield meter
+
+
+def run_solver(
+    system: System,
+    problem: Prepared,
+    strategies: Strategies,
+    stop: StopCriterion,
+    options: RunOptions,
+    memory_taken: int = 0,
+) -> Result:
+    """Start or resume the run. `memory_taken` is the bytes that a copy of the matrix holds."""
+    solver, sampler, step = strategies.solver, strategies.sampler, strategies.step
+    stop = stop._for_precision(system.precision)
+    state = RunState(
+        system,
+        setup.feasible_start(system, problem.x0),
+        limits=stop._limits(norm(system.b)),
+        memory=choices.memory_for(solver, system, options.memory) - memory_taken,
+        model_memory=choices.memory_for_model(solver, options.memory),
+        learning=LearningOptions(strategies.model, strategies.structure, _journal(options)),
+        rng=options.rng,
+        truth=problem.truth,
+    )
+    state.remark(problem.remark)
+    save = None
+    if options.checkpoint is not None:
+        identity: dict[str, object] = {
+            "solver": solver,
+            "sampler": sampler if solver.takes_sampler else None,
+            "step": step,
+            "rng": options.seed,
+            "guide": problem.guide is not None,
+        }
+        save = Autosave(options.checkpoint, state, identity).save
+    with ExitStack() as stack:
+        if options.progress:
+            stack.enter_context(progress_bar(state))
+        stack.enter_context(system.meter.signals.held(sigterm=save is not None))
+        engine = Engine(state, stop, options.callback)
+        return run(engine, lambda: solver.run(engine, sampler, step), save)
+
+
+def _journal(options: RunOptions) -> Path | None:
+    """The file beside the checkpoint that keeps the evaluations of a learning."""
+    has_path = isinstance(options.checkpoint, str | os.PathLike)
+    return Path(f"{options.checkpoint}.learning").expanduser() if has_path else None
