@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from adjfree.checkpoint.migration import present_records
 from adjfree.core.batch import Batch, Directions, UnitVectors
 from adjfree.engine.records import Record
 from adjfree.engine.stagnation import GradientEstimate, Stagnation
@@ -36,7 +37,8 @@ def restore(state: RunState, saved: dict[str, Any]) -> None:
     meter = state.system.meter
     for name in _PLAIN:
         setattr(state, name, saved[name])
-    state.records = {key: Record.kinds[key](**fields) for key, fields in saved["records"].items()}
+    records = present_records(saved["records"])
+    state.records = {key: Record.kinds[key](**fields) for key, fields in records.items()}
     state.stagnation = Stagnation(**saved["stagnation"])
     state.estimate = GradientEstimate(**saved["estimate"])
     state.recorder.points = saved["history"].tolist()

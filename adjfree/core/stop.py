@@ -38,6 +38,8 @@ class Limits:
     max_seconds: float = math.inf
     opaque: bool = False  # it must be asked at every iteration
     gtol_is_default: bool = False  # so it gives way to the precision of the evaluations
+    default_rtol: float = 0.0  # an rtol that the user did not set; small rows must meet it too
+    stated_level: float = 0.0  # what `level` would be without that
 
     def __or__(self, other: "Limits") -> "Limits":
         return Limits(
@@ -49,6 +51,8 @@ class Limits:
             min(self.max_seconds, other.max_seconds),
             self.opaque or other.opaque,
             self.gtol_is_default or other.gtol_is_default,
+            max(self.default_rtol, other.default_rtol),
+            max(self.stated_level, other.stated_level),
         )
 
 

@@ -30,11 +30,11 @@ def rest(state: RunState) -> Rest | None:
     if state.system.damp or state.system.knowledge.is_penalised:
         return None  # the run ends at a stationary point, far above the residual's tolerance
     earlier = [point for point in state.recorder.points if point[0] <= state.iteration / 2]
-    if not (earlier and 0 < state.limits.level < state.residual_norm < earlier[-1][3]):
+    if not (earlier and 0 < state.level < state.residual_norm < earlier[-1][3]):
         return None
     _, evaluations, seconds, residual, _ = earlier[-1]
     gained = math.log(residual / state.residual_norm)
-    times = math.log(state.residual_norm / state.limits.level) / gained if gained else math.inf
+    times = math.log(state.residual_norm / state.level) / gained if gained else math.inf
     if _is_arithmetic(state) and times > _LEVELLED_OFF:
         return None
     return Rest(times * (meter.count - evaluations), times * (meter.seconds - seconds))

@@ -48,7 +48,7 @@ def trace(state: RunState, batch: Batch, lengths: Array, eps: float) -> Path:
     moves = (t.conj() * (t * images)).real
     squares = np.add.accumulate(moves - 2 * (t.conj() * walk.slopes).real)
     squares += 1
-    level = min(state.limits.level / start, 1.0)
+    level = min(state.level / start, 1.0)
     low = max(level * level + 8 * eps, math.sqrt(eps))
     steps = len(t)
     if not (np.minimum.reduce(squares) > low and np.maximum.reduce(squares) < 1 / eps):

@@ -50,6 +50,7 @@ class RunState(State):
     ) -> None:
         self.system = system
         self.limits = limits
+        self.level = limits.level  # the residual norm to aim at, which the judge may lower
         self.learning = learning or LearningOptions()
         self.rng = rng
         self.dim = system.d

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from adjfree.core.checks import same_layout
 from adjfree.core.errors import OperatorError
 from adjfree.core.geometry import Geometry
 from adjfree.core.operator import Explicit, unit_vectors
+from adjfree.engine import rows
 from adjfree.engine.knowledge import Knowledge
 from adjfree.engine.meter import Meter, returned_array
 from adjfree.linalg.arrays import Array, epsilon, is_finite, norm, real_type
+from adjfree.linalg.known import norms_of_columns
 
 _OTHER_MACHINE = 1e3  # precisions by which sums in another order may differ
 _LOOSEST = 1e-2  # however imprecise A is, a larger difference is another operator
@@ -31,6 +34,7 @@ class Survey:
     frobenius: float = 0.0  # a lower bound on ‖A‖_F
     fingerprint: tuple[float, ...] = ()  # a few numbers that tell this operator from others
     symmetric: bool = False
+    row_exponents: Array | None = None  # the sizes of a function's rows, as in `rows`
 
     def is_same_operator(self, fingerprint: Sequence[float]) -> bool:
         """Up to rounding. A fingerprint that the budget left empty tells nothing."""
@@ -133,6 +137,18 @@ class System:
     def pair_bytes(self) -> int:
         """The size of one direction and its image."""
         return (self.m + self.d) * self.dtype.itemsize
+
+    @cached_property
+    def row_exponents(self) -> Array | None:
+        """The sizes of the rows of w·A; None if the budget has allowed no survey."""
+        found = self.survey.row_exponents
+        if self.matrix is not None:
+            found = rows.exponents(norms_of_columns(self.matrix.T))
+        if found is None:
+            return None
+        if len(found) < self.data_rows:
+            found = np.repeat(found, 2)
+        return found if self.weights is None else found + rows.exponents(self.weights)
 
     def embed(self, data: Array) -> Array:
         return np.ascontiguousarray(data, self.data_type).view(self.dtype)

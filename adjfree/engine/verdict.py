@@ -4,10 +4,11 @@ import math
 
 from adjfree.core.result import Status
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.engine import columns
+from adjfree.engine import columns, rows
 from adjfree.engine.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, epsilon, norm
+from adjfree.linalg.problem import FITTED_SHARE
 
 _SINGLE = 1e-10  # an eps above this is that of single precision
 # Rounding of a tenth of the residual changes its norm by 0.5%; more would hide a poor fit.
@@ -16,13 +17,38 @@ _MOST_FLOOR = 1e-2  # of ‖b‖; a larger residual is no fit, even if rounding 
 ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 # A drift beyond this share of the residual, and this many roundings of b, is no rounding.
 _DRIFT_SHARE, _DRIFT_ROUNDINGS = 1e-3, 1e4
+# A relative residual that grows by no more than this on rows of one size speaks for all the rows.
+# It is above the scatter of sampled sizes, and spares an ill-posed problem needless steps.
+_REPRESENTATIVE = 10
+
+UNCONFIRMED = (
+    "The gradient came within the default gtol, but A may be so ill-conditioned that a far better "
+    "fit exists. The memory and the budget to capture and factorise A would settle that; or set "
+    "gtol to accept this x."
+)
+
+
+def gradient_shows_best_fit(state: RunState, cosine: float) -> bool:
+    """Whether this stationarity is enough, or the method must go on to the limit of rounding.
+
+    The share of r that could still be fitted is at most √d · cosine / σ, for the least singular
+    value σ of the equilibrated columns. Only damping or a penalty keeps σ from being tiny, as it
+    is for nearly parallel columns. A gtol that the user has set is taken at its word.
+    """
+    system, norms = state.system, columns.known_norms(state)
+    if not state.limits.gtol_is_default:
+        return True
+    longest = system.gain * math.sqrt(system.d) if norms is None else float(norms.max())
+    least = math.hypot(system.damp, system.weaker_gain)
+    return math.sqrt(system.d) * cosine * longest <= FITTED_SHARE * least
 
 
 class Judge:
     """Puts the present x to the stop criterion, and lets only verified claims stand.
 
-    A claim on the residual needs a fresh evaluation of x. One on stationarity needs
-    `state.stationarity`, which only `gradient.certify` sets, from a measurement against A.
+    A claim on the residual needs a fresh evaluation of x, and under the default rtol it must hold
+    for the small rows too. One on stationarity needs `state.stationarity`, which only
+    `gradient.certify` sets, from a measurement against A.
     """
 
     def __init__(self, state: RunState, stop: StopCriterion) -> None:
@@ -39,6 +65,7 @@ class Judge:
             state.refresh()
         if state.residual_norm == 0 and self._eps < _SINGLE and not self._is_optimised:
             state.stationarity = 0.0
+        state.level = self._level()
         statuses = self._statuses()
         claims = [status for status in statuses if status.converged]
         if claims and not state.fresh:
@@ -70,6 +97,7 @@ class Judge:
             floor = 0.0 if column_norms is None else self._rounding(column_norms)
             is_rounding = state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm)
             asks_for_more = state.limits.level < state.system.precision * state.b_norm
+            is_rounding = is_rounding and self._misfit().overall <= _MOST_FLOOR
             if state.fresh and is_rounding and not asks_for_more:
                 detail = f"{accuracy}, and the residual is no more than the rounding of A x."
                 return Ending(Status.STATIONARY, detail)
@@ -90,6 +118,7 @@ class Judge:
         """The last word, on a fresh residual: a run that was cut short may be there already."""
         if ending.status.converged:
             return ending
+        self.state.level = self._level()
         proven = [status for status in self._ask_now() if self._is_proven(status)]
         return Ending(proven[0]) if proven else ending
 
@@ -121,6 +150,22 @@ class Judge:
         knowledge = self.state.system.knowledge
         return knowledge.needs_optimiser and knowledge.is_penalised
 
+    def _level(self) -> float:
+        """The residual norm that is enough: less than the criterion's, while small rows lag."""
+        state, limits = self.state, self.state.limits
+        if not limits.stated_level < state.residual_norm <= limits.level:
+            return limits.level
+        misfit, plain = self._misfit(), state.residual_norm / state.b_norm
+        if misfit.overall <= _REPRESENTATIVE * plain or misfit.worst <= limits.default_rtol:
+            return limits.level
+        return max(limits.stated_level, state.residual_norm * (limits.default_rtol / misfit.worst))
+
+    def _misfit(self) -> rows.Misfit:
+        system, data = self.state.system, slice(self.state.system.data_rows)
+        if (exponents := system.row_exponents) is None:
+            return rows.Misfit()
+        return rows.misfit(self.state.residual[data], system.b[data], exponents)
+
     def _rounding(self, column_norms: Array | None) -> float:
         """The error of A x. It goes by the terms, which may dwarf their sum."""
         state = self.state
@@ -151,7 +196,9 @@ class Judge:
 
     def _valid(self, fired: list[StopCriterion]) -> list[Status]:
         void = (Status.RESIDUAL, Status.DISCREPANCY) if self._is_optimised else ()
-        return [part._status for part in fired if part._status not in void]
+        statuses = [part._status for part in fired if part._status not in void]
+        rows_lag = self.state.level < self.state.residual_norm <= self.state.limits.level
+        return [status for status in statuses if not (rows_lag and status is Status.RESIDUAL)]
 
     def _is_proven(self, status: Status) -> bool:
         """In single precision, a residual below the rounding of b is luck, not proof."""

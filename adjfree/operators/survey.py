@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core.errors import Finished, InputError
+from adjfree.engine import rows
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import Survey
 from adjfree.linalg.arrays import Array, divided, epsilon, norm, real_type, working_type
@@ -42,6 +43,7 @@ class LinearityTest:
     gains: tuple[float, ...]
     precision: float  # of the numbers that came back
     symmetric: bool = False
+    row_exponents: Array | None = None
 
     @property
     def tolerated_defect(self) -> float:
@@ -81,6 +83,7 @@ def _survey(meter: Meter, dtype: np.dtype[Any], real_unknowns: bool) -> Survey:
         max(test.gains),
         _fingerprint(test.image),
         test.symmetric,
+        test.row_exponents,
     )
 
 
@@ -110,7 +113,8 @@ def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> LinearityTest:
     # The test's single-precision vectors have few digits, so their exact images may have too.
     if epsilon(x_type) < _SINGLE or defect > _SINGLE:
         precision = max(precision, short)
-    return LinearityTest(first, image, defect, gains, precision, symmetric)
+    row_exponents = rows.sampled_exponents(image, other, gap, max(precision, 2 * defect))
+    return LinearityTest(first, image, defect, gains, precision, symmetric, row_exponents)
 
 
 def share(gap: Array, size: float) -> float:

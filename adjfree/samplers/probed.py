@@ -23,7 +23,7 @@ from adjfree.engine.window import Window
 from adjfree.kernels.normal import standard_normal
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
-from adjfree.samplers import conditioning
+from adjfree.samplers import confirmation
 
 _SQUARES = 8  # k×k arrays alive at once, LAPACK's work space for an SVD included
 _VECTORS = 3  # of length d beside the blocks: the gradient, the norms and the scales
@@ -79,7 +79,8 @@ class ProbedDirections(Sampler):
         assert isinstance(state, RunState)
         block = state.record(Block)
         if block.iteration != state.iteration:
-            state.refresh()  # so that the pass also measures the true gradient
+            if not confirmation.is_under_way(state):
+                state.refresh()  # so that the pass also measures the true gradient
             self._begin_pass(state, block)
         _run_pass(state, block)
         if block.is_rough:
@@ -121,8 +122,6 @@ class ProbedDirections(Sampler):
 
     def _begin_pass(self, state: RunState, block: Block, seed: int | None = None) -> None:
         system, last = state.system, state.record(Window).hand_over()
-        if last is not None:
-            conditioning.note_directions(state, last.directions)
         # Once half of the block is used up, new random rows are worth more than its past.
         if last is not None and len(block.W) and 2 * last.rows > block.width:
             block.P, block.Y = last.directions, last.images
@@ -139,6 +138,7 @@ class ProbedDirections(Sampler):
         block.gradient = np.zeros(system.d, system.dtype)
         if columns.known_norms(state, exact=True) is None:
             block.norms = np.zeros(system.d)
+        state.record(confirmation.Confirmation)
         block.iteration, block.column = state.iteration, 0
 
     def _measure(self, state: RunState, block: Block) -> None:
@@ -147,7 +147,7 @@ class ProbedDirections(Sampler):
             norms = columns.remember_norms(state, block.norms, exact=True)
             block.scales, block.norms = self._scales(state, norms), None
         if (known := columns.known_norms(state, exact=True)) is not None:
-            conditioning.certify_if_telling(state, block.gradient, known)
+            confirmation.certify_if_telling(state, block.gradient, known)
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:
         return columns.equilibrating_scales(norms) if self.scale and norms.any() else None
@@ -220,7 +220,7 @@ def _next_directions(state: RunState, block: Block) -> Array:
         products *= scales
     if not len(previous):
         block.levels = 1 / np.maximum(row_norms(products), np.finfo(float).tiny)
-        directions = _set_basis(state, block, products, is_first=True).copy()
+        directions = _set_basis(state, block, products).copy()
     else:
         if scales is not None:
             previous /= scales
@@ -239,7 +239,7 @@ def _next_directions(state: RunState, block: Block) -> Array:
     return directions
 
 
-def _set_basis(state: RunState, block: Block, rows: Array, *, is_first: bool = False) -> Array:
+def _set_basis(state: RunState, block: Block, rows: Array) -> Array:
     """Orthonormalise the rows as W, without those that have shrunk to rounding.
 
     Scaling such a row up would bring in the null space of A, and x would not be the shortest.
@@ -248,7 +248,5 @@ def _set_basis(state: RunState, block: Block, rows: Array, *, is_first: bool = F
     levels = block.levels * np.abs(triangle.diagonal())
     sound = levels > state.system.precision**_SOUND_DIGITS
     rank = len(sound) if sound.all() else max(1, int(sound.argmin()))
-    if is_first:
-        conditioning.note_lost_rows(state, levels[rank:])
     block.W, block.levels = basis[:rank], np.minimum(levels[:rank], 1)
     return block.W

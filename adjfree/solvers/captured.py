@@ -8,12 +8,12 @@ from adjfree.engine import columns, passes
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
-from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, inner, norm, row_norms
 from adjfree.samplers.probed import PaidColumns
+from adjfree.solvers import kept_model
 from adjfree.solvers.columns import ColumnStore
 from adjfree.solvers.finish import finish
-from adjfree.solvers.known import as_known, without_embedding
+from adjfree.solvers.known import as_known
 
 
 def collect(state: RunState, reserve_per_column: int = 0) -> Array | None:
@@ -39,9 +39,7 @@ def solve(engine: Engine, origin: Array | None = None) -> Ending:
         if system.weights is None:  # else they may be columns of A that only the weights hide
             store.clear(rounding)
         known = as_known(state, store.rows().T, None if system.weights is None else rounding)
-    matrix = without_embedding(system, store.rows().T)
-    shapes = system.x_shape, system.meter.b_shape
-    state.findings["model"] = Model.from_matrix(matrix, *shapes, system.d)
+    kept_model.keep_columns(state)
     return finish(engine, known, state.model_room - store.nbytes, origin)
 
 

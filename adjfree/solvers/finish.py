@@ -34,6 +34,11 @@ _CORNER_STEPS = 64  # of CGLS; at 0.1% noise or more, the residual has levelled 
 _AMPLIFIED = 3  # times the size that b suggests; a smaller x is not worth those steps
 _MOST_MARGIN = 0.02  # of the noise level; aiming lower would begin to fit the noise
 _HOPELESS_GROWTH = 10  # of x since the corner: nine tenths of it are then noise
+_TOO_ILL_CONDITIONED = Ending(
+    Status.STALLED,
+    "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
+    "time; raise those, or give damp=, penalty= or noise_level=.",
+)
 
 
 def finish(
@@ -51,11 +56,11 @@ def finish(
     """
     state, noise, is_model = engine.state, engine.state.limits.noise, model is not None
     state.refresh()
-    memory -= known.nbytes
+    level, room = state.level, memory - known.nbytes
     if state.system.knowledge.needs_optimiser:
         from adjfree.solvers.penalised import finish_penalised  # slow to import
 
-        return finish_penalised(engine, known, memory, is_model=is_model)
+        return finish_penalised(engine, known, room, is_model=is_model)
     start = state.x if origin is None else origin
     right = state.residual + known.apply(state.x - start) if start.any() else state.system.b
     if origin is not None:
@@ -64,23 +69,24 @@ def finish(
     corner = _CornerSearch(state, known, right)
     remark = ""
     try:
-        for used, solution in _solutions(state, known, right, memory, model):
+        for used, solution in _solutions(state, known, right, room, model):
             remark = solution.remark
             ending = _propose(engine, used, start + solution.x, slack if solution.final else 1.0)
             corner.search_if_amplified(solution.x)
+            if not ending and state.level < level / 2:  # the small rows need a closer fit
+                break
             if ending or solution.final:
                 return ending or _conclude(engine, used, solution, model)
             if is_model and noise and norm(right - used.apply(solution.x)) <= noise:
                 return MODEL_AT_FAULT  # it has reached the noise level, and A has not
             if is_model and overfitting.is_fitting_noise(state, _HOPELESS_GROWTH):
                 return Ending(Status.STALLED)
+        else:
+            return _TOO_ILL_CONDITIONED
     finally:  # also if a budget ends the run
         state.remark(remark)
-    return Ending(
-        Status.STALLED,
-        "A is too ill-conditioned for an iteration, and no factorisation fits the memory and the "
-        "time; raise those, or give damp=, penalty= or noise_level=.",
-    )
+    del solution  # and its factors
+    return finish(engine, known, memory, model=model)
 
 
 def _solutions(
@@ -95,7 +101,7 @@ def _solutions(
             known,
             right,
             precision=state.system.precision,
-            level=limits.level,
+            level=state.level,
             noise=limits.noise - (0 if model is None else _noise_margin(state, model.error)),
             gtol=limits.gtol,
             memory=memory,
@@ -147,7 +153,7 @@ def _with_true_errors(state: RunState, known: KnownMatrix, model: Model | None) 
 def _propose(engine: Engine, known: KnownMatrix, x: Array, slack: float) -> Ending | None:
     """Move to x unless its residual is over `slack` times the present one."""
     state = engine.state
-    ceiling = max(slack * state.residual_norm, state.limits.level)
+    ceiling = max(slack * state.residual_norm, state.level)
     is_promising = norm(state.residual - known.apply(x - state.x)) <= ceiling
     return engine.judge.verdict() if is_promising and engine.offer(x, ceiling) else None
 

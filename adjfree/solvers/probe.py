@@ -13,7 +13,7 @@ from adjfree.engine.solver import Method
 from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.samplers.probed import Block, ProbedDirections, row_bytes
-from adjfree.solvers import captured
+from adjfree.solvers import captured, kept_model
 from adjfree.solvers.columns import KeptColumns
 from adjfree.steps.subspace import SubspaceStep
 
@@ -44,7 +44,8 @@ class Probe(Method):
         if self != Probe() or step is not None or not _keeps_the_columns(state):
             return super().run(engine, sampler, step)
         state.begin(self.name)
-        if state.find(KeptColumns) is None and (ending := engine.review()):
+        if ending := engine.review():
+            kept_model.restore(state)
             return ending
         if captured.collect(state) is not None:  # only if it was resumed with less memory
             return Ending(Status.OUT_OF_MEMORY)

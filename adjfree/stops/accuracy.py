@@ -35,14 +35,17 @@ class Residual(StopCriterion):
     def _for_precision(self, precision: float) -> StopCriterion:
         if isinstance(self.rtol, Default):
             reachable = min(_REACHABLE * precision, _LOOSEST)
-            return replace(self, rtol=max(self.rtol, precision, reachable))
+            return replace(self, rtol=Default(max(self.rtol, precision, reachable)))
         return self
 
     def _level(self, b_norm: float) -> float:
         return max(float(self.rtol) * b_norm, float(self.atol))
 
     def _limits(self, b_norm: float) -> Limits:
-        return Limits(level=self._level(b_norm))
+        level = self._level(b_norm)
+        if isinstance(self.rtol, Default):
+            return Limits(level, default_rtol=float(self.rtol), stated_level=float(self.atol))
+        return Limits(level, stated_level=level)
 
 
 @dataclass(frozen=True)
@@ -79,4 +82,4 @@ class Discrepancy(StopCriterion):
 
     def _limits(self, b_norm: float) -> Limits:
         level = float(self.factor) * float(self.noise_level)
-        return Limits(level=level, noise=level)
+        return Limits(level=level, noise=level, stated_level=level)

@@ -1,4 +1,4 @@
-"""Block CGLS does not take a small gradient for a solution where it has seen a tiny σ."""
+"""Block CGLS does not take a small gradient for a solution while a tiny σ may hide a better one."""
 
 import numpy as np
 import pytest
@@ -19,11 +19,11 @@ def least_residual(matrix, b):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("gap", [1e-7, 1e-9, 1e-12])
-def test_nearly_parallel_columns_get_no_false_verdict(gap, seed):
+def test_nearly_parallel_columns_get_their_best_fit(gap, seed):
     matrix, b = nearly_parallel(gap, seed)
     result = solve_black_box(matrix, b, Probe(4), max_evals=2000)
-    assert not result.converged or result.residual_norm <= 1.01 * least_residual(matrix, b)
-    assert "ill-conditioned" in result.message
+    assert result.converged
+    assert result.residual_norm <= 1.01 * least_residual(matrix, b)
 
 
 def test_a_gtol_that_was_set_is_taken_at_its_word():

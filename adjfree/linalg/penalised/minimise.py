@@ -30,6 +30,7 @@ class Goal:
 
     A limit on the `steps` marks a solve that only informs a choice, and needs no spare digits.
     A `gentle` solve takes the large singular values first, so that stopping at `level` regularises.
+    With `best_fit`, a small gradient is not enough for bounds alone: `polished` must confirm it.
     """
 
     tolerance: float
@@ -38,6 +39,7 @@ class Goal:
     steps: float = math.inf
     stride: int = STRIDE
     gentle: bool = False
+    best_fit: bool = False
 
     def is_met(self, point: Point) -> bool:
         return point.optimality <= self.tolerance or point.objective <= self.level**2

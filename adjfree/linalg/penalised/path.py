@@ -33,6 +33,7 @@ class Path:
         self.strength = self.first = self._weakest = 0.0
         self.residuals: dict[float, float] = {}
         self.scores: dict[float, float] = {}
+        self.is_in_doubt = False  # the goal asks for the best fit, and that is not confirmed
         self._failures = 0
 
     def at(self, strength: float) -> Problem:
@@ -71,8 +72,11 @@ class Path:
         goal = self.goal
         self.point = point = yield from self.solve(problem, start, goal, shown=True)
         is_stationary = point.optimality <= goal.tolerance and point.objective > goal.level**2
-        if problem.L is None and problem.tilt is None and is_stationary:
-            self.point = polished(problem, point, goal.tolerance, goal.memory)
+        self.is_in_doubt = goal.best_fit and problem.L is None
+        is_wanted = self.is_in_doubt or (problem.L is None and problem.A.is_explicit)
+        if is_wanted and problem.tilt is None and is_stationary:
+            self.point, is_final = polished(problem, point, goal.tolerance, goal.memory)
+            self.is_in_doubt &= not is_final
 
     def solve(
         self, problem: Problem, start: Point, goal: Goal, *, shown: bool = False

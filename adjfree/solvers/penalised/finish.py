@@ -13,7 +13,7 @@ from adjfree.engine import gradient
 from adjfree.engine.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import ROUNDING_PEAK
+from adjfree.engine.verdict import ROUNDING_PEAK, UNCONFIRMED
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.known import KnownMatrix
 from adjfree.linalg.penalised.minimise import STRIDE
@@ -43,12 +43,15 @@ def correct(
     engine, state, path = optimiser.engine, optimiser.state, optimiser.path
     optimality = math.inf
     for _ in range(_CORRECTIONS):
+        level = state.level
         if ending := optimiser.solve() or _evaluate(engine, optimiser.x()):
             return ending
         before, optimality = optimality, _align(optimiser, transpose)
         misfit = norm(state.residual[: state.system.data_rows])
         is_on_level = not optimiser.seeks_level or misfit <= state.limits.noise
         is_over = optimality <= state.limits.gtol or optimality > before / 2
+        if state.level < level / 2:  # the small rows need a closer fit
+            continue
         if (is_over and is_on_level) or not path.goal.is_met(path.point):
             break
     if model is not None and state.residual_norm and state.limits.gtol:
@@ -58,7 +61,9 @@ def correct(
             return MODEL_AT_FAULT
         optimality += doubt
     if is_on_level and engine.judge.optimal(optimality, state.limits.gtol):
-        return _on_the_optimum(optimiser)
+        return (
+            Ending(Status.STALLED, UNCONFIRMED) if path.is_in_doubt else _on_the_optimum(optimiser)
+        )
     return engine.judge.verdict() or Ending(Status.STALLED, _why_no_further(state, optimality))
 
 
@@ -96,7 +101,9 @@ def _align(optimiser: Optimiser, transpose: Callable[[Array], Array] | None) -> 
         true = scaled.inward(transpose(data / scaled.b_unit) / problem.A.unit * scaled.x_unit)
         tilt = problem.A.adjoint(residual) - true
     path.problem = dataclasses.replace(problem, b=residual + problem.A.apply(x), tilt=tilt)
-    lenient = dataclasses.replace(path.problem, rounding=ROUNDING_PEAK * problem.rounding)
+    terms = state.system.precision * norm(problem.A.column_norms * x) if problem.rounding else 0.0
+    rounding = ROUNDING_PEAK * max(problem.rounding, terms)
+    lenient = dataclasses.replace(path.problem, rounding=rounding)
     return lenient.assess(x, path.point.dual, residual).optimality
 
 

@@ -13,6 +13,7 @@ from adjfree.engine import overfitting
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
+from adjfree.engine.verdict import gradient_shows_best_fit
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.penalised.cross_validation import cross_validate
 from adjfree.linalg.penalised.discrepancy import meet_level
@@ -58,8 +59,10 @@ class Optimiser:
         rounding = system.precision * norm(scaled.problem.b) if limits.gtol_is_default else 0.0
         problem = dataclasses.replace(scaled.problem, rounding=rounding)
         goal = Goal(_SHARE_OF_GTOL * limits.gtol or _FINEST, memory, stride=stride)
+        goal = dataclasses.replace(
+            goal, best_fit=not gradient_shows_best_fit(self.state, limits.gtol)
+        )
         if not knowledge.is_penalised:
-            goal = dataclasses.replace(goal, level=limits.level / scaled.b_unit)
             goal = dataclasses.replace(goal, stride=1, gentle=True) if limits.noise else goal
         self.path = Path(problem, Point(problem.clip(scaled.inward(self.state.x))), goal)
         self.seeks_level = knowledge.chooses_strength and bool(limits.noise)
@@ -71,6 +74,8 @@ class Optimiser:
     def solve(self) -> Ending | None:
         """Leave `path.point` at the minimum, unless the stop criterion ends the run first."""
         engine, state, path, shown = self.engine, self.state, self.path, self.path.point
+        if not state.system.knowledge.is_penalised:
+            path.goal = dataclasses.replace(path.goal, level=state.level / self.scaled.b_unit)
         for _ in self._work():
             self._publish_choice()
             if path.point is shown:

@@ -15,6 +15,7 @@ from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
+from adjfree.solvers import kept_model
 
 _PACE_MARGIN = 1.25  # a forecast of time may be this far off; a pass that is cut short leaves no x
 
@@ -62,6 +63,7 @@ def run_stages(engine: Engine, stages: Sequence[Stage]) -> Ending:
     state = engine.state
     done = state.record(StagesDone).keys
     if ending := engine.review():
+        kept_model.restore(state)
         return ending
     if state.find(Departure) is None:
         departure = state.record(Departure)

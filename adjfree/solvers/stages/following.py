@@ -103,7 +103,7 @@ def _pays(state: RunState, terms: Terms) -> bool:
     if (steps := state.iteration - stretch.iteration) < terms.patience:
         return True
     rate = math.log(stretch.residual_norm / state.residual_norm) / steps
-    goal = max(state.limits.level, system.precision * state.b_norm)
+    goal = max(state.level, system.precision * state.b_norm)
     # A rival that cannot end in time is judged by what it takes for one e-fold.
     needed = max(math.log(state.residual_norm / goal), _NEARLY_THERE)
     is_fast = rate * terms.rival > (needed if terms.has_rival_in_time else 1.0)

@@ -10,6 +10,7 @@ from adjfree.engine import adjoint
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
+from adjfree.engine.verdict import gradient_shows_best_fit
 from adjfree.engine.window import Window
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.known import KnownMatrix
@@ -71,22 +72,23 @@ class Adjoint(Stage):
             return state.iteration > _OVERDUE * state.dim and _pass_is_cheap(state)
 
         ending = engine.iterate(ScaledGradient(), SubspaceStep(window), is_slower_than_a_pass)
-        if ending.status in (Status.STATIONARY, Status.STALLED) and _pass_is_cheap(state):
-            return _confirm_by_entries(engine, ending)
-        return ending
+        if ending.status not in (Status.STATIONARY, Status.STALLED):
+            return ending
+        state.forget(Window)
+        is_enough = gradient_shows_best_fit(state, state.stationarity)
+        if _pass_is_cheap(state):  # a small gradient overlooks what the entries do not
+            state.stationarity = math.inf
+            if captured.collect(state) is None:
+                return captured.solve(engine, origin(state))
+        if is_enough:
+            return ending
+        state.stationarity = math.inf
+        return finish(engine, _known_by_adjoint(state), state.model_room)
 
 
 def _pass_is_cheap(state: RunState) -> bool:
     is_short = state.dim <= max(state.iteration, _CHEAP_PASS)
     return is_short and surely_fits(state) and can_afford_a_pass(state, extra=state.dim)
-
-
-def _confirm_by_entries(engine: Engine, ending: Ending) -> Ending:
-    """A small gradient overlooks nearly parallel columns; their entries do not."""
-    state = engine.state
-    state.forget(Window)
-    state.stationarity = math.inf
-    return ending if captured.collect(state) is not None else captured.solve(engine, origin(state))
 
 
 def _known_by_adjoint(state: RunState) -> KnownMatrix:

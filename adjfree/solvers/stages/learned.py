@@ -17,6 +17,7 @@ from adjfree.learning.model import Model
 from adjfree.learning.search import Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.linalg.arrays import epsilon
+from adjfree.solvers import kept_model
 from adjfree.solvers.finish import finish
 from adjfree.solvers.known import known_from_model
 from adjfree.solvers.stages import following
@@ -65,7 +66,7 @@ class GivenModel(Stage):
                 "another operator, or A has changed."
             )
         elif not model.is_live:
-            state.findings["model"] = model
+            kept_model.keep(state, model)
         if not found.error < _USELESS:
             return HandOver()
         measured = copy.copy(model)  # the user's own keeps its figures
@@ -101,7 +102,7 @@ class Learn(Stage):
             state.task = None
             state.remark(box.fault)
             if not model.is_live:
-                state.findings["model"] = model
+                kept_model.keep(state, model)
             if ending := _solve_on(engine, model, search.next_cost):
                 return ending
         state.task = None
