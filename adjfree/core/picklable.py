@@ -26,4 +26,4 @@ class PicklableOperator(LinearOperator):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         LinearOperator.__init__(self, state["dtype"], state["shape"])
-        vars(self).update(state)
+        self.__dict__.update(state)

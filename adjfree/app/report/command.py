@@ -9,6 +9,7 @@ from pathlib import Path
 from adjfree.app.report.font_cache import keep_font_cache_in
 from adjfree.app.terminal import cause, say
 from adjfree.app.tracking.reading import latest_sweep
+from adjfree.app.tracking.recording import close_killed
 from adjfree.app.tracking.store import is_read_only, open_store
 from adjfree.core.errors import InputError
 
@@ -25,6 +26,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--output", metavar="DIR", help="default: reports/<sweep> under --runs-dir")
     flags = parser.parse_args(argv)
     store = open_store(flags.runs_dir)
+    close_killed(store)
     runs_dir = Path(flags.runs_dir).expanduser()
     if is_read_only(runs_dir):
         reports = Path("reports")

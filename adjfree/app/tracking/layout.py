@@ -10,6 +10,7 @@ from adjfree.linalg.arrays import Array
 
 VERSION_TAG = "adjfree.layout"
 VERSION = "1"
+PROCESS_TAG = "adjfree.process"  # identifies the job's process; older runs lack it
 SINGLE_RUNS = "adjfree"  # the experiment of the runs that belong to no sweep
 SOLUTION = "solution.npy"
 HISTORY = "history.csv"

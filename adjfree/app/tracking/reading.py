@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from adjfree.app.config.defaults import with_defaults
-from adjfree.app.tracking.layout import HISTORY, VERSION, VERSION_TAG, Curves
+from adjfree.app.tracking.layout import HISTORY, PROCESS_TAG, VERSION, VERSION_TAG, Curves
 from adjfree.app.tracking.store import Store, every_page
 from adjfree.core.errors import InputError
 
@@ -32,18 +32,24 @@ class StoredRun:
 
 def latest_experiment(store: Store, condition: str = "") -> str | None:
     """The id of the experiment with the newest run that meets an MLflow filter."""
-    ids = [found.experiment_id for found in store.experiments()]
     newest = [
         run.info
-        for start in range(0, len(ids), _IDS_PER_SEARCH)
+        for ids in _experiment_ids(store)
         for run in store.client.search_runs(
-            ids[start : start + _IDS_PER_SEARCH],
-            condition,
-            max_results=1,
-            order_by=["start_time DESC"],
+            ids, condition, max_results=1, order_by=["start_time DESC"]
         )
     ]
     return max(newest, key=lambda info: info.start_time or 0).experiment_id if newest else None
+
+
+def running_processes(store: Store) -> dict[str, str]:
+    """The identity of the process of each run that is RUNNING and names one, by the run's id."""
+    condition = f"attributes.status = 'RUNNING' AND tags.`{PROCESS_TAG}` != ''"
+    return {
+        run.info.run_id: run.data.tags[PROCESS_TAG]
+        for ids in _experiment_ids(store)
+        for run in every_page(partial(store.client.search_runs, ids, condition))
+    }
 
 
 def latest_sweep(store: Store) -> str:
@@ -83,6 +89,12 @@ def read_curves(store: Store, run: StoredRun) -> Curves | None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         return Curves.read(Path(store.client.download_artifacts(run.id, HISTORY, folder)))
+
+
+def _experiment_ids(store: Store) -> list[list[str]]:
+    """All of them, in groups that one search can take."""
+    ids = [found.experiment_id for found in store.experiments()]
+    return [ids[start : start + _IDS_PER_SEARCH] for start in range(0, len(ids), _IDS_PER_SEARCH)]
 
 
 def _runs(store: Store, experiment_id: str) -> Iterator[StoredRun]:

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from adjfree.app.terminal import cause, warn
-from adjfree.app.tracking.layout import VERSION, VERSION_TAG
-from adjfree.app.tracking.reading import StoredRun
+from adjfree.app.tracking.layout import PROCESS_TAG, VERSION, VERSION_TAG
+from adjfree.app.tracking.process import is_gone, own_identity
+from adjfree.app.tracking.reading import StoredRun, running_processes
 from adjfree.app.tracking.store import Store, open_store
 from adjfree.core.errors import InputError
 
@@ -34,6 +35,7 @@ class Opening:
     params: dict[str, str]
     tags: dict[str, str]
     milliseconds: int = field(default_factory=_now)
+    process: str = field(default_factory=own_identity)
 
 
 @dataclass(frozen=True)
@@ -67,14 +69,17 @@ class Recording:
 
             params = _storable(opening.params)
             parts = [params.get(key, "?") for key in ("problem", "solver", "sampler", "seed")]
+            own_tags = {VERSION_TAG: VERSION, PROCESS_TAG: opening.process, "status": "running"}
             info = store.client.create_run(
                 store.experiment_id(opening.experiment),
                 start_time=opening.milliseconds,
-                tags=_storable(opening.tags) | {VERSION_TAG: VERSION, "status": "running"},
+                tags=_storable(opening.tags) | own_tags,
                 run_name=" ".join(parts),
             ).info
             self._started = store.client, Receipt(info.run_id, info.artifact_uri)
             store.client.log_batch(info.run_id, params=[Param(*pair) for pair in params.items()])
+            if opening.tags.get("job", "0") == "0":  # once is enough for a whole sweep
+                close_killed(store)
 
     def finish(self, ending: Ending) -> Receipt | None:
         """A receipt only if MLflow now holds all of the run."""
@@ -101,8 +106,25 @@ def close_abandoned(store: Store, runs: Sequence[StoredRun]) -> None:
     """Mark the runs whose worker was killed before it could say so."""
     for run in runs:
         if run.state == "RUNNING":
-            store.client.set_tag(run.id, "status", "interrupted")
-            store.client.set_terminated(run.id, _STATES["interrupted"])
+            _mark_killed(store, run.id)
+
+
+def close_killed(store: Store) -> None:
+    """Mark the runs of earlier commands whose process is certainly gone."""
+    try:
+        processes = running_processes(store)
+    except Exception:  # the command has not asked for this, and must not fail over it
+        return
+    for run_id, process in processes.items():
+        with suppress(Exception):  # on a shared server, the run may not be ours to change
+            # The status is read again, because the job may have ended well since the search.
+            if is_gone(process) and store.client.get_run(run_id).info.status == "RUNNING":
+                _mark_killed(store, run_id)
+
+
+def _mark_killed(store: Store, run_id: str) -> None:
+    store.client.set_tag(run_id, "status", "interrupted")
+    store.client.set_terminated(run_id, _STATES["interrupted"])
 
 
 def _storable(texts: dict[str, str]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from http.client import HTTPConnection, HTTPException
 
 from adjfree.app.terminal import say, sigterm_interrupts, warn
 from adjfree.app.tracking.reading import latest_experiment
+from adjfree.app.tracking.recording import close_killed
 from adjfree.app.tracking.store import Store, open_store, without_password
 from adjfree.core.errors import InputError
 
@@ -31,6 +32,7 @@ def main(argv: Sequence[str]) -> int:
     flags = parser.parse_args(argv)
     port = _free_port(flags.port)
     store = open_store(flags.runs_dir)
+    close_killed(store)
     if store.uri.startswith(("http://", "https://")):
         say(f"The runs are on the tracking server: {without_password(store.uri)}")
         return 0
