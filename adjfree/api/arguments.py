@@ -40,6 +40,7 @@ class Statement:
     damp: float = 0.0
     penalty: Any = None
     strength: float | str = "auto"
+    points: Any = None
     channel_axis: int | None = None
     layout: tuple[Annotated, ...] = ()
 

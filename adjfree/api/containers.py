@@ -40,6 +40,7 @@ def plain(given: Statement) -> Statement:
         weights=_weights(read("weights", given.weights), data),
         bounds=tuple(_of_x(side, x) for side in sides) or given.bounds,
         penalty=_penalty(read("penalty", given.penalty), x),
+        points=_points(read("points", given.points), x),
         truth=_of_x(solution, x),
         guide=_returning_x("guide", given.guide, x),
         adjoint=_returning_x("adjoint", given.adjoint, x),
@@ -92,6 +93,15 @@ def _penalty(penalty: Annotated, x: Annotated) -> Any:
     (columns,) = x.axes
     turned = columns.name is not None and columns.name == penalty.axes[0].name
     return _of_x(penalty, replace(x, axes=(penalty.axes[1 if turned else 0], columns)))
+
+
+def _points(points: Annotated, x: Annotated) -> Any:
+    """With their rows in the order of x. Only ratios of distances count, so any unit will do."""
+    if points.axes and len(x.axes) == 1:
+        turned = x.axes[0].name is not None and x.axes[0].name == points.axes[-1].name
+        others = points.axes[:-1] if turned else points.axes[1:]
+        points = aligned(points, (*x.axes, *others), x.name)
+    return points.values
 
 
 def _returning_x(who: str, function: Any, x: Annotated) -> Any:

@@ -1,13 +1,65 @@
-"""From the user's `channel_axis` to a Geometry."""
+"""From the user's `points` and `channel_axis` to a Geometry."""
 
+import math
 import numbers
+from dataclasses import replace
 
+import numpy as np
+
+from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
+from adjfree.linalg.arrays import Array
+
+_MOST_COORDINATES = 3
 
 
-def checked_geometry(x_shape: tuple[int, ...], channel_axis: object = None) -> Geometry:
-    return Geometry(x_shape, _channel_axis(channel_axis, x_shape))
+def checked_geometry(
+    x_shape: tuple[int, ...], channel_axis: object = None, points: object = None
+) -> Geometry:
+    grid = Geometry(x_shape, _channel_axis(channel_axis, x_shape))
+    if points is None:
+        return grid
+    table = _one_for_each_place(checks.finite_array("points", points), grid)
+    if len(table) == 1:
+        return grid  # a single place has no neighbours
+    if (table == table[0]).all():
+        raise InputError("the points all lie at one place, so they tell no neighbours")
+    return replace(grid, points=table)
+
+
+def _one_for_each_place(points: Array, grid: Geometry) -> Array:
+    """A copy with one row of coordinates for each entry of a channel."""
+    if points.dtype.kind == "c":
+        raise InputError("points must be real; give the two parts as two columns")
+    for shape in (grid.spatial_shape, grid.shape):
+        if points.shape in (shape, (math.prod(shape),)):
+            table = points.reshape(-1, 1)
+        elif points.shape[:-1] in (shape, (math.prod(shape),)):
+            table = points.reshape(-1, points.shape[-1])
+        else:
+            continue
+        if table.shape[1] <= _MOST_COORDINATES:
+            table = np.array(table, float, order="C")
+            return table if shape == grid.spatial_shape else _of_one_channel(table, grid)
+    count = math.prod(grid.spatial_shape)
+    advice = ""
+    if points.ndim > 1 and len(points) <= _MOST_COORDINATES and points[0].size == count:
+        advice = "; pass its transpose, np.moveaxis(points, 0, -1)"
+    elif grid.channel_axis is None and points.ndim and len(points) in set(grid.shape) - {count}:
+        advice = "; if x has several values at each point, name that axis with channel_axis="
+    raise InputError(
+        f"points has the shape {points.shape}, but x has the shape {grid.shape}, which takes "
+        f"{count} rows of 1 to {_MOST_COORDINATES} coordinates{advice}"
+    )
+
+
+def _of_one_channel(table: Array, grid: Geometry) -> Array:
+    """From one row for each unknown."""
+    by_channel = table[grid.channels]
+    if not (by_channel == by_channel[0]).all():
+        raise InputError("with channel_axis=, every channel must have the same points")
+    return np.asarray(by_channel[0])
 
 
 def _channel_axis(axis: object, x_shape: tuple[int, ...]) -> int | None:

@@ -59,7 +59,7 @@ def prepare_operator(statement: Statement) -> tuple[Operator, Geometry, Array | 
     """The part that needs no b: A, where its unknowns lie, and x0."""
     x0 = None if statement.x0 is None else checks.finite_array("x0", statement.x0)
     operator, shape = as_operator(statement.A, statement.x_shape, x0, statement.layout)
-    return operator, checked_geometry(shape, statement.channel_axis), x0
+    return operator, checked_geometry(shape, statement.channel_axis, statement.points), x0
 
 
 def _flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:

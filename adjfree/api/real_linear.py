@@ -20,6 +20,8 @@ def in_pairs(statement: Statement, found: OnlyRealLinear) -> Statement:
     operator, geometry, x0 = prepare_operator(given)
     start = np.zeros(geometry.shape) if x0 is None else x0.reshape(geometry.shape)
     guide, adjoint = given.guide, given.adjoint
+    # On a mesh the two parts are channels, and a Geometry has room for only one such axis.
+    is_mesh = geometry.points is not None and geometry.channel_axis is None
     return replace(
         given,
         A=RealPairs(operator, found.meter.count, found.meter.started),
@@ -28,7 +30,8 @@ def in_pairs(statement: Statement, found: OnlyRealLinear) -> Statement:
         truth=None if given.truth is None else split(given.truth),
         guide=None if guide is None else lambda y: split(guide(y)).reshape(-1),
         adjoint=None if adjoint is None else lambda y: split(adjoint(y)).reshape(-1),
-        channel_axis=geometry.channel_axis,
+        points=geometry.points if is_mesh else None,
+        channel_axis=-1 if is_mesh else geometry.channel_axis,
     )
 
 

@@ -62,6 +62,7 @@ def run_solver(
             "step": step,
             "rng": options.seed,
             "guide": problem.guide is not None,
+            "points": problem.geometry.points,
         }
         save = Autosave(options.checkpoint, state, identity).save
     with ExitStack() as stack:

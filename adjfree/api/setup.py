@@ -67,13 +67,13 @@ def speed_up(operator: Operator, b: Array, x0: Array | None, spare: int) -> tupl
 
 
 def data_shape(
-    operator: Operator, x_shape: tuple[int, ...]
+    operator: Operator, x_shape: tuple[int, ...], x0: Array | None = None
 ) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """The shape and type of b, where there is no b to tell: by a call if need be."""
+    """The shape and type of b, where there is no b to tell: by a call, in the type of x0."""
     dtype = working_type(operator.dtype)
     if operator.shape[0] >= 0:
         return (operator.shape[0],), dtype
-    ones = np.ones(math.prod(x_shape), real_type(dtype))
+    ones = np.ones(math.prod(x_shape), real_type(dtype) if x0 is None else working_type(x0.dtype))
     image = checks.finite_array(
         "what the operator returned", Meter(operator, ()).call(operator.apply, ones)
     )

@@ -53,6 +53,7 @@ def solve(
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     penalty: Any = None,
     strength: float | str = "auto",
+    points: ArrayLike | None = None,
     channel_axis: int | None = None,
 ) -> Result:
     """Minimise ‖w·(A x − b)‖² + damp²‖x‖² + strength·R(x) for an A that need only be callable.
@@ -116,6 +117,10 @@ def solve(
     penalty, strength
         R: "ridge", "smooth", "tv", "l1", a matrix or operator L for ‖L x‖², or a `Penalty`.
         A `strength` of "auto" meets `noise_level`, or is estimated from the data.
+    points
+        For x on a mesh, a (d, k) array with the k = 1, 2 or 3 coordinates of each unknown. It tells
+        "smooth", "tv" and the learning which unknowns are neighbours. With `channel_axis`, the
+        channels share their points, and one row for each point is enough.
     channel_axis
         An axis of x, such as colour, along which "smooth" and "tv" take no differences.
 
@@ -150,6 +155,7 @@ def solve(
         damp=damp,
         penalty=penalty,
         strength=strength,
+        points=points,
         channel_axis=channel_axis,
     )
     strategies = Strategies.checked(solver, sampler, step, model, structure)

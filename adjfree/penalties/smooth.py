@@ -7,4 +7,7 @@ from adjfree.penalties.neighbours import DifferencePenalty
 
 @dataclass(frozen=True)
 class Smooth(DifferencePenalty):
-    """R(x) is the sum of the squared differences of neighbours along each axis."""
+    """R(x) is the sum of the squared differences of neighbours along each axis.
+
+    On a mesh it sums over the pairs of neighbours, weighted to approximate ∫|∇x|².
+    """

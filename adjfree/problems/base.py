@@ -26,7 +26,7 @@ class Instance:
         The norm of the noise in b, if it is known.
     batched
         True if `operator` is a function that takes a whole batch at once.
-    guide, adjoint
+    guide, adjoint, points
         As for `adjfree.solve`.
     """
 
@@ -40,6 +40,7 @@ class Instance:
     guide: Callable[[Array], Any] | None = None
     batched: bool = False
     adjoint: Callable[[Array], Any] | None = None
+    points: Array | None = None
 
 
 class Problem(ABC):

@@ -30,7 +30,7 @@ keys:
   stop.maxiter, stop.max_evals, stop.max_seconds       budgets
   seed, damp, memory                                   as in adjfree.solve
   weights, bounds, strength                            a file; [0,null] or files; auto or a number
-  channel_axis                                         auto, an axis of x such as -1, or null
+  points, channel_axis                                 a file of coordinates; auto, an axis or null
   output, png_bits                                     a file for x; 8 or 16
   checkpoint, model                                    files for resuming and for the learned A
   black_box                                            hide a matrix's entries and transpose
@@ -39,7 +39,7 @@ keys:
   runs_dir, sweep                                      where runs go; a sweep's name"""
 
 _TEXT_KEYS = re.compile(
-    r"\+{0,2}(output|checkpoint|model|weights|runs_dir|sweep|executor\.address"
+    r"\+{0,2}(output|checkpoint|model|weights|points|runs_dir|sweep|executor\.address"
     r"|penalty\.(matrix|variable)"
     r"|problem\.(matrix|rhs|x0|function|guide|adjoint|folder|name|base_url|variable|rhs_variable))"
 )

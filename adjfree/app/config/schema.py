@@ -52,6 +52,7 @@ class Settings(Section):
     weights: Text | None
     bounds: tuple[Bound, Bound] | None
     strength: Level | Literal["auto"]
+    points: Text | None
     channel_axis: int | Literal["auto"] | None
     memory: PositiveInt | Text | None
     black_box: bool

@@ -41,6 +41,7 @@ def read_inputs(job: Job) -> Inputs:
         data = factors * data.reshape(-1)
         if weights is not None and noise is not None:
             noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise
+    points = read_beside("points", settings.points, about) if settings.points else instance.points
     axis = channel_axis(job, x_shape(instance), about)
     description = ", ".join(filter(None, [instance.description, *about]))
     instance = dataclasses.replace(instance, noise_level=noise, description=description)
@@ -48,6 +49,7 @@ def read_inputs(job: Job) -> Inputs:
     keywords = {
         "weights": weights,
         "bounds": bounds,
+        "points": points,
         "channel_axis": axis,
         "penalty": _matrix(job.penalty) if isinstance(job.penalty, PenaltyFile) else job.penalty,
         "model": Model.load(model_file) if model_file and model_file.exists() else None,

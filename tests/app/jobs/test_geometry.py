@@ -1,4 +1,4 @@
-"""Colour images on the command line."""
+"""Colour images and meshes on the command line."""
 
 from pathlib import Path
 
@@ -36,3 +36,12 @@ def test_colours_are_kept_apart_unless_the_checkpoint_joins_them(denoise):
     joined = expected(PIXELS / 255)
     assert_allclose(denoise(*image, "channel_axis=null", "checkpoint=c"), joined, atol=1e-4)
     assert_allclose(denoise(*image, "checkpoint=c"), joined, atol=1e-4)
+
+
+def test_points_come_from_a_table(denoise):
+    rng = np.random.default_rng(0)
+    points, b = rng.random((30, 2)), rng.standard_normal(30)
+    np.savetxt("nodes (1).csv", points, delimiter=",", header="x,y", comments="")
+    np.save("b.npy", b)
+    x = denoise("problem.rhs=b.npy", "problem.x_shape=30", "points=nodes (1).csv")
+    assert_allclose(x, expected(b, points=points), atol=1e-4)
