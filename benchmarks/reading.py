@@ -78,12 +78,13 @@ def _peak_bytes() -> int:
     return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _read(name: str, path: Path, ours: bool) -> tuple[float, int, float]:
-    """Seconds, added peak memory, and a checksum of what was read."""
-    before, start = _peak_bytes(), time.perf_counter()
+def _read(name: str, path: Path, ours: bool) -> tuple[float, int, float, float]:
+    """Seconds, added peak memory, a checksum of what was read, and the seconds of all threads."""
+    before, start, cpu_start = _peak_bytes(), time.perf_counter(), time.process_time()
     matrix = read_system(path).matrix if ours else FORMATS[name].peer(path)
     seconds, peak = time.perf_counter() - start, _peak_bytes() - before
-    return seconds, peak, float(np.linalg.norm(matrix @ np.arange(float(matrix.shape[1]))))
+    cpu = time.process_time() - cpu_start
+    return seconds, peak, float(np.linalg.norm(matrix @ np.arange(float(matrix.shape[1])))), cpu
 
 
 def _measure(name: str, path: Path, ours: bool) -> Any:
@@ -94,8 +95,9 @@ def _measure(name: str, path: Path, ours: bool) -> Any:
 
 def report() -> str:
     lines = [
-        "| Format | Entries | Peer | Seconds | Time ÷ peer | Peak MB | Memory ÷ peer |",
-        "|---|--:|---|--:|--:|--:|--:|",
+        "| Format | Entries | Peer | Seconds | Time ÷ peer | CPU ÷ peer "
+        "| Peak MB | Memory ÷ peer |",
+        "|---|--:|---|--:|--:|--:|--:|--:|",
     ]
     for name, form in FORMATS.items():
         for entries in SIZES:
@@ -106,6 +108,7 @@ def report() -> str:
             np.testing.assert_allclose(ours[2], peer[2], rtol=1e-12)
             lines.append(
                 f"| {name} | {entries:,} | `{form.peer_name}` | {ours[0]:.2f} "
-                f"| {ours[0] / peer[0]:.1f} | {ours[1] / 1e6:.0f} | {ours[1] / peer[1]:.1f} |"
+                f"| {ours[0] / peer[0]:.1f} | {ours[3] / peer[3]:.1f} "
+                f"| {ours[1] / 1e6:.0f} | {ours[1] / peer[1]:.1f} |"
             )
     return "\n".join(lines)

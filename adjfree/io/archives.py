@@ -33,7 +33,7 @@ def tar_variables(
         with within(quoted(str(path))), parsing("archive"):
             member = archive.extractfile(members[path])
             assert member is not None  # it is a regular file
-            found = open_member(member, path.name, replace(wanted, name=None))
+            found = open_member(member, path.name, replace(wanted, name=None, rhs_name=None))
         return [replace(found[0], name=name)] if len(found) == 1 else found
 
     if wanted.name and (named := [path for path in paths if _answers_to(path, wanted.name)]):

@@ -18,13 +18,15 @@ from adjfree.io.harwell_boeing import harwell_boeing_variables
 from adjfree.io.harwell_boeing.header import has_header
 from adjfree.io.matlab.classic import classic_variables
 from adjfree.io.matlab.hdf5 import hdf5_variables
-from adjfree.io.matrix_market import has_banner, read_market
+from adjfree.io.matrix_market import read_market
+from adjfree.io.matrix_market.header import has_banner
 from adjfree.io.numpy_files import npy_variables, npz_variables
 from adjfree.io.table import read_table
 from adjfree.io.text import Text
 from adjfree.io.variables import Variable
 from adjfree.io.wanted import Wanted
-from adjfree.io.xlsx import WORKBOOK_PART, xlsx_variables
+from adjfree.io.xlsx import xlsx_variables
+from adjfree.io.xlsx.workbook import WORKBOOK_PART
 
 _HEAD_BYTES = 1024  # hold every signature; the last is HDF5's, behind MATLAB's 512 bytes
 _HEAD_LINES, _HEAD_COLUMNS = 6, 200  # hold the signatures of the text formats below

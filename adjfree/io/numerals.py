@@ -82,9 +82,7 @@ def parse_plain(block: str, width: int, **options: Any) -> Array | None:
     """
     if not block.isascii():
         return None
-    if "D" in block or "d" in block:
-        block = block.replace("D", "e").replace("d", "e")
-    lines = list(filter(str.strip, block.split("\n")))
+    lines = list(filter(str.strip, with_e_exponents(block).split("\n")))
     if not lines:
         return np.empty((0, width))
     try:
@@ -93,6 +91,11 @@ def parse_plain(block: str, width: int, **options: Any) -> Array | None:
         return None
     # An unclosed quote would swallow lines.
     return rows if rows.shape == (len(lines), width) and np.isfinite(rows).all() else None
+
+
+def with_e_exponents(block: str) -> str:
+    """A block of numbers, with Fortran's 1.5D+02 as 1.5e+02."""
+    return block.replace("D", "e").replace("d", "e") if "D" in block or "d" in block else block
 
 
 def _real(spelling: str) -> float:

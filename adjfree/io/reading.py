@@ -29,13 +29,18 @@ class StoredSystem:
 
 
 def read_system(
-    path: str | os.PathLike[str], variable: str | None = None, *, missing: bool = False
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    missing: bool = False,
+    rhs_variable: str | None = None,
 ) -> StoredSystem:
     """The matrix called `variable`; else SuiteSparse's Problem.A, or the only matrix.
 
-    With `missing`, the file's own right-hand side may hold NaN.
+    With `missing`, the file's own right-hand side may hold NaN. If the right-hand side is a
+    column of the same table, name it as `rhs_variable`, and it is left out of the matrix.
     """
-    path, wanted = user_path(path), Wanted("matrix", name=variable)
+    path, wanted = user_path(path), Wanted("matrix", name=variable, rhs_name=rhs_variable)
     with blaming(path), open_variables(path, wanted) as variables:
         chosen = choose(variables, variable, lambda each: len(each.shape) == 2, "a matrix", "A")
         matrix = chosen.load(wanted)

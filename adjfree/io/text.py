@@ -51,8 +51,15 @@ class Text:
 
     def blocks(self, start: int = 1) -> Iterator[tuple[int, str]]:
         """From line `start` on: the number of a line, and it and some more, joined by "\\n"."""
+        number = start
+        for block in self.unnumbered_blocks(start):
+            yield number, block
+            number += block.count("\n") + 1
+
+    def unnumbered_blocks(self, start: int) -> Iterator[str]:
+        """As `blocks`, without the time that it takes to count the lines."""
         self._text.seek(0)
-        number = 1
+        to_skip = start - 1
         while block := self._text.read(_BLOCK_CHARACTERS):
             block += self._text.readline()
             for _ in range(_MOST_LINES_IN_A_CELL):
@@ -60,12 +67,10 @@ class Text:
                     break
                 block += self._text.readline()
             block = plain_forms(block).removesuffix("\n")
-            count = block.count("\n") + 1
-            if number >= start:
-                yield number, block
-            elif number + count > start:
-                yield start, block.split("\n", start - number)[-1]
-            number += count
+            *skipped, rest = block.split("\n", to_skip)
+            if len(skipped) == to_skip:
+                yield rest
+            to_skip = max(to_skip - len(skipped) - 1, 0)
 
     def lines(self, start: int = 1) -> Iterator[tuple[int, str]]:
         """The numbered lines that are not blank; tabs count, since they may separate cells."""
@@ -75,7 +80,8 @@ class Text:
 
 def plain_forms(text: str) -> str:
     for form, plain in _PLAIN_FORMS.items():
-        text = text.replace(form, plain)
+        if form in text:  # much faster than a replacement that finds nothing
+            text = text.replace(form, plain)
     return _COLOUR_CODE.sub("", text) if "\x1b" in text else text
 
 

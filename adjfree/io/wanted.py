@@ -13,6 +13,7 @@ class Wanted:
     name: str | None = None  # of a variable, a column, a sheet or a member of an archive
     missing: bool = False  # gaps are allowed, and become NaN
     infinite: bool = False
+    rhs_name: str | None = None  # of a column that is b, and so no part of the matrix
 
     @property
     def advice_on_gaps(self) -> str:

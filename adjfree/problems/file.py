@@ -1,6 +1,7 @@
 """A matrix from a file."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from adjfree.core import checks
 from adjfree.core.errors import InputError
@@ -32,11 +33,12 @@ class FileProblem(Problem):
         from adjfree.io.reading import read_system, read_vector
 
         path = user_path(self.matrix)
-        stored = read_system(path, self.variable, missing=self.missing)
+        source = user_path(self.rhs) if self.rhs else path
+        column = self.rhs_variable if _is_same_file(source, path) else None
+        stored = read_system(path, self.variable, missing=self.missing, rhs_variable=column)
         rows, columns = stored.matrix.shape
         notes: list[str] = []
         if self.rhs or self.rhs_variable:
-            source = user_path(self.rhs) if self.rhs else path
             b = read_vector(source, self.rhs_variable, rows, missing=self.missing, notes=notes)
             truth, origin = None, f"b from {source.name}"
         elif stored.rhs is not None and not self.planted:
@@ -47,3 +49,10 @@ class FileProblem(Problem):
         b = mask_gaps(b, notes)
         description = f"{with_notes(path.name, stored.note)}, {with_notes(origin, *notes)}"
         return Instance(stored.matrix, b, description, truth=truth)
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # the reader names the cause
+        return False

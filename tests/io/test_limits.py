@@ -1,11 +1,15 @@
 import tracemalloc
+from contextlib import suppress
 
 import h5py
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
+from PIL import Image
 
+from adjfree import InputError
 from adjfree.io import limits
 from adjfree.io.reading import read_array, read_system, read_vector
 
@@ -66,3 +70,48 @@ def test_a_sparse_matrix_is_not_made_dense_beyond_the_memory(small_machine, tmp_
     scipy.sparse.save_npz(tmp_path / "A.npz", scipy.sparse.eye_array(1000, format="csr"))
     assert read_system(tmp_path / "A.npz").matrix.nnz == 1000
     refusal(read_array, tmp_path / "A.npz", "memory")
+
+
+def within_the_limit(read, path):
+    """The array or the refusal, which must take no more than the 4 MB that are stated free."""
+    path.with_name("free").write_text("4000000")
+    with suppress(InputError):
+        read(path)  # the imports
+    tracemalloc.start()
+    try:
+        outcome = read(path)
+    except InputError as error:
+        outcome = str(error)
+    finally:
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert peak < 4_000_000
+    return outcome
+
+
+@pytest.mark.parametrize("far_rows", [1, 100])
+def test_far_cells_of_a_sheet(small_machine, tmp_path, far_rows):
+    book = openpyxl.Workbook()
+    for row in [["a", "b"], *[[1.5, 2]] * 100]:
+        book.active.append(row)
+    for row in range(far_rows):
+        book.active[f"XFD{row + 1}"] = "note"
+    book.save(tmp_path / "far.xlsx")
+    outcome = within_the_limit(read_array, tmp_path / "far.xlsx")
+    if far_rows == 1:
+        assert outcome.tolist() == [[1.5, 2]] * 100
+    else:
+        assert "reaches to column XFD, needs" in outcome
+
+
+@pytest.mark.parametrize("name", ["palette.png", "palette.tiff"])
+@pytest.mark.parametrize("side", [300, 600])
+def test_a_palette_counts_with_its_colours(small_machine, tmp_path, name, side):
+    image = Image.new("P", (side, side), 1)
+    image.putpalette([0, 0, 0, 255, 0, 51])
+    image.save(tmp_path / name)
+    outcome = within_the_limit(read_array, tmp_path / name)
+    if side == 300:
+        assert (outcome == [1, 0, 0.2]).all()
+    else:
+        assert "memory" in outcome

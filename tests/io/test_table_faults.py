@@ -27,7 +27,7 @@ from adjfree.io.reading import read_system, read_vector
         ("about 1 2 3\n4 5 6\n7 8 9\n", 1, "'about'"),
         ("a,b\n1,5%\n2,6%\n", 2, "'5%'"),
         ("a,b\n1.5,5 kg\n2.5,6 kg\n", 2, "'5 kg'"),
-        ("a,b\n1,True\n2,False\n", 2, "'True'"),
+        ("a,b\n1,True\n2,0.5\n", 2, "'True'"),
         ("(1),2\n(2),4\n", 1, "number of the row"),
         ("1,2\n3,(-4)\n", 2, "'(-4)'"),
         ("a,b\nx,1\n4,5\n6,7\n", 2, "'x'"),

@@ -157,3 +157,17 @@ def test_what_pandas_writes(tmp_path):
 
 def test_a_truncated_workbook_is_refused(book, save, refusal):
     refusal(read_system, save(book(MATRIX).read_bytes()[:-100]), "truncated")
+
+
+def test_strict_open_xml(book):
+    path = book([["day", "a", "b", "c"], *(["DAY", *row] for row in MATRIX)])
+    usual = rb"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006/"
+    rewrite(path, usual, rb"http://purl.oclc.org/ooxml/\1/")
+    rewrite(path, b"<workbook ", b'<workbook conformance="strict" ')
+    rewrite(path, rb'<c r="(A[23])".*?</c>', rb'<c r="\1" t="d"><v>2024-01-05</v></c>')
+    assert_array_equal(read_system(path).matrix, MATRIX)
+
+
+def test_any_label_with_a_mark_keeps_its_row_in_a_sheet(book):
+    rows = [[None, label, *row] for label, row in zip(["#tag", "B"], MATRIX, strict=True)]
+    assert_array_equal(read_system(book(rows)).matrix, MATRIX)

@@ -8,8 +8,8 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from adjfree.io.faults import Fault, parsing
-from adjfree.io.images.pixels import ORIENTATION_TAG, image_variable, quantised
-from adjfree.io.variables import Variable, check_dense_size
+from adjfree.io.images.pixels import ORIENTATION_TAG, check_image_size, image_variable, quantised
+from adjfree.io.variables import Variable
 from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
@@ -21,7 +21,7 @@ def read_jpeg(stream: IO[bytes], wanted: Wanted) -> Variable:
         image = JpegImageFile(stream)
         if image.mode == "CMYK":
             raise Fault("its colours are printing inks (CMYK). Save it as RGB or as grey.")
-        check_dense_size((image.height, image.width, len(image.getbands())), np.dtype("u1"))
+        check_image_size((image.height, image.width, len(image.getbands())), np.dtype("u1"))
         pixels = np.atleast_3d(np.asarray(image))
         orientation = image.getexif().get(ORIENTATION_TAG)
     variable = image_variable(pixels, 255, False, orientation, wanted)

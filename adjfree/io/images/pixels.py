@@ -1,13 +1,15 @@
 """From stored pixels to the values that they stand for, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from adjfree.io.faults import Fault
+from adjfree.io.limits import check_size
 from adjfree.io.variables import Variable
 from adjfree.io.wanted import Wanted
-from adjfree.linalg.arrays import Array
+from adjfree.linalg.arrays import Array, working_type
 
 ORIENTATION_TAG = 274  # in EXIF and in TIFF
 # By orientation: whether rows and columns are swapped, and then the direction of each.
@@ -20,6 +22,13 @@ _TURNS = {
     7: (True, -1, -1),
     8: (True, -1, 1),
 }
+
+
+def check_image_size(shape: tuple[int, ...], stored: np.dtype[Any]) -> None:
+    """`shape` counts the channels that the pixels have once a palette is applied."""
+    # The decoded pixels and one rearranged copy, the masks of the checks, and the values.
+    size = 2 * stored.itemsize + 2 + working_type(stored.newbyteorder("=")).itemsize
+    check_size(shape, math.prod(shape), math.prod(shape) * size)
 
 
 def image_variable(
@@ -37,9 +46,10 @@ def image_variable(
     if white and pixels.shape[-1] == 3 and (pixels == pixels[..., :1]).all():
         pixels = pixels[..., :1]
         notes.append("Red, green and blue are equal, so it is read as grey.")
-    values = np.ascontiguousarray(pixels / white if white else pixels)
+    values = np.divide(pixels, white, order="C") if white else np.ascontiguousarray(pixels)
     if gaps is not None and gaps.any():
-        values = np.where(gaps[..., None], np.nan, values)
+        values = values.astype(np.result_type(values, np.nan), copy=False)
+        np.copyto(values, np.nan, where=gaps[..., None])
     if values.shape[-1] == 1:
         values = values[..., 0]
     if wanted.kind == "vector" and values.size == wanted.length:

@@ -8,8 +8,8 @@ from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
 from adjfree.io.faults import Fault, parsing
-from adjfree.io.images.pixels import ORIENTATION_TAG, image_variable, quantised
-from adjfree.io.variables import Variable, check_dense_size
+from adjfree.io.images.pixels import ORIENTATION_TAG, check_image_size, image_variable, quantised
+from adjfree.io.variables import Variable
 from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
@@ -17,7 +17,9 @@ from adjfree.linalg.arrays import Array
 def read_png(stream: IO[bytes], wanted: Wanted) -> Variable:
     with parsing("PNG image"):
         image = PngImageFile(stream)
-        check_dense_size((image.height, image.width, len(image.getbands())), np.dtype("u2"))
+        colours = 3 if image.mode == "P" else len(image.getbands())
+        channels = colours + ("transparency" in image.info)
+        check_image_size((image.height, image.width, channels), np.dtype("u2"))
         if image.n_frames > 1:
             raise Fault("this PNG is an animation. Save one frame, or all as pages of a TIFF.")
         exif = Image.Exif()

@@ -11,9 +11,9 @@ from adjfree.io.variables import Variable
 from adjfree.io.wanted import Wanted
 
 
-def read_table(text: Text, wanted: Wanted, separator: str | None = None) -> Variable:
-    """The numbers as a matrix, with a note on what was left out."""
-    layout = find_layout(text, wanted, separator)
+def read_table(text: Text, wanted: Wanted, in_sheet: bool = False) -> Variable:
+    """The numbers as a matrix, with a note on what was left out. A sheet has tabs between cells."""
+    layout = find_layout(text, wanted, in_sheet)
     if layout.doubt and wanted.length is None:
         raise layout.doubt
     table, note = read_rows(text, layout, wanted)
@@ -21,4 +21,5 @@ def read_table(text: Text, wanted: Wanted, separator: str | None = None) -> Vari
         table = table[layout.doubted_rows :]
         if table.size != wanted.length:
             raise layout.doubt
-    return Variable.holding(wanted.name or "", table, " ".join([*layout.notes, note]).strip())
+    notes = filter(None, [*layout.notes, str(layout.marked or ""), note])
+    return Variable.holding(wanted.name or "", table, " ".join(notes))

@@ -1,7 +1,7 @@
 """Split the lines of a table into cells."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from adjfree.io.numerals import SPREADSHEET_ERROR
@@ -11,6 +11,8 @@ WHOLE_LINE = "\n"  # as a separator: none, so that 1 200,5 is one cell
 
 _COMMENT_LINE = re.compile(rf"\s*(?:%|```|(?!{SPREADSHEET_ERROR})#)")
 _TRAILING_COMMENT = re.compile(r'(?<=\d) +[#%] [^"]*$')
+# The mark is part of a label, as in "milk 3 % fat,1,2".
+_MARK_IN_LABEL = re.compile(r"\s*[^\W\d][^,;\t|#%]*[#%][^,;\t|]*[,;\t|][-+.]*\d")
 # A no-break space before three digits groups thousands, and must not pass for a separator.
 _WORD = re.compile(r'"[^"]*"(?!\S)|(?:\S+|(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d)))+')
 # Quoted text that goes on in the next line. With numbers in it, it is a row behind a stray quote.
@@ -26,8 +28,13 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def content_lines(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """The lines without their comments, and joined where quoted text holds a line break."""
+def content_lines(
+    lines: Iterable[tuple[int, str]], is_row: Callable[[int, str], object] | None = None
+) -> Iterator[tuple[int, str]]:
+    """The lines without their comments, and joined where quoted text holds a line break.
+
+    `is_row` is asked about each line that begins like a comment.
+    """
     pending: list[tuple[int, str]] = []
     for number, line in lines:
         if pending and line.count('"') % 2:
@@ -38,12 +45,14 @@ def content_lines(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]
             continue
         yield from pending
         pending = []
-        if _COMMENT_LINE.match(line):
+        if _COMMENT_LINE.match(line) and not (is_row and is_row(number, line)):
             continue
         if line.count('"') % 2 and _OPEN_TEXT.search(line):
             pending = [(number, line)]
+        elif ("#" in line or "%" in line) and not _MARK_IN_LABEL.match(line):
+            yield number, _TRAILING_COMMENT.sub("", line)
         else:
-            yield number, _TRAILING_COMMENT.sub("", line) if "#" in line or "%" in line else line
+            yield number, line
     yield from pending
 
 

@@ -10,7 +10,7 @@ from adjfree.io.table.notation import is_number
 from adjfree.io.table.preamble import is_row_label
 from adjfree.io.wanted import Wanted
 
-INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|index|idx|id|row|no\.?|nr\.?", re.IGNORECASE)
+INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|index|idx|id|row|#|no\.?|nr\.?", re.IGNORECASE)
 _DATE_NAME = re.compile(r"date|datum|day|time(stamp)?|datetime", re.IGNORECASE)
 
 
@@ -20,6 +20,7 @@ class Columns:
     width: int  # of a row, without the empty cells at its end
     skipped: set[int] = field(default_factory=set)
     empty: set[int] = field(default_factory=set)  # skipped as long as no number turns up in them
+    truths: set[int] = field(default_factory=set)  # of True and False
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -30,15 +31,29 @@ class Columns:
         names = [quoted(self.names[i]) if self.names else str(i + 1) for i in self.kept]
         return f"the columns {listed(names)}"
 
+    def find(self, name: str) -> int | None:
+        """The column with this name, else with it in another letter case or this number from 1."""
+        matches = [column for column, each in enumerate(self.names) if each == name] or [
+            column for column, each in enumerate(self.names) if each.casefold() == name.casefold()
+        ]
+        if not matches and name.isdecimal() and 1 <= int(name) <= self.width:
+            return int(name) - 1
+        return matches[0] if len(matches) == 1 else None
+
     def keep_only(self, name: str) -> None:
-        """Choose a column by its name, or by its number from 1."""
-        if self.names.count(name) == 1:
-            chosen = self.names.index(name)
-        elif name not in self.names and name.isdecimal() and 1 <= int(name) <= self.width:
-            chosen = int(name) - 1
-        else:
+        if (chosen := self.find(name)) is None:
             raise Fault(f"no single column is called {name!r}; it has {self}.")
         self.skipped = set(range(self.width)) - {chosen}
+
+    def leave_out_rhs(self, name: str) -> None:
+        """If there is no such column, the reading of the right-hand side says so."""
+        if (column := self.find(name)) is None:
+            return
+        self.empty.discard(column)
+        if self.kept == [column]:
+            raise Fault(f"{name!r} is the right-hand side, so no column is left for the matrix.")
+        if column not in self.skipped:
+            self._skip(column, "is the right-hand side")
 
     def keep_data(
         self, above: Sequence[Row], body: Sequence[Row], separator: str, wanted: Wanted

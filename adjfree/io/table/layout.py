@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from adjfree.io.faults import Fault, quoted
-from adjfree.io.table.cells import Row, content_lines, is_blank, split
+from adjfree.io.table.cells import SPACE, Row, content_lines, is_blank, split
 from adjfree.io.table.columns import (
     INDEX_NAME,
     Columns,
@@ -13,9 +14,11 @@ from adjfree.io.table.columns import (
     counts,
     counts_in_brackets,
 )
+from adjfree.io.table.marked import MarkedRows, has_row_labels, is_marked_header
 from adjfree.io.table.notation import is_number
 from adjfree.io.table.preamble import first_data_row, is_label, is_units_row
-from adjfree.io.table.separator import find_separator
+from adjfree.io.table.separator import Lines, find_separator
+from adjfree.io.table.truths import TRUTH_WORD, lines_as_numbers, rows_as_numbers, truth_columns
 from adjfree.io.text import Text
 from adjfree.io.wanted import Wanted
 
@@ -37,21 +40,34 @@ class Layout:
     # Raised unless the expected length settles it; with the rows that are then dropped on top.
     doubt: Fault | None = None
     doubted_rows: int = 0
+    marked: MarkedRows | None = None  # in a table with row labels
+
+    def is_row(self, number: int, line: str) -> bool:
+        """Whether a line that begins like a comment is data."""
+        return self.marked is not None and self.marked.is_row(number, line)
 
 
-def find_layout(text: Text, wanted: Wanted, separator: str | None) -> Layout:
-    sample = _sample(text)
+def find_layout(text: Text, wanted: Wanted, in_sheet: bool) -> Layout:
+    sample, comments = _sample(text)
     if sample and (declared := _SEPARATOR_LINE.fullmatch(sample[0][1])):
         separator, sample = declared[1], sample[1:]
-    elif separator is None:
-        separator = find_separator(sample, wanted)
-    rows = [Row(number, line, split(line, separator)) for number, line in sample]
-    rows = [row for row in rows if not is_blank(row.text, separator)]
-    start = first_data_row(rows, separator, wanted.missing)
-    start += _is_numbered_header(rows[start], rows[start + 1 :])
-    above, body = rows[:start], rows[start:]
+    elif in_sheet:
+        separator = "\t"
+    else:
+        has_numbers = any(_has_value(line) for _, line in sample)
+        lines = sample if has_numbers else sorted(sample + comments)
+        separator = find_separator(lines_as_numbers(lines), wanted)
+    rows = [row for row in _split(sample, separator) if not is_blank(row.text, separator)]
+    marked_lines = _split(comments, separator)
+    rows, marked = _with_marked_rows(rows, marked_lines, separator, wanted, in_sheet)
+    start = _start(rows, separator, wanted)
+    above, truths = rows[:start], truth_columns(rows[start:])
+    if separator != SPACE and not above:
+        above = [row for row in marked_lines if is_marked_header(row, rows[0])]
+    body = rows_as_numbers(rows[start:], truths)
     line = body[0].line
     columns = _columns(above, body)
+    columns.truths = truths
     body = [row for row in body if row.cells]
     if wanted.kind == "matrix" and _TRIPLET_NAMES.fullmatch(",".join(columns.names)):
         raise Fault(
@@ -63,8 +79,12 @@ def find_layout(text: Text, wanted: Wanted, separator: str | None) -> Layout:
         columns.keep_only(wanted.name)
     else:
         columns.keep_data(above, body, separator, wanted)
+        if wanted.rhs_name is not None:
+            columns.leave_out_rhs(wanted.rhs_name)
+    if truths - columns.skipped:
+        columns.notes.append("True and False are read as 1 and 0.")
     notes = [f"The numbers start on line {line}."] if above else []
-    layout = Layout(separator, line, columns, notes + columns.notes)
+    layout = Layout(separator, line, columns, notes + columns.notes, marked=marked)
     _doubt_first_row(layout, above, body)
     if wanted.kind == "vector" and len(columns.kept) > 1 and len(body) - layout.doubted_rows > 1:
         raise Fault(
@@ -75,19 +95,54 @@ def find_layout(text: Text, wanted: Wanted, separator: str | None) -> Layout:
     return layout
 
 
-def _sample(text: Text) -> list[tuple[int, str]]:
-    """The lines down to the first number, and enough of those that follow."""
-    sample = []
+def _sample(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+    """The lines down to the first number and enough that follow, and the comments among them."""
+    sample: list[tuple[int, str]] = []
+    comments: list[tuple[int, str]] = []
+
+    def set_aside(number: int, line: str) -> None:
+        if len(comments) < _MOST_SAMPLE_LINES:
+            comments.append((number, line))
+
     rows = characters = 0
-    for number, line in content_lines(text.lines()):
+    for number, line in content_lines(text.lines(), set_aside):
         sample.append((number, line))
-        if rows or re.search(r'(?:^|[,;|\s])"?[-+(]*\.?\d', line):
+        if rows or _has_value(line):
             rows += 1
             characters += len(line)
         is_long = rows >= _FEWEST_SAMPLE_ROWS and characters >= _SAMPLE_CHARACTERS
         if is_long or rows >= _SAMPLE_ROWS or len(sample) >= _MOST_SAMPLE_LINES:
             break
-    return sample
+    return sample, comments
+
+
+def _split(lines: Lines, separator: str) -> list[Row]:
+    return [Row(number, line, split(line, separator)) for number, line in lines]
+
+
+def _has_value(line: str) -> bool:
+    return bool(re.search(r'(?:^|[,;|\s])"?[-+(]*\.?\d', line) or TRUTH_WORD.search(line))
+
+
+def _start(rows: Sequence[Row], separator: str, wanted: Wanted) -> int:
+    rows = rows_as_numbers(rows)
+    start = first_data_row(rows, separator, wanted.missing)
+    return start + _is_numbered_header(rows[start], rows[start + 1 :])
+
+
+def _with_marked_rows(
+    rows: list[Row], comments: list[Row], separator: str, wanted: Wanted, in_sheet: bool
+) -> tuple[list[Row], MarkedRows | None]:
+    """In a table with row labels, add the rows below the header that only look like comments."""
+    header = list(takewhile(lambda row: not any(map(is_number, row.cells)), rows_as_numbers(rows)))
+    top = max((row.line for row in header if row.cells), default=0)
+    below = [row for row in comments if row.line > top]
+    width = max((len(row.cells) for row in rows or below), default=0)
+    marked = MarkedRows(separator, width, in_sheet)
+    merged = sorted(rows + [row for row in below if marked.is_row(row.line, row.text)])
+    if len(merged) > len(header) and has_row_labels(merged[_start(merged, separator, wanted) :]):
+        return merged, marked
+    return rows, None
 
 
 def _is_numbered_header(row: Row, below: Sequence[Row]) -> bool:

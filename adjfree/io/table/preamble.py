@@ -9,9 +9,10 @@ from adjfree.io.numerals import is_not_finite, is_placeholder
 from adjfree.io.table.cells import SPACE, Row
 from adjfree.io.table.notation import is_number
 
+SUMMARY = re.compile(r"(\w+ )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 # A number with a unit, a currency, brackets or one word, such as "1.5 kg" or "about 2".
 _SPOILED_NUMBER = re.compile(r"\W*\d\S*(?:\s\S+)?|\S+\s[-+]?[\d.,]*\d")
-_NUMBERED_TITLE = re.compile(r"[A-Z]\w+ #?\d+|[123]-?[dD]\b.*")
+_NUMBERED_TITLE = re.compile(r"[A-Z]\w+ #?\d+|#\d+\w*|[123]-?[dD]\b.*")
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|\d\d?:\d\d.*")
 _SYMBOL = (
     r"(?:[TGMkhcdmµμunp]?(?:m|g|s|A|K|mol|Hz|N|Pa|J|W|C|V|F|Ω|[Oo]hm|S|T|H|[lL]|bar|eV|rad|Wh|B)"

@@ -12,11 +12,12 @@ from adjfree.io.numerals import parse_plain, read_number
 from adjfree.io.table.cells import SPACE, WHOLE_LINE, content_lines, is_blank, split
 from adjfree.io.table.layout import Layout
 from adjfree.io.table.notation import MarkFault, Notation, find_thousands_mark, is_number
+from adjfree.io.table.preamble import SUMMARY
+from adjfree.io.table.truths import truth_value
 from adjfree.io.text import Text, numbered_lines
 from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
-_SUMMARY = re.compile(r"(\w+ )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 _ONLY_TABS = re.compile(r"\n *\t[ \t]*\n")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _NO_DATA_ADVICE = " If this line is not data, start it with #."
@@ -35,7 +36,7 @@ def read_rows(text: Text, layout: Layout, wanted: Wanted) -> tuple[Array, str]:
 
 
 def _data_cells(text: Text, layout: Layout) -> Iterator[tuple[str, bool]]:
-    for _, line in content_lines(text.lines(layout.start)):
+    for _, line in content_lines(text.lines(layout.start), layout.is_row):
         for column, cell in enumerate(split(line, layout.separator)):
             if column not in layout.columns.skipped:
                 yield cell, "," in cell and f'"{cell}"' in line and layout.separator != ";"
@@ -47,7 +48,7 @@ class _Rows:
     def __init__(self, layout: Layout, wanted: Wanted, thousands_mark: str = "") -> None:
         self._separator, self._start = layout.separator, layout.start
         self._columns, self._kept = layout.columns, layout.columns.kept
-        self._wanted = wanted
+        self._wanted, self._is_row = wanted, layout.is_row
         # Semicolons come from the countries of the decimal comma; elsewhere the point is usual.
         self._notation = Notation("," if layout.separator == ";" else ".", thousands_mark)
         self._empty_lines: list[int] = []  # since the last row; they may end the table
@@ -81,7 +82,9 @@ class _Rows:
         if rows is not None:
             self._notation.has_integers |= bool(rows.size) and not self._notation.mark
             return rows
-        lines = content_lines(numbered_lines(first, block, self._blank_lines_are_gaps))
+        lines = content_lines(
+            numbered_lines(first, block, self._blank_lines_are_gaps), self._is_row
+        )
         values = [value for number, line in lines for value in self._read_line(number, line)]
         return np.array(values).reshape(-1, len(self._kept))
 
@@ -123,7 +126,8 @@ class _Rows:
             width=columns.width,
             delimiter=None if separator == SPACE else separator,
             quotechar='"',
-            converters=dict.fromkeys(columns.skipped, _ignore_label)
+            converters=dict.fromkeys(columns.truths, _read_truth)
+            | dict.fromkeys(columns.skipped, _ignore_label)
             | dict.fromkeys(columns.empty, _ignore_empty),
         )
         rows = parse(block)
@@ -146,6 +150,9 @@ class _Rows:
         self._check_cells(number, line, cells)
         cells += [""] * (self._columns.width - len(cells))
         for column in self._kept:
+            if column in self._columns.truths and (truth := truth_value(cells[column])) is not None:
+                values.append(truth)
+                continue
             cell = self._notation.plain(cells[column], number)
             values.append(read_number(cell, number, column + 1, self._wanted, _NO_DATA_ADVICE))
         return values
@@ -154,7 +161,7 @@ class _Rows:
         separator, columns = self._separator, self._columns
         if line.count('"') % 2 and any(cell.startswith('"') for cell in cells):
             raise Fault("a quote is not closed.", number)
-        if 0 in columns.skipped and cells and _SUMMARY.fullmatch(cells[0]):
+        if 0 in columns.skipped and cells and SUMMARY.fullmatch(cells[0]):
             raise Fault(
                 f"the row {quoted(cells[0])} looks like a summary.{_NO_DATA_ADVICE}", number
             )
@@ -176,7 +183,11 @@ class _Rows:
 
 # For NumPy's parser, which then leaves a block with a NaN to the closer look.
 def _ignore_label(cell: str) -> float:
-    return np.nan if _SUMMARY.fullmatch(cell.strip()) else 0.0
+    return np.nan if SUMMARY.fullmatch(cell.strip()) else 0.0
+
+
+def _read_truth(cell: str) -> float:
+    return np.nan if (truth := truth_value(cell)) is None else truth
 
 
 def _ignore_empty(cell: str) -> float:

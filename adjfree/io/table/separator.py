@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from adjfree.io.faults import Fault, quoted
-from adjfree.io.numerals import is_not_finite
+from adjfree.io.numerals import is_not_finite, is_placeholder
 from adjfree.io.table.cells import SPACE, WHOLE_LINE, split
 from adjfree.io.table.notation import GROUPED, SPACES, is_number, signed
+from adjfree.io.table.preamble import is_row_label
 from adjfree.io.wanted import Wanted
 
 _SEPARATORS = (";", "\t", "|", ",", SPACE)  # the earlier one wins a tie
@@ -47,9 +48,30 @@ def find_separator(sample: Lines, wanted: Wanted) -> str:
             )
             stray_digits[separator] = sum(map(str.isdigit, "".join(others)))
     best = min(stray_digits, key=stray_digits.__getitem__)
+    for earlier in takewhile(best.__ne__, stray_digits):
+        if _cuts_only_text(best, earlier, lines[max(start, len(lines) // 2) :]):  # below any titles
+            return earlier
     if best in (",", SPACE) and "," in stray_digits:
         return _comma_or_space(header, body, wanted) or best
     return best
+
+
+def _cuts_only_text(separator: str, other: str, lines: Sequence[str]) -> bool:
+    """Whether `separator` owes its numbers to text, as the space does in "A,1,5 Jan 2024".
+
+    Then `other` makes proper cells of every line, while `separator` leaves some of them joined.
+    """
+
+    def is_proper(cell: str) -> bool:
+        return not cell or is_number(cell) or is_placeholder(cell) or is_row_label(cell)
+
+    def is_joined(cell: str) -> bool:
+        return other in cell and not is_number(cell) and any(map(is_number, split(cell, other)))
+
+    unquoted = [re.sub(r'"[^"]*"', "text", line) for line in lines]
+    return all(is_proper(cell) for line in unquoted for cell in split(line, other)) and any(
+        is_joined(cell) for line in unquoted for cell in split(line, separator)
+    )
 
 
 def _has_only_tabs_between_numbers(lines: Sequence[str]) -> bool:

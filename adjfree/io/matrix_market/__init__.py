@@ -1,8 +1,5 @@
-"""Matrix Market files. SciPy's reader is not used: it reads 1.5D+02 as 1.5, and 1,5 as 1."""
+"""Matrix Market files. `quick` reads plain entries; any others, and all faults, are read here."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -10,114 +7,34 @@ import numpy as np
 
 from adjfree.io.faults import Fault, quoted, spelled
 from adjfree.io.limits import check_size
+from adjfree.io.matrix_market.header import (
+    Header,
+    data_lines,
+    entry_lines,
+    read_header,
+    without_comments,
+)
+from adjfree.io.matrix_market.quick import read_plain_entries
 from adjfree.io.numerals import parse_plain, read_number
-from adjfree.io.text import Text, numbered_lines
+from adjfree.io.text import Text
 from adjfree.io.triplets import MIRRORS, assemble, check_sparse_size, stored_twice
 from adjfree.io.wanted import Wanted
 from adjfree.linalg.arrays import Array
 
-_BANNER = re.compile(r"\s*%+\s*MatrixMarket\s+(matrix|vector)\b", re.IGNORECASE)
-
-_NUMBERS_PER_VALUE = {
-    "real": 1,
-    "double": 1,
-    "integer": 1,
-    "unsigned-integer": 1,
-    "complex": 2,
-    "pattern": 0,
-}
-_COMMENT = re.compile(r"%.*")
-
-
-@dataclass(frozen=True)
-class _Header:
-    shape: tuple[int, int]
-    entries: int
-    indices: int  # the numbers before each value: none in the array format
-    field: str
-    symmetry: str
-    line: int  # of the sizes
-
-    @property
-    def width(self) -> int:
-        return self.indices + _NUMBERS_PER_VALUE[self.field]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(complex if self.field == "complex" else float)
-
 
 def read_market(text: Text, wanted: Wanted) -> tuple[Any, str]:
     """The matrix, dense or CSR as the file is, and a note on anything unusual in it."""
-    header = _read_header(text)
+    header = read_header(text)
     _check_promise(header)
-    indices, values = _read_entries(text, header, wanted)
+    rows, columns, values = read_plain_entries(text, header) or _read_entries(text, header, wanted)
     if not header.indices:
         return _dense(values, header), ""
-    rows, columns = indices
     if header.symmetry != "general":
         _check_one_triangle(rows, columns, text, header)
     return assemble(rows, columns, values, header.shape, header.symmetry)
 
 
-def has_banner(text: Text) -> bool:
-    return bool(_BANNER.match(_opening(text)[1]))
-
-
-def _opening(text: Text) -> tuple[int, str]:
-    """The banner, or else the first line that is no comment."""
-    for number, line in text.lines():
-        if _BANNER.match(line) or line.lstrip()[:1] not in ("%", "#", ""):
-            return number, line
-    return 1, ""
-
-
-def _read_header(text: Text) -> _Header:
-    number, banner = _opening(text)
-    kind, layout, field, symmetry = _read_banner(banner, number)
-    number, line = next(_data_lines(text, number + 1), (number, ""))
-    names = ["rows", "columns"] if kind == "matrix" else ["length"]
-    indices = len(names) if layout == "coordinate" else 0
-    names += ["entries"] * bool(indices)
-    words = line.split()
-    if not words:
-        raise Fault("the file ends before the line of sizes; it is truncated.", number)
-    if len(words) != len(names) or not all(re.fullmatch(r"\+?\d{1,30}", word) for word in words):
-        raise Fault(f"expected the sizes ({', '.join(names)}), found {quoted(line)}.", number)
-    sizes = [int(word) for word in words]
-    m, d = sizes[0], sizes[1] if kind == "matrix" else 1
-    if symmetry != "general" and m != d:
-        raise Fault(f"a {symmetry} matrix must be square, not {m} x {d}.", number)
-    if indices:
-        entries = sizes[-1]
-    elif symmetry == "general":
-        entries = m * d
-    else:
-        entries = m * (m - 1 if symmetry == "skew-symmetric" else m + 1) // 2
-    return _Header((m, d), entries, indices, field, symmetry, number)
-
-
-def _read_banner(banner: str, line: int) -> tuple[str, str, str, str]:
-    match = _BANNER.match(banner)
-    words = banner[match.start(1) :].lower().replace("\0", "").split() if match else []
-    if len(words) < 3:
-        raise Fault(
-            "expected a banner such as '%%MatrixMarket matrix coordinate real general', "
-            f"found {quoted(banner)}.",
-            line,
-        )
-    kind, layout, field, symmetry = [*words, "general"][:4]
-    for word, choices in (
-        (layout, ["coordinate"] if field == "pattern" else ["coordinate", "array"]),
-        (field, [*_NUMBERS_PER_VALUE]),
-        (symmetry, ["general", *MIRRORS]),
-    ):
-        if word not in choices:
-            raise Fault(f"the banner has {quoted(word)} in place of {' or '.join(choices)}.", line)
-    return kind, layout, field, symmetry
-
-
-def _check_promise(header: _Header) -> None:
+def _check_promise(header: Header) -> None:
     if header.indices:
         check_sparse_size(header.shape, header.entries, header.dtype, header.symmetry, header.line)
     else:
@@ -126,13 +43,13 @@ def _check_promise(header: _Header) -> None:
         check_size(header.shape, entries, held * header.dtype.itemsize, header.line)
 
 
-def _read_entries(text: Text, header: _Header, wanted: Wanted) -> tuple[Array, Array]:
+def _read_entries(text: Text, header: Header, wanted: Wanted) -> tuple[Array, Array, Array]:
     """Rows and columns counted from 0, and values."""
     indices = np.zeros((2, header.entries if header.indices else 0), np.int32)
     values = np.empty(header.entries, header.dtype)
     count = 0
     for first, block in text.blocks(header.line + 1):
-        content = _COMMENT.sub("", block) if "%" in block else block
+        content = without_comments(block)
         rows = _parse_block(first, content, header.width, wanted)
         end = count + len(rows)
         if end > header.entries:
@@ -159,13 +76,13 @@ def _read_entries(text: Text, header: _Header, wanted: Wanted) -> tuple[Array, A
             "it is truncated.",
             header.line,
         )
-    return indices, values
+    return indices[0], indices[1], values
 
 
 def _parse_block(first: int, block: str, width: int, wanted: Wanted) -> Array:
     rows = parse_plain(block, width)
     if rows is None:
-        lines = _entry_lines(first, block)
+        lines = entry_lines(first, block)
         rows = np.array([_parse_line(*line, width, wanted) for line in lines]).reshape(-1, width)
     return rows
 
@@ -189,7 +106,7 @@ def _parse_line(number: int, line: str, width: int, wanted: Wanted) -> list[floa
     return reals
 
 
-def _dense(values: Array, header: _Header) -> Array:
+def _dense(values: Array, header: Header) -> Array:
     if header.symmetry == "general":
         return values.reshape(header.shape, order="F")
     matrix = np.zeros(header.shape, values.dtype)
@@ -202,7 +119,7 @@ def _dense(values: Array, header: _Header) -> Array:
     return matrix
 
 
-def _check_one_triangle(rows: Array, columns: Array, text: Text, header: _Header) -> None:
+def _check_one_triangle(rows: Array, columns: Array, text: Text, header: Header) -> None:
     twice = stored_twice(rows, columns)
     if twice.size:
         i, j = rows[twice[0]] + 1, columns[twice[0]] + 1
@@ -213,14 +130,5 @@ def _check_one_triangle(rows: Array, columns: Array, text: Text, header: _Header
         )
 
 
-def _data_lines(text: Text, start: int) -> Iterator[tuple[int, str]]:
-    for first, block in text.blocks(start):
-        yield from _entry_lines(first, _COMMENT.sub("", block))
-
-
-def _entry_lines(first: int, block: str) -> Iterator[tuple[int, str]]:
-    return ((number, line) for number, line in numbered_lines(first, block) if line.strip())
-
-
-def _line_of(entry: int, text: Text, header: _Header) -> int:
-    return next(islice(_data_lines(text, header.line + 1), entry, None))[0]
+def _line_of(entry: int, text: Text, header: Header) -> int:
+    return next(islice(data_lines(text, header.line + 1), entry, None))[0]
