@@ -66,6 +66,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "local": "structures.local:Local",
         "sparse": "structures.sparse:Sparse",
         "fourier": "structures.fourier:Fourier",
+        "fourier_samples": "structures.fourier_samples:FourierSamples",
         "separable": "structures.separable:Separable",
         "symmetric": "structures.symmetric:Symmetric",
         "dense": "structures.dense:Dense",
@@ -86,6 +87,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "ct": "problems.ct:Tomography",
         "superres": "problems.superres:SuperResolution",
         "warp": "problems.warp:Warp",
+        "mri": "problems.mri:MagneticResonance",
     },
 }
 

@@ -4,6 +4,24 @@ They are loaded with the package, so that their code is no part of a solve's pea
 reach `scipy.fft` and `scipy.ndimage`, which are slow to import, only when a model needs them.
 """
 
-from adjfree.structures import convolution, dense, fourier, local, separable, sparse, symmetric
+from adjfree.structures import (
+    convolution,
+    dense,
+    fourier,
+    fourier_samples,
+    local,
+    separable,
+    sparse,
+    symmetric,
+)
 
-__all__ = ["convolution", "dense", "fourier", "local", "separable", "sparse", "symmetric"]
+__all__ = [
+    "convolution",
+    "dense",
+    "fourier",
+    "fourier_samples",
+    "local",
+    "separable",
+    "sparse",
+    "symmetric",
+]

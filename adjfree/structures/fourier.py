@@ -1,15 +1,16 @@
-"""Operators that are sparse once they are composed with the inverse FFT."""
+"""Operators that are sparse once they are composed with an inverse FFT, DCT or DST."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, real_type, working_type
+from adjfree.structures.bases import Basis, real_bases
+from adjfree.structures.central_impulse import has_full_rows
 from adjfree.structures.entries import column_norms, products, unpack
 from adjfree.structures.sparse import Sparse
 from adjfree.structures.thinning import survey_rows
@@ -21,12 +22,15 @@ _MOST_ENTRIES = 0.02  # of the columns; the spectrum of a smooth row is no short
 
 @dataclass(frozen=True)
 class Fourier(Structure):
-    """Each output depends on a few frequencies of x, as in a masked FFT; found by peeling."""
+    """Each output depends on a few frequencies of x, as in a masked FFT, DCT or DST.
+
+    The entries are found by peeling.
+    """
 
     def forecast(self, box: BlackBox) -> Forecast | None:
         best, fewest = None, max(_MOST_ENTRIES * box.d, _CHANNELS)
-        for grid, axes in _transforms(box):
-            spectrum = _Spectrum(box, grid, axes)
+        for basis in _bases(box):
+            spectrum = _Spectrum(box, basis)
             if (entries := survey_rows(spectrum).entries) <= fewest:
                 best, fewest = spectrum, entries
                 if entries <= _CHANNELS:
@@ -39,27 +43,18 @@ class Fourier(Structure):
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         spectrum: _Spectrum = box.notes["fourier"]
         spectrum.memory = box.memory
-        transform = {"grid": np.array(spectrum.x_shape), "axes": np.array(spectrum.axes)}
-        transform["is_real"] = np.array(box.image_type.kind != "c")
-        for fit in Sparse().learn(spectrum):
-            refinement = fit.refinement and spectrum.in_evaluations(fit.refinement)
-            yield Fit({**fit.parameters, **transform}, refinement)
+        return map(spectrum.with_basis, Sparse().learn(spectrum))
 
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> LinearOperator:
-        grid, axes = parameters["grid"].tolist(), parameters["axes"].tolist()
-        rows = products(unpack(parameters))
-        if math.prod(grid) != rows.shape[1] or not set(axes) <= set(range(len(grid))):
-            raise ValueError(f"no FFT along the axes {axes} of {grid} fits the entries")
+        basis, rows = Basis.from_parameters(parameters), products(unpack(parameters))
+        if math.prod(basis.grid) != rows.shape[1]:
+            raise ValueError(f"no transform of the grid {basis.grid} fits the entries")
         return LinearOperator(
             rows.shape,
-            matvec=lambda x: rows.matvec(
-                scipy.fft.fftn(x.reshape(grid), None, axes, "ortho").ravel()
-            ),
-            rmatvec=lambda y: scipy.fft.ifftn(
-                rows.rmatvec(y).reshape(grid), None, axes, "ortho"
-            ).ravel(),
+            matvec=lambda x: rows.matvec(basis.forward(x)),
+            rmatvec=lambda y: basis.adjoint(rows.rmatvec(y)),
             dtype=rows.dtype,
         )
 
@@ -68,7 +63,7 @@ class Fourier(Structure):
     ) -> Array | None:
         """A complex row of one frequency has the same size all along the axes of the FFT."""
         matrix = unpack(parameters)
-        if parameters["is_real"] or np.diff(matrix.indptr).max() > 1:
+        if parameters["is_real"] or "real_kind" in parameters or np.diff(matrix.indptr).max() > 1:
             return None
         norms = column_norms(matrix).reshape(parameters["grid"])
         largest, axes = norms.max() or 1.0, tuple(parameters["axes"])
@@ -76,49 +71,52 @@ class Fourier(Structure):
         return np.broadcast_to(largest * np.sqrt(means), norms.shape).flatten()
 
 
-def _transforms(box: BlackBox) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """The likely grids and axes of an FFT. Each costs one complex vector to refute."""
+def _bases(box: BlackBox) -> Iterator[Basis]:
+    """The likely transforms, grids and axes. Each costs one vector in its basis to refute."""
     shape = box.x_shape
-    axes = tuple(axis for axis, size in enumerate(shape) if size > _CHANNELS)
-    yield shape, axes or tuple(range(len(shape)))
-    if box.image_type.kind != "c":  # real images come from an FFT too seldom to pay for more
-        return
-    if len(axes) > 1:  # a stack of signals or of images
-        yield shape, axes[1:]
-        yield shape, axes[:-1]
-    for grid in hidden_grids(box):
-        yield grid, tuple(range(len(grid)))
+    long_axes = tuple(axis for axis, size in enumerate(shape) if size > _CHANNELS)
+    axes, is_complex = long_axes or tuple(range(len(shape))), box.image_type.kind == "c"
+    hidden = [(grid, tuple(range(len(grid)))) for grid in hidden_grids(box)]
+    if is_complex:  # real images come from an FFT too seldom to pay for more than one try
+        yield Basis(shape, axes)
+        if len(long_axes) > 1:  # a stack of signals or of images
+            yield Basis(shape, axes[1:])
+            yield Basis(shape, axes[:-1])
+        yield from (Basis(*each) for each in hidden)
+    if has_full_rows(box):
+        yield from real_bases(box, [*hidden, (shape, axes)])
+    if not is_complex:
+        yield Basis(shape, axes)
 
 
 class _Spectrum(View):
-    """A times the inverse FFT. Where A takes real vectors only, a complex one is two of them.
+    """A times the inverse transform. Where A takes real vectors only, a complex one is two of them.
 
-    In a real A, each frequency mirrors its negative. One of the two is then taken twice, which
-    halves the entries, and the real part of the model's product is A's.
+    In the FFT of a real A, each frequency mirrors its negative. One of the two is then taken twice,
+    which halves the entries, and the real part of the model's product is A's.
     """
 
-    def __init__(self, box: BlackBox, grid: tuple[int, ...], axes: tuple[int, ...]) -> None:
-        super().__init__(box, grid, box.b_shape)
-        self.axes, self._parts = axes, 1 if box.dtype.kind == "c" else 2
-        self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
-        self.batch, self.notes = max(box.batch // self._parts, 1), {}
-        vector, image = box.sample  # the FFT is unitary, so this sample serves here too
-        spectrum = np.fft.fftn(vector.reshape(grid), None, axes, "ortho").ravel()
-        self.sample = spectrum, image.astype(self.image_type, copy=False)
+    def __init__(self, box: BlackBox, basis: Basis) -> None:
+        super().__init__(box, basis.grid, box.b_shape)
+        self._basis, self._parts, self.notes = basis, 1, {}
         self._weights: Array | int = 1
-        if box.image_type.kind != "c":
-            places = np.arange(box.d).reshape(grid)
-            mirrors = np.roll(np.flip(places, axes), 1, axes)
-            self._weights = (1 + np.sign(mirrors - places)).astype(np.int8)
+        if basis.real_kind is None:
+            self._parts = 1 if box.dtype.kind == "c" else 2
+            self.dtype = self.image_type = working_type(box.image_type, np.dtype(np.complex64))
+            self.batch = max(box.batch // self._parts, 1)
+            if box.image_type.kind != "c":
+                places = np.arange(box.d).reshape(basis.grid)
+                mirrors = np.roll(np.flip(places, basis.axes), 1, basis.axes)
+                self._weights = (1 + np.sign(mirrors - places)).astype(np.int8).ravel()
+        vector, image = box.sample  # the transform is about unitary, so this sample serves here too
+        self.sample = basis.forward(vector), image.astype(self.image_type, copy=False)
 
     @property
     def left(self) -> float:
         return self.box.left / self._parts
 
     def evaluate(self, rows: Array) -> Array:
-        axes = [axis + 1 for axis in self.axes]
-        vectors = np.fft.ifftn(rows.reshape(-1, *self.x_shape) * self._weights, None, axes, "ortho")
-        vectors = vectors.reshape(len(rows), -1)
+        vectors = self._basis.inverse(rows * self._weights)
         if self._parts == 1:
             return self.box.evaluate(vectors)
         parts = np.concatenate([vectors.real, vectors.imag], dtype=real_type(self.dtype))
@@ -127,3 +125,8 @@ class _Spectrum(View):
 
     def in_evaluations(self, forecast: Forecast) -> Forecast:
         return Forecast(self._parts * forecast.evaluations, forecast.memory)
+
+    def with_basis(self, fit: Fit) -> Fit:
+        """The model of A that a sparse model of this view makes."""
+        basis = self._basis.parameters | {"is_real": np.array(self.box.image_type.kind != "c")}
+        return Fit(fit.parameters | basis, fit.refinement and self.in_evaluations(fit.refinement))
