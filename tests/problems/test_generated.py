@@ -6,6 +6,7 @@ from adjfree import InputError
 from adjfree.problems.ct import Tomography
 from adjfree.problems.deblur import Deblur
 from adjfree.problems.invint import InverseIntegration
+from adjfree.problems.mri import MagneticResonance
 from adjfree.problems.random_sparse import RandomSparse
 from adjfree.problems.superres import SuperResolution
 from adjfree.problems.warp import Warp
@@ -17,6 +18,7 @@ PROBLEMS = {
     "ct": lambda **fields: Tomography(size=16, angles=9, **fields),
     "superres": lambda **fields: SuperResolution(size=16, **fields),
     "warp": lambda **fields: Warp(size=16, **fields),
+    "mri": lambda **fields: MagneticResonance(size=16, central_lines=4, **fields),
 }
 
 
