@@ -57,4 +57,12 @@ def _pack(directions: Directions | None) -> Any:
 
 
 def _unpack(packed: Any) -> Directions:
-    return UnitVectors(*packed) if isinstance(packed, list) else np.asarray(packed)
+    if not isinstance(packed, list):
+        return np.asarray(packed)
+    units = UnitVectors(*packed)
+    if (
+        units.indices.dtype.kind not in "iu"
+        or ((units.indices < 0) | (units.indices >= units.dim)).any()
+    ):
+        raise ValueError("a direction is no coordinate of x")
+    return units

@@ -11,6 +11,8 @@ from scipy import sparse
 
 import adjfree
 from adjfree import InputError, Model
+from adjfree.checkpoint.archive import read as read_checkpoint
+from adjfree.checkpoint.archive import write as write_checkpoint
 from adjfree.io.reading import read_vector
 
 MATRIX = sparse.csr_array(sparse.random_array((60, 50), density=0.3, rng=0))
@@ -104,6 +106,17 @@ def test_indices_out_of_range_are_refused(member, change, tmp_path):
     rewrite(path := save_model(tmp_path / "model"), with_array(member, change))
     with pytest.raises(InputError, match="is damaged"):
         Model.load(path)
+
+
+@pytest.mark.parametrize("shift", [-50, 50])
+def test_a_coordinate_out_of_range_in_a_checkpoint_is_refused(shift, tmp_path):
+    call = {"solver": "rd", "sampler": "coordinate", "rng": 0, "checkpoint": tmp_path / "file"}
+    adjfree.solve(MATRIX, np.ones(60), maxiter=9, **call)
+    content = read_checkpoint(tmp_path / "file")
+    content["state"]["drawn"] = [np.array([3 + shift]), 1.0, 50]
+    write_checkpoint(tmp_path / "file", content)
+    with pytest.raises(InputError, match=r"damaged.*no coordinate"):
+        adjfree.solve(MATRIX, np.ones(60), maxiter=99, **call)
 
 
 @pytest.mark.parametrize("layout", [np.asfortranarray, lambda a: np.repeat(a, 2, 1)[:, ::2]])
