@@ -1,11 +1,12 @@
 """The records into which `solve` and its relatives gather their arguments."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adjfree.api import choices
 from adjfree.core import checks
@@ -19,6 +20,9 @@ from adjfree.engine.solver import Solver
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array
 from adjfree.operators.annotated import Annotated
+from adjfree.operators.parts import Parts
+
+ArrayOrParts = ArrayLike | Mapping[Any, ArrayLike] | tuple[ArrayLike, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Statement:
     """The problem as the user states it: the arguments of `solve` of these names, unchecked.
 
     `layout` is b and x with their labels, masks and units, once the arrays have lost those.
+    `x_parts` and `b_parts` tell how x0 and b were packed, if they came as dicts or tuples.
     """
 
     A: Any
@@ -43,6 +48,8 @@ class Statement:
     points: Any = None
     channel_axis: int | None = None
     layout: tuple[Annotated, ...] = ()
+    x_parts: Parts | None = None
+    b_parts: Parts | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def plain(given: Statement) -> Statement:
         A=A,
         b=data.values,
         x0=_of_x(start, x),
-        weights=_weights(read("weights", given.weights), data),
+        weights=plain_weights(read("weights", given.weights), data),
         bounds=tuple(_of_x(side, x) for side in sides) or given.bounds,
         penalty=_penalty(read("penalty", given.penalty), x),
         points=_points(read("points", given.points), x),
@@ -80,7 +80,7 @@ def _of_x(item: Annotated, x: Annotated) -> Any:
     return in_unit(aligned(item, x.axes, x.name), None, "x")
 
 
-def _weights(weights: Annotated, b: Annotated) -> Any:
+def plain_weights(weights: Annotated, b: Annotated) -> Any:
     """Plain weights suit any unit of b. One that is masked is 0, as 1/σ is where σ is missing."""
     unit = None if weights.unit is None or b.unit is None else b.unit**-1
     values = in_unit(aligned(weights, b.axes, "b"), unit, "1/b")

@@ -9,14 +9,23 @@ import numpy as np
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
+from adjfree.core.packing import Packing
 from adjfree.linalg.arrays import Array
 
 _MOST_COORDINATES = 3
 
 
 def checked_geometry(
-    x_shape: tuple[int, ...], channel_axis: object = None, points: object = None
+    x_shape: tuple[int, ...],
+    channel_axis: object = None,
+    points: object = None,
+    packing: Packing | None = None,
 ) -> Geometry:
+    """`packing` is that of an x0 that is a dict."""
+    if packing is not None:
+        parts = _of_parts(packing, channel_axis, points)
+        whole = parts[0] if len(parts) == 1 else Geometry(x_shape, parts=parts)
+        return replace(whole, packing=packing)
     grid = Geometry(x_shape, _channel_axis(channel_axis, x_shape))
     if points is None:
         return grid
@@ -26,6 +35,27 @@ def checked_geometry(
     if (table == table[0]).all():
         raise InputError("the points all lie at one place, so they tell no neighbours")
     return replace(grid, points=table)
+
+
+def _of_parts(packing: Packing, channel_axis: object, points: object) -> tuple[Geometry, ...]:
+    """`channel_axis` is for the arrays with the most axes, and `points` for those that it fits."""
+    most_axes = max(map(len, packing.shapes))
+    parts, faults = [], []
+    for key, shape, stored in zip(packing.keys, packing.shapes, packing.stored_shapes, strict=True):
+        axis = channel_axis if len(shape) == most_axes else None
+        part = checked_geometry(stored or (1,), axis)
+        if key in packing.paired:
+            if axis is not None:
+                raise InputError(f"channel_axis cannot apply to {key!r}, complex beside real parts")
+            part = Geometry(stored, len(shape))  # the real and the imaginary part are channels
+        try:
+            parts.append(checked_geometry(part.shape, part.channel_axis, points) if shape else part)
+        except InputError as error:
+            parts.append(part)
+            faults.append(f"; for {key!r}, {error}")
+    if points is not None and all(part.points is None for part in parts):
+        raise InputError(f"points fits no array of x0{''.join(faults)}")
+    return tuple(parts)
 
 
 def _one_for_each_place(points: Array, grid: Geometry) -> Array:

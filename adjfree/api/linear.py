@@ -20,8 +20,8 @@ def solve_linear(
     try:
         return _solve(statement, strategies, stop, options)
     except OnlyRealLinear as found:
-        in_pairs = partial(_solve, real_linear.in_pairs(statement, found), strategies, stop)
-    return presenting_x(real_linear.complex_x, in_pairs, options)
+        in_pairs, users_x = real_linear.in_pairs(statement, found)
+    return presenting_x(users_x, partial(_solve, in_pairs, strategies, stop), options)
 
 
 def _solve(

@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adjfree.api import choices
 from adjfree.api.solving import solve
 from adjfree.core.errors import InputError, Interrupted
 from adjfree.core.result import Result
 from adjfree.engine.solver import Solver
+from adjfree.operators.parts import is_dict
 from adjfree.solvers.auto import Auto, ModelFirst
 
 
-def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> list[Result]:
+def solve_many(A: Any, bs: Iterable[Any], *args: Any, **options: Any) -> list[Result]:
     """`solve` for each b of `bs`, which is a list or an array with the b's along its first axis.
 
     A is learned or captured once; each further b costs a few evaluations.
@@ -43,9 +43,12 @@ def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> l
     """
     if hasattr(bs, "columns"):
         raise InputError("bs is a table; pass its columns as [bs[name] for name in bs.columns]")
+    if is_dict(bs):
+        raise InputError("bs is a dict; pass a list with one b for each problem")
     if not np.iterable(bs):
         raise InputError(f"bs must be a list or an array of right-hand sides, not {bs!r}")
     sides = list(bs)
+    sides = [_in_order_of(sides[0], b) for b in sides]
     solver = choices.strategy("solver", options.pop("solver", "auto"), Solver)
     wants_model = solver == Auto() and len(sides) > 1 and options.get("guide") is None
     each = _for_each(options, len(sides))
@@ -65,10 +68,18 @@ def solve_many(A: Any, bs: Iterable[ArrayLike], *args: Any, **options: Any) -> l
     return results
 
 
+def _in_order_of(first: Any, b: Any) -> Any:
+    """The rows of the model follow the keys of the first b."""
+    is_alike = is_dict(first) and is_dict(b) and set(first) == set(b)
+    return {key: b[key] for key in first} if is_alike else b
+
+
 def _for_each(options: dict[str, Any], count: int) -> dict[str, list[Any]]:
     """The options that differ from one b to the next."""
     each = {}
     for name in ("noise_level", "truth"):
+        if is_dict(options.get(name)):
+            raise InputError(f"{name} is a dict; pass a list with one entry for each b")
         if np.iterable(options.get(name)):
             each[name] = list(options[name])
             if len(each[name]) != count:

@@ -8,7 +8,9 @@ from typing import Any
 from adjfree.api import containers
 from adjfree.api.arguments import Statement
 from adjfree.api.bounds import remark_on_pairs
+from adjfree.api.data_in_parts import with_packed_b
 from adjfree.api.geometry import checked_geometry
+from adjfree.api.named_unknowns import with_packed_x
 from adjfree.api.objective import checked_objective
 from adjfree.core import checks
 from adjfree.core.errors import InputError
@@ -17,6 +19,7 @@ from adjfree.core.operator import Operator
 from adjfree.engine.knowledge import Knowledge
 from adjfree.linalg.arrays import Array
 from adjfree.operators.convert import as_operator
+from adjfree.operators.parts import Parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Prepared:
     """A checked problem. b has 0 for its missing entries, and is not yet weighted.
 
     `truth` is flat. `remark` is a sentence on the arguments for the result's message, or empty.
+    `x_parts` is None unless x0 was a dict; it packs further arguments that are given like x0.
     """
 
     operator: Operator
@@ -36,6 +40,7 @@ class Prepared:
     guide: Callable[[Array], Any] | None
     adjoint: Callable[[Array], Any] | None
     remark: str
+    x_parts: Parts | None
 
 
 def prepare(statement: Statement) -> Prepared:
@@ -43,23 +48,42 @@ def prepare(statement: Statement) -> Prepared:
     for name, function in (("guide", statement.guide), ("adjoint", statement.adjoint)):
         if function is not None:
             checks.function(name, function)
-    given = containers.plain(statement)
+    given = in_arrays(statement)
     operator, geometry, x0 = prepare_operator(given)
     b, objective = checked_objective(given, geometry)
     if operator.shape[0] not in (-1, b.size):
         raise InputError(f"b has the shape {b.shape}, but A has the shape {operator.shape}")
     truth = None if given.truth is None else _flat_truth(given.truth, geometry.shape)
-    remark = remark_on_pairs(statement.bounds, geometry.shape)
+    remark = "" if given.x_parts else remark_on_pairs(statement.bounds, geometry.shape)
     return Prepared(
-        operator, geometry, b, x0, objective, damp, truth, given.guide, given.adjoint, remark
+        operator,
+        geometry,
+        b,
+        x0,
+        objective,
+        damp,
+        truth,
+        given.guide,
+        given.adjoint,
+        remark,
+        given.x_parts,
     )
+
+
+def in_arrays(statement: Statement) -> Statement:
+    """The same problem with one bare array for each argument that is like x or like b."""
+    return containers.plain(with_packed_b(with_packed_x(statement)))
 
 
 def prepare_operator(statement: Statement) -> tuple[Operator, Geometry, Array | None]:
     """The part that needs no b: A, where its unknowns lie, and x0."""
+    statement = with_packed_x(statement)
     x0 = None if statement.x0 is None else checks.finite_array("x0", statement.x0)
-    operator, shape = as_operator(statement.A, statement.x_shape, x0, statement.layout)
-    return operator, checked_geometry(shape, statement.channel_axis, statement.points), x0
+    operator, shape = as_operator(
+        statement.A, statement.x_shape, x0, statement.layout, statement.b_parts
+    )
+    packing = None if statement.x_parts is None else statement.x_parts.packing
+    return operator, checked_geometry(shape, statement.channel_axis, statement.points, packing), x0
 
 
 def _flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from adjfree.api import choices, setup
 from adjfree.api.arguments import RunOptions, Strategies
 from adjfree.api.preparation import Prepared
+from adjfree.api.presentation import presenting_x
 from adjfree.checkpoint.autosave import Autosave
 from adjfree.core.operator import Operator
 from adjfree.core.result import Result
@@ -41,6 +43,21 @@ def run_solver(
     memory_taken: int = 0,
 ) -> Result:
     """Start or resume the run. `memory_taken` is the bytes that a copy of the matrix holds."""
+    run_with = partial(_run, system, problem, strategies, stop, memory_taken)
+    packing = problem.geometry.packing
+    if packing is None:
+        return run_with(options)
+    return presenting_x(packing.unpacker(), run_with, options)
+
+
+def _run(
+    system: System,
+    problem: Prepared,
+    strategies: Strategies,
+    stop: StopCriterion,
+    memory_taken: int,
+    options: RunOptions,
+) -> Result:
     solver, sampler, step = strategies.solver, strategies.sampler, strategies.step
     stop = stop._for_precision(system.precision)
     state = RunState(

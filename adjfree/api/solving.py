@@ -1,14 +1,14 @@
 """`solve`."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from adjfree.api import choices
-from adjfree.api.arguments import RunOptions, Statement, Strategies
+from adjfree.api.arguments import ArrayOrParts, RunOptions, Statement, Strategies
 from adjfree.api.linear import solve_linear
 from adjfree.core.result import Result
 from adjfree.core.sampler import Sampler
@@ -23,9 +23,9 @@ from adjfree.stops.accuracy import DEFAULT_TOLERANCE
 
 def solve(
     A: Any,
-    b: ArrayLike,
+    b: ArrayOrParts,
     x_shape: int | Sequence[int] | None = None,
-    x0: ArrayLike | None = None,
+    x0: ArrayOrParts | None = None,
     *,
     solver: str | Solver = "auto",
     sampler: str | Sampler = "normal",
@@ -45,12 +45,12 @@ def solve(
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
-    truth: ArrayLike | None = None,
+    truth: ArrayOrParts | None = None,
     adjoint: Callable[[Array], Any] | None = None,
     model: Model | None = None,
     structure: str | Structure = "auto",
-    weights: ArrayLike | None = None,
-    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    weights: ArrayOrParts | None = None,
+    bounds: Sequence[Any] | Mapping[Any, Any] | None = None,
     penalty: Any = None,
     strength: float | str = "auto",
     points: ArrayLike | None = None,
@@ -65,10 +65,13 @@ def solve(
         arrays of shape `x_shape` to arrays of the shape of `b`.
     b
         The data, of any shape. Labels and units are matched with those that A returns, and masked
-        entries are left out of the fit.
+        entries are left out of the fit. If A returns a dict of arrays, or a tuple of arrays of
+        different shapes, then b is such a container, and `guide` and `adjoint` are handed one.
     x_shape, x0
         The shape of x, and the starting point, by default 0. A function needs one of them.
-        A real `x0` keeps x real, whatever the data.
+        A real `x0` keeps x real, whatever the data. `x0` may be a dict of named numbers and
+        arrays. A function is then handed such a dict, `guide` and `adjoint` return one, and
+        `Result.x`, a callback's x and `truth` are dicts too.
     solver
         "auto", "probe", "capture", "guided", "rd", "sgdas", "landweber", "tfqmr", "cgs", a
         plugin's name, or an object.
@@ -111,18 +114,22 @@ def solve(
         A `Model` from `learn` or an earlier result, which is tested against A; and the structure
         to learn, as for `learn`.
     weights
-        In the shape of `b`; they multiply the residual. Where one is 0, b may be NaN.
+        In the shape of `b`; they multiply the residual. Where one is 0, b may be NaN. For b in
+        parts, a number or an array for each part; a part that a dict lacks has the weight 1.
     bounds
-        (low, high) for x: numbers or arrays, with None or ±inf for an open side or entry.
+        (low, high) for x: numbers or arrays, with None or ±inf for an open side or entry. If `x0`
+        is a dict, either side may be one, or write {name: (low, high)}; other names are free.
     penalty, strength
         R: "ridge", "smooth", "tv", "l1", a matrix or operator L for ‖L x‖², or a `Penalty`.
         A `strength` of "auto" meets `noise_level`, or is estimated from the data.
     points
         For x on a mesh, a (d, k) array with the k = 1, 2 or 3 coordinates of each unknown. It tells
         "smooth", "tv" and the learning which unknowns are neighbours. With `channel_axis`, the
-        channels share their points, and one row for each point is enough.
+        channels share their points, and one row for each point is enough. If `x0` is a dict,
+        they belong to those of its arrays that they fit.
     channel_axis
-        An axis of x, such as colour, along which "smooth" and "tv" take no differences.
+        An axis of x, such as colour, along which "smooth" and "tv" take no differences. If `x0`
+        is a dict, it is an axis of the arrays that have the most axes.
 
     Returns
     -------

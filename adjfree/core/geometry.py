@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from adjfree.core.packing import Packing
 from adjfree.linalg import point_cloud
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.neighbour_graph import NeighbourGraph, neighbour_graph
@@ -24,16 +25,22 @@ class Geometry:
         never negative.
     points
         None if x is a grid. On a mesh, one row of coordinates for each entry of one channel.
+    packing
+        How x is packed, if the user holds it as a dict.
+    parts
+        The geometry of each entry of that dict, if it has several. x itself is then flat.
     """
 
     shape: tuple[int, ...]
     channel_axis: int | None = None
     points: Array | None = None
+    packing: Packing | None = None
+    parts: tuple["Geometry", ...] = ()
 
     @property
     def is_plain(self) -> bool:
         """Whether the shape says all: x is a grid along each of its axes."""
-        return self.channel_axis is None and self.points is None
+        return self.channel_axis is None and self.points is None and not self.parts
 
     @property
     def spatial_axes(self) -> tuple[int, ...]:

@@ -34,6 +34,11 @@ class Operator(ABC):
         return (self.shape[1],)
 
     @property
+    def b_part_shapes(self) -> tuple[tuple[int, ...], ...]:
+        """The shapes of the parts that follow each other in a flat image; none for one array."""
+        return ()
+
+    @property
     def concurrency(self) -> int:
         return 1 if type(self).apply_many is Operator.apply_many else 32
 

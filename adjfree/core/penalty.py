@@ -29,7 +29,7 @@ class Penalty(ABC):
         """L₁ … Lₖ on flat vectors: arrays, sparse arrays, or operators with `rmatvec`."""
 
     def operators_on(self, geometry: Geometry) -> Sequence[Any]:
-        """Optional: L₁ … Lₖ if `channel_axis=` or `points=` was given; by default the same."""
+        """Optional: L₁ … Lₖ where x is no plain grid, as with `points=`; by default the same."""
         return self.operators(geometry.shape)
 
 

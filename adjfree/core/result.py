@@ -69,7 +69,7 @@ class Result:
     Attributes
     ----------
     x
-        The answer, in the shape that the operator takes.
+        The answer, in the shape that the operator takes; a dict like x0, if that was one.
     status, message
         Why the run ended; the message adds what to try.
     residual_norm

@@ -11,7 +11,9 @@ from adjfree.core.errors import InputError, OperatorError
 from adjfree.core.operator import Operator
 from adjfree.linalg.arrays import Array
 from adjfree.operators.annotated import Annotated
+from adjfree.operators.function import FunctionOperator
 from adjfree.operators.matching import matched, read
+from adjfree.operators.parts import Parts, is_in_parts
 
 _IMAGE = "what the operator returned"
 
@@ -19,18 +21,32 @@ _IMAGE = "what the operator returned"
 class BareOperator(Operator):
     """`inner`, with each image in the order and the unit of `b`.
 
-    Without `b`, the first image stands in for it, and masked entries count as zeros.
+    Without `b`, the first image stands in for it, and masked entries count as zeros. An image
+    that is a dict or a tuple is packed like `b_parts`.
     """
 
     def __init__(
-        self, inner: Operator, b: Annotated | None = None, x: Annotated | None = None
+        self,
+        inner: Operator,
+        b: Annotated | None = None,
+        x: Annotated | None = None,
+        *,
+        b_parts: Parts | None = None,
     ) -> None:
         self.inner, self.shape, self.dtype = inner, inner.shape, inner.dtype
         self._b, self._x, self._has_data = b, x, b is not None
+        self._b_parts = b_parts
 
     @property
     def x_shape(self) -> tuple[int, ...]:
         return self.inner.x_shape
+
+    @property
+    def b_part_shapes(self) -> tuple[tuple[int, ...], ...]:
+        """Without `b`, they are known once the first image has come."""
+        if self._b_parts is None or len(self._b_parts.items) == 1:
+            return self.inner.b_part_shapes
+        return self._b_parts.packing.shapes
 
     @property
     def concurrency(self) -> int:
@@ -54,6 +70,8 @@ class BareOperator(Operator):
         return self._bare_batch(self.inner.columns(indices, dtype))
 
     def adjoint(self, y: Array) -> Array:
+        if self._b_parts is not None and isinstance(self.inner, FunctionOperator):
+            y = self._b_parts.packing.unpack(y)
         return like_x("adjoint", self.inner.adjoint(y), self._x)
 
     def _innermost(self) -> tuple[Callable[[Array], Any], tuple[int, ...]]:
@@ -71,7 +89,8 @@ class BareOperator(Operator):
             if images.ndim and len(images):
                 self._bare(images[0])
             return np.asarray(widened(images))
-        if not hasattr(images, "dims") and not hasattr(images, "iloc"):
+        has_parts = isinstance(images, list | tuple) and any(map(is_in_parts, images[:1]))
+        if not (has_parts or hasattr(images, "dims") or hasattr(images, "iloc")):
             whole = read(_IMAGE, images)
             if whole.is_bare:
                 return self._bare_batch(np.asarray(images))
@@ -80,7 +99,7 @@ class BareOperator(Operator):
 
     def _bare(self, image: Any) -> Array:
         try:
-            item = read(_IMAGE, image)
+            item = read(_IMAGE, self._packed(image))
             if self._b is None:
                 self._b = replace(item, name="its first result", values=None)
             if self._has_data:
@@ -88,6 +107,18 @@ class BareOperator(Operator):
             return self._filled(matched(item, self._b), self._b)
         except InputError as error:
             raise OperatorError(str(error)) from None
+
+    def _packed(self, image: Any) -> Any:
+        if self._b_parts is None and is_in_parts(image):
+            if self._b is not None:
+                raise InputError(
+                    f"{_IMAGE} is a {type(image).__name__} of parts, but {self._b.name} is one "
+                    "array; give b in the same container"
+                )
+            self._b_parts = Parts.of("its first result", image)
+        if self._b_parts is None or not self._b_parts.fits(image):
+            return image
+        return self._b_parts.packed(_IMAGE, image)
 
     def _filled(self, image: Any, b: Annotated) -> Array:
         if not np.ma.isMaskedArray(image):

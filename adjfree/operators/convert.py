@@ -13,14 +13,20 @@ from adjfree.operators.foreign import ForeignOperator
 from adjfree.operators.function import FunctionOperator
 from adjfree.operators.matching import in_unit, read
 from adjfree.operators.matrix import MatrixOperator
+from adjfree.operators.parts import Parts
 
 
 def as_operator(
-    A: Any, x_shape: Any, x0: Array | None = None, layout: tuple[Annotated, ...] = ()
+    A: Any,
+    x_shape: Any,
+    x0: Array | None = None,
+    layout: tuple[Annotated, ...] = (),
+    b_parts: Parts | None = None,
 ) -> tuple[Operator, tuple[int, ...]]:
     """The operator, and the shape of the unknown.
 
     `layout` is b and x, whose labels, mask and unit the operator's results are matched with.
+    `b_parts` is b as it came, if that was a dict or a tuple of arrays of different shapes.
     """
     shape = None if x_shape is None else checks.shape("x_shape", x_shape)
     operator = _wrap(A, shape if shape is not None or x0 is None else x0.shape)
@@ -31,7 +37,7 @@ def as_operator(
     if x0 is not None and not checks.same_layout(x0.shape, shape):
         raise InputError(f"x0 has the shape {x0.shape}, but A takes the shape {shape}")
     if not isinstance(operator, Explicit):
-        operator = BareOperator(operator, *layout)
+        operator = BareOperator(operator, *layout, b_parts=b_parts)
     return operator, shape
 
 

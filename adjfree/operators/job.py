@@ -13,7 +13,7 @@ from adjfree.linalg.arrays import Array
 
 # Vectors as rows, or unit vectors as their indices and type.
 Task = Array | tuple[Array, np.dtype[Any]]
-# A list if they carry labels, a mask or a unit, which only the driver can match with b's.
+# A list if they have parts, labels, a mask or a unit, which only the driver can match with b's.
 Images = Array | list[Any]
 Job = Callable[[Task], Images]
 
@@ -27,7 +27,8 @@ def make_job(function: Callable[[Array], Any], x_shape: tuple[int, ...], batched
     """
 
     def is_bare(image: Any) -> bool:
-        return not any(hasattr(image, name) for name in ("index", "dims", "mask", "unit", "units"))
+        marks = "index", "keys", "dims", "mask", "unit", "units"
+        return not any(hasattr(image, name) for name in marks)
 
     def vectors(task: Task) -> Array:
         if not isinstance(task, tuple):

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from itertools import islice
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array
 from adjfree.operators.cluster import Cluster
-from adjfree.operators.function import FunctionOperator, only_image
+from adjfree.operators.function import FunctionOperator, by_vector, only_image
 from adjfree.operators.job import TASK_SECONDS, Images, Job, Task, make_job
 from adjfree.operators.pools import Pool
 
@@ -24,6 +24,8 @@ class ParallelOperator(FunctionOperator):
 
     Parameters
     ----------
+    function, x_shape
+        As for `FunctionOperator`.
     executor
         A `concurrent.futures.Executor` or a Dask `Client`. It stays yours to shut down.
         Threads share the function, so it must then be safe to call from several at once.
@@ -39,7 +41,8 @@ class ParallelOperator(FunctionOperator):
         batched: bool = False,
     ) -> None:
         super().__init__(function, x_shape, batched=batched)
-        self._workers = _workers(executor, make_job(function, self.x_shape, batched))
+        self._executor = executor
+        self._workers = self._new_workers()
         self._seconds = math.inf  # of one evaluation, in the last batch
 
     @property
@@ -54,6 +57,20 @@ class ParallelOperator(FunctionOperator):
 
     def columns(self, indices: Array, dtype: np.dtype[Any]) -> Array:
         return self._spread(indices, lambda part: (part, dtype))
+
+    def _composed(
+        self,
+        first: Callable[[Array], Any],
+        x_shape: tuple[int, ...],
+        adjoint: Callable[[Array], Any] | None,
+    ) -> Self:
+        composed = super()._composed(first, x_shape, adjoint)
+        composed._workers = composed._new_workers()
+        return composed
+
+    def _new_workers(self) -> Pool | Cluster:
+        function = by_vector(self._function) if self._batched else self._function
+        return _workers(self._executor, make_job(function, self.x_shape, self._batched))
 
     def _spread(self, items: Array, as_task: Callable[[Array], Task]) -> Array:
         """Split the items evenly, so that the workers end together."""
@@ -76,7 +93,7 @@ class ParallelOperator(FunctionOperator):
 
 
 def _joined(parts: list[Images]) -> Array:
-    """One array, unless an image has labels, a mask or a unit."""
+    """One array, unless an image has parts, labels, a mask or a unit."""
     if not any(isinstance(part, list) for part in parts):
         return np.concatenate(parts)
     images: Any = [image for part in parts for image in part]
