@@ -11,6 +11,7 @@ from adjfree.structures.views import View
 
 _INSIDE = 0.5371  # of the way through x: near the middle, but at the start of no likely row
 _BLANK = 0.25  # the least share of a row that the kernel must leave blank for rows to show
+_OUT_OF_PROPORTION = 0.1  # of a side, as a crop of the same margin all round may leave it
 _BY_CHANCE = 1e-6  # that a random mask, and not the kernel, has left those entries blank
 
 
@@ -21,6 +22,18 @@ def folded(box: BlackBox) -> BlackBox:
     if "shapes" not in box.notes:
         box.notes["shapes"] = _shapes(box)
     return View(box, *box.notes["shapes"])
+
+
+def in_proportion(size: int, like: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of this size whose sides are in about the proportions of `like`; else flat."""
+    shape, rest = [], size
+    for at, side in enumerate(like):
+        wanted = side * (rest / math.prod(like[at:])) ** (1 / (len(like) - at))
+        shape.append(min([1, *divisors(rest), rest], key=lambda each: abs(each - wanted)))
+        if abs(shape[-1] - wanted) > _OUT_OF_PROPORTION * wanted:
+            return (size,)
+        rest //= shape[-1]
+    return tuple(shape)
 
 
 def _shapes(box: BlackBox) -> tuple[tuple[int, ...], tuple[int, ...]]:

@@ -6,6 +6,7 @@ summed over phases and channels. No output is computed only to be dropped by the
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import astuple
 from functools import cached_property
 from typing import Any
@@ -77,43 +78,80 @@ class Filter:
         buffers = _BUFFERS * (inputs * phases + outputs) * blocks * length
         return int(self.kernel.itemsize * (links * phases * length + buffers))
 
+    @property
+    def spectra_bytes(self) -> int:
+        """Of what `from_x` returns."""
+        entries = math.prod(t.phases * t.blocks * t.length for t in self._tilings)
+        return self.kernel.itemsize * self.layout.inputs * entries
+
     def matvec(self, x: Array) -> Array:
+        return self.to_image(self.mix(self.from_x(x), overwrite=True))
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.to_x(self.unmix(self.from_image(y)))
+
+    def from_x(self, x: Array) -> Array:
+        """The spectra of x, which serve every kernel of this shape."""
         blocks = along_axes(self._cutters, self.layout.channels_last(x))
         shape = [n for t in self._tilings for n in (t.phases, t.blocks, t.length)]
-        spectra = self._transform(blocks.reshape(-1, *shape))
-        del blocks
-        spectra = self._mix(spectra)
+        return self._transform(blocks.reshape(-1, *shape))
+
+    def to_image(self, spectra: Array) -> Array:
+        """The image that has these spectra, which it overwrites."""
         valid = self._invert(spectra)[self._valid].reshape(self._padded_shape)
         grid = valid[tuple(map(slice, self.layout.grid_shape))].ravel()
         return grid if self.layout.picks is None else np.asarray(self._picker @ grid)
 
-    def rmatvec(self, y: Array) -> Array:
+    def from_image(self, y: Array) -> Array:
+        """The adjoint of `to_image`."""
         grid = y if self.layout.picks is None else self._picker.T @ y
         valid = _padded(grid.reshape(self.layout.grid_shape), self._padded_shape)
         shape = [n for t in self._tilings for n in (1, t.blocks, t.valid)]
-        spectra = self._transform(valid.reshape(-1, *shape))
-        del grid, valid
-        spectra = self._unmix(spectra)
+        return self._transform(valid.reshape(-1, *shape))
+
+    def to_x(self, spectra: Array) -> Array:
+        """The adjoint of `from_x`."""
         blocks = self._invert(spectra).reshape(-1, *(each.shape[0] for each in self._cutters))
         del spectra
         joiners = (each.T for each in self._cutters)
         return self.layout.flat_x(along_axes(joiners, np.moveaxis(blocks, 0, -1)))
 
-    def _mix(self, spectra: Array) -> Array:
-        """From the phases of the input channels to the output channels. It may overwrite them."""
+    def correlate(self, pairs: Iterable[tuple[Array, Array]]) -> Array:
+        """The adjoint of the map from a kernel to its images: Σ y[i] conj(x[j]) for each tap.
+
+        Each pair holds the spectra of an x and those of a y.
+        """
+        block_axes = tuple(at + 1 for at in self._phase_axes)
+        sums: Any = 0
+        for of_x, of_y in pairs:
+            product = of_x * of_y[:, None].conj()
+            has_blocks = any(tiling.blocks > 1 for tiling in self._tilings)
+            sums += product.sum(block_axes, keepdims=True) if has_blocks else product
+        taps = self._invert(sums)
+        for at, count in zip(self._phase_axes, self.kernel.shape[2:], strict=True):
+            reach = -(-count // taps.shape[at])
+            taps = np.take(taps, range(reach), at + 2).swapaxes(at, at + 2)
+        sides = [taps.shape[at] * taps.shape[at + 2] for at in self._phase_axes]
+        taps = taps.reshape(*taps.shape[:2], *sides)
+        return np.asarray(taps[tuple(map(slice, self.kernel.shape))].conj())
+
+    def mix(self, spectra: Array, *, overwrite: bool = False) -> Array:
+        """From the phases of the input channels to the output channels."""
 
         def over_phases(product: Array) -> Array:
             has_phases = any(tiling.phases > 1 for tiling in self._tilings)
             return product.sum(self._phase_axes, keepdims=True) if has_phases else product
 
         if self._has_one_channel:
-            return over_phases(np.multiply(spectra, self._spectra[0, 0], out=spectra))
+            out = spectra if overwrite else None
+            return over_phases(np.multiply(spectra, self._spectra[0, 0], out=out))
         sums = self._zeros(self.layout.outputs, spectra, phases=False)
         for (output, channel), spectrum in self._spectra.items():
             sums[output] += over_phases(spectra[channel] * spectrum)
         return sums
 
-    def _unmix(self, spectra: Array) -> Array:
+    def unmix(self, spectra: Array) -> Array:
+        """The adjoint of `mix`."""
         if self._has_one_channel:
             return np.asarray(spectra * self._spectra[0, 0].conj())
         sums = self._zeros(self.layout.inputs, spectra, phases=True)

@@ -85,7 +85,7 @@ class ShiftTest:
 
     def _agreement(self, moved: Array, echo: Shift) -> float:
         """The share of equal entries, of those that neither a mask nor the margin makes zero."""
-        before, after = self.image[_filled([-step for step in echo])], moved[_filled(echo)]
+        before, after = self.image[filled([-step for step in echo])], moved[filled(echo)]
         present = (np.abs(before) > self._slack) & (np.abs(after) > self._slack)
         equal = present & (np.abs(before - after) <= self._slack)
         return int(equal.sum()) / max(int(present.sum()), 1)
@@ -114,7 +114,7 @@ def may_be_grid(box: BlackBox) -> bool:
     return needed > 0 and (len(box.b_shape) >= needed or box.m == box.d)
 
 
-def _filled(steps: Sequence[int]) -> tuple[slice, ...]:
+def filled(steps: Sequence[int]) -> tuple[slice, ...]:
     """The entries that a shift by these steps fills."""
     return tuple(slice(step, None) if step >= 0 else slice(step) for step in steps)
 
@@ -138,16 +138,16 @@ def _multiples(size: int, samples: int) -> tuple[int, int]:
     ratio, room = size / samples, size // _ROOM
     near = range(max(int(ratio) - _GUESSES, 1), int(ratio) + _GUESSES + 1)
     guesses = sorted(near, key=lambda stride: abs(stride - ratio))[:_GUESSES]
-    first = _common_multiple([*guesses, *_SMALL_STRIDES], room)
+    first = common_multiple([*guesses, *_SMALL_STRIDES], room)
     if samples == size:
         return first, first
     left_over = [stride for stride in guesses if first % stride]
     if left_over and first <= samples // 2:
-        return first, _common_multiple([*left_over, *guesses], room)
-    return first, _common_multiple(_SMALL_STRIDES, min(room, samples // 2))
+        return first, common_multiple([*left_over, *guesses], room)
+    return first, common_multiple(_SMALL_STRIDES, min(room, samples // 2))
 
 
-def _common_multiple(strides: Sequence[int], limit: int) -> int:
+def common_multiple(strides: Sequence[int], limit: int) -> int:
     """Of as many as the limit allows, taken in order."""
     multiple = 1
     for stride in strides:

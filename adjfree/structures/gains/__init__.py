@@ -1,0 +1,121 @@
+"""Gains before and after a convolution, and blurs that vary across the image.
+
+Two impulses tell the strides and the window of the kernel. All numbers are then fitted to the
+images of a few random vectors. Gains that blend blurs on the side of x need no form of their own:
+across a kernel they are nearly linear, so a few more kernels, blended afterwards, stand for them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
+from adjfree.structures.composite import Composite, Part
+from adjfree.structures.convolution.layout import long_axes
+from adjfree.structures.folding import folded, in_proportion
+from adjfree.structures.gains import starts
+from adjfree.structures.gains.blend import Blend
+from adjfree.structures.gains.fitting import Aim, Fitting
+from adjfree.structures.gains.footprint import Footprint, find_footprint
+from adjfree.structures.gains.probes import Probes, peak_bytes, probes_needed
+from adjfree.structures.views import View
+
+# A model is first made good enough to be a guide, then for bounds and penalties, and then exact.
+_GUIDE, _FOR_PENALTIES = Aim(0.2, progress=0.85), Aim(5e-3, progress=0.85)
+# What goes beyond the need is pursued only while it comes quickly. So it is with a model of one
+# term that is good enough to be solved on, which spares the evaluation that each guided step takes.
+_QUICKLY = 0.3
+_FOR_SOLVING = Aim(5e-5, _QUICKLY, thorough=False)
+_EXACT = Aim(0.0, _QUICKLY, thorough=False, iterations=32)
+_USELESS = 0.7  # an error at which the model explains only half of the image's square
+_FIRST_PROBES, _FURTHER_PROBES = 24, 40  # at most, for the first model and for each further one
+_FEW_ENTRIES = 40  # in a row; so few are read exactly for less than a fit and its guided steps
+_SAFETY = 4  # the search measures on another vector, whose error may be this much larger
+
+
+@dataclass(frozen=True)
+class Gains(Composite):
+    """A gain on x, a convolution with strides and a crop, and a gain on b; or a blur that varies.
+
+    The gains may be real or complex, smooth or rough, and have zeros. The kernel may have any size.
+    """
+
+    def forecast(self, box: BlackBox) -> Forecast | None:
+        if "rows" in box.notes and box.notes["rows"].entries <= _FEW_ENTRIES:
+            return None
+        if (grids := _on_grids(box)) is None or (footprint := find_footprint(grids)) is None:
+            return None
+        box.notes["gains"] = footprint
+        return _forecast(box, footprint.blank(box), 0, _FIRST_PROBES)
+
+    def learn(self, box: BlackBox) -> Iterator[Fit]:
+        footprint: Footprint = box.notes.pop("gains")
+        probes = Probes(_view(box, footprint.blank(box)), _FIRST_PROBES)
+        if (start := starts.with_even_gain(footprint, probes)) is None:
+            return
+        fitting = Fitting(probes, start, _GUIDE)
+        fitting.attempt(start)
+        if fitting.error > _USELESS:
+            fitting.attempt(starts.with_rough_gain(footprint, probes))
+        del footprint, start
+        fitting.improve(_GUIDE)
+        if fitting.blend.terms == 1 and not fitting.blend.is_rough:
+            fitting.improve(_FOR_SOLVING)
+        yield from _refined(box, fitting)
+
+    def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
+        degree, is_rough = parameters["form"].tolist()
+        start = Blend.from_part(Part.from_parameters(parameters), degree, bool(is_rough))
+        if start.kernels.dtype.kind == "c" and box.image_type.kind != "c":
+            return
+        arrays = {name: getattr(start, name) for name in ("kernels", "before", "after")}
+        start = replace(start, **{k: array.astype(box.image_type) for k, array in arrays.items()})
+        probes = Probes(_view(box, start), max(probes_needed(start), _FIRST_PROBES))
+        aim = _GUIDE._replace(error=max(float(parameters["error"]), box.tolerance / _SAFETY))
+        fitting = Fitting(probes, start, aim)
+        if fitting.attempt(start) and fitting.error < _USELESS:
+            fitting.improve(aim._replace(thorough=False))
+            yield from _refined(box, fitting)
+
+
+def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
+    """The present model, and ever better ones."""
+    probes, exact = fitting.probes, _EXACT._replace(error=box.tolerance / _SAFETY)
+    while exact.error < fitting.error < _USELESS:
+        yield Fit(_parameters(fitting), _forecast(box, fitting.blend, len(probes), _FURTHER_PROBES))
+        probes.most, probes.box.memory = len(probes) + _FURTHER_PROBES, box.memory
+        # The search expects each model to halve the error.
+        fitting.improve(_FOR_PENALTIES if fitting.error > 2 * _FOR_PENALTIES.error else exact)
+        if fitting.aim is exact and not fitting.blend.is_rough:
+            break
+    yield Fit(_parameters(fitting))
+
+
+def _parameters(fitting: Fitting) -> Parameters:
+    """Beside the parts, they hold what a refit needs."""
+    blend = fitting.blend
+    form = {"form": np.array([blend.degree, blend.is_rough]), "error": np.array(fitting.error)}
+    return blend.as_part(fitting.probes.scale).parameters | form
+
+
+def _forecast(box: BlackBox, blend: Blend, drawn: int, most: int) -> Forecast:
+    """A fit can do with fewer probes than the most, if the budget has no more."""
+    fixed, each = peak_bytes(blend)
+    needed = max(probes_needed(blend), drawn)
+    return Forecast(int(max(min(most, box.left), needed - drawn)), fixed + needed * each)
+
+
+def _on_grids(box: BlackBox) -> BlackBox | None:
+    """The box with an axis of b for each axis of x, if there is such a view."""
+    box = folded(box)
+    x_shape, b_shape = (tuple(n for n in shape if n > 1) for shape in (box.x_shape, box.b_shape))
+    if len(b_shape) == 1 < len(x_shape):
+        b_shape = in_proportion(box.m, x_shape)
+    if len(b_shape) != len(x_shape) or not long_axes(x_shape) or not box.sample[1].any():
+        return None
+    return View(box, x_shape, b_shape)
+
+
+def _view(box: BlackBox, blend: Blend) -> BlackBox:
+    return View(box, blend.before.shape, blend.after.shape[1:])

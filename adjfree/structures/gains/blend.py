@@ -1,0 +1,135 @@
+"""The model: a gain on x, a few kernels, and a gain on each filtered image."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from adjfree.linalg.arrays import Array
+from adjfree.structures.composite import Diagonal, Explicit, Fitted, Part, Product
+from adjfree.structures.convolution.layout import Axis, Layout
+from adjfree.structures.convolution.products import Filter
+from adjfree.structures.entries import index_type
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """A x = Σₖ after[k] · (kernels[k] ⋆ (before · x)), sampled as `axes` say.
+
+    One blur between two gains has one term. A blur that varies has several.
+
+    Attributes
+    ----------
+    kernels, before, after
+        Of the shapes (terms, *taps), sizes and (terms, *samples).
+    degree
+        That of the polynomial by whose exponential a step multiplies `before`.
+    is_rough
+        Whether a step also changes each entry of `before` by itself.
+    """
+
+    axes: tuple[Axis, ...]
+    kernels: Array
+    before: Array
+    after: Array
+    degree: int = 0
+    is_rough: bool = False
+
+    @classmethod
+    def plain(cls, axes: tuple[Axis, ...], kernel: Array) -> "Blend":
+        """One kernel, with all gains at 1."""
+        before = np.ones([axis.size for axis in axes], kernel.dtype)
+        after = np.ones((1, *(axis.samples for axis in axes)), kernel.dtype)
+        return cls(axes, kernel[None], before, after)
+
+    @classmethod
+    def from_part(cls, part: Part, degree: int, is_rough: bool) -> "Blend":
+        """The inverse of `as_part`."""
+        summed, filtered, scaled = part.parts
+        assert isinstance(filtered, Fitted)
+        model = Filter.from_parameters(filtered.arrays)
+        layout = model.layout
+        after = summed.rmatvec(np.ones(part.shape[0], part.dtype)).conj().reshape(layout.grid_shape)
+        before = scaled.matvec(np.ones(part.shape[1], part.dtype)).reshape(layout.sizes)
+        return cls(layout.axes, model.kernel[:, 0], before, after, degree, is_rough)
+
+    def as_part(self, scale: float) -> Part:
+        """The blend times `scale`. All kernels are one convolution, which transforms x once."""
+        gains, (terms, *samples) = scale * self.after, self.after.shape
+        rows, index = math.prod(samples), index_type(gains.size)
+        summed: Part = Diagonal(gains)
+        if terms > 1:
+            columns = np.arange(gains.size, dtype=index).reshape(terms, rows).T.ravel()
+            ends = np.arange(0, gains.size + 1, terms, dtype=index)
+            summed = Explicit(sparse.csr_array((gains.ravel()[columns], columns, ends)))
+        shapes = self.before.shape, gains.shape
+        filtered = Fitted("convolution", self.filter.parameters, *shapes, gains.dtype)
+        return Product(summed, filtered, Diagonal(self.before))
+
+    @property
+    def terms(self) -> int:
+        return len(self.kernels)
+
+    @property
+    def taps(self) -> tuple[int, ...]:
+        return self.kernels.shape[1:]
+
+    @cached_property
+    def filter(self) -> Filter:
+        return self.filter_of(self.kernels)
+
+    def filter_of(self, kernels: Array) -> Filter:
+        """Other kernels on the same axes."""
+        sizes = self.before.shape
+        layout = Layout(sizes, tuple(range(len(sizes))), self.axes, len(kernels))
+        return Filter(layout, kernels[:, None])
+
+    def summed(self, spectra: Array) -> Array:
+        """The image that the spectra of the filtered images make. It overwrites them."""
+        filtered = self.filter.to_image(spectra).reshape(self.after.shape)
+        return np.asarray(np.multiply(filtered, self.after, out=filtered).sum(axis=0))
+
+    def apply(self, x: Array) -> Array:
+        return self.summed(self.filter.mix(self.filter.from_x(self.before * x), overwrite=True))
+
+    def column_weights(self) -> Array:
+        """The squared norms of the columns without `before`, were the kernels orthogonal."""
+        squares = self.filter_of(np.abs(self.kernels) ** 2)
+        return squares.rmatvec(np.abs(self.after) ** 2).reshape(self.before.shape).clip(0)
+
+    def tap_weights(self) -> Array:
+        """For each tap, the sum over the outputs of the squared gains that multiply it."""
+        squares = self.filter_of(np.abs(self.kernels))
+        gains = (
+            squares.from_x(np.abs(self.before) ** 2),
+            squares.from_image(np.abs(self.after) ** 2),
+        )
+        return squares.correlate([gains])[:, 0].clip(0)
+
+    def orthogonalised(self, negligible: float = 0.0) -> "Blend":
+        """The same map as a singular value decomposition, without the terms below that share.
+
+        The kernels are orthonormal, their gains are orthogonal, and the strongest comes first.
+        """
+        dtype = self.kernels.dtype
+        kernels, triangle = np.linalg.qr(self.kernels.reshape(self.terms, -1).T)
+        scale = float(np.abs(self.before).max()) or 1.0
+        gains = (scale * triangle) @ self.after.reshape(self.terms, -1)
+        energies, turn = np.linalg.eigh(gains @ gains.conj().T)
+        is_kept = energies >= min(negligible**2 * energies.sum(), energies[-1])
+        turn = turn[:, is_kept][:, ::-1].astype(dtype)
+        return replace(
+            self,
+            kernels=(kernels @ turn).T.reshape(-1, *self.taps),
+            before=self.before / scale,
+            after=(turn.conj().T @ gains).reshape(-1, *self.after.shape[1:]),
+        )
+
+
+def energy_along(array: Array, axis: int) -> Array:
+    """The share of the squared norm that lies at each index along an axis."""
+    sizes = np.moveaxis(np.abs(array), axis, 0).reshape(array.shape[axis], -1)
+    energies = np.square(sizes / sizes.max(), dtype=float).sum(axis=1)
+    return np.asarray(energies / energies.sum())

@@ -1,0 +1,90 @@
+"""Ways to enlarge a blend whose error is known. Each gives None where it does not apply."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from adjfree.linalg.arrays import Array, lying_along, row_norms
+from adjfree.structures.convolution.layout import Axis
+from adjfree.structures.gains.blend import Blend, energy_along
+from adjfree.structures.gains.polynomials import Polynomials, highest_degree
+from adjfree.structures.gains.probes import Probes
+from adjfree.structures.gains.regression import Regression
+
+Enlargement = Callable[[Blend, float, Probes], Blend | None]
+
+FIRST_DEGREE = 12  # enough for any vignetting, and for a few ripples across the image
+_MARGIN = 4  # a window grows by this fraction of its side, at each end
+_TELLING = 0.3  # of the error; taps that are expected to be fainter are not worth a wider window
+_POLYNOMIALS = 25  # about this many weights tell new kernels from each other
+_SIGNIFICANT = 0.2  # of the strongest new term; weaker ones are lost in its cross-talk
+_MOST_NEW_TERMS = 4
+_SVD_COPIES = 4  # of its matrix
+
+
+def widen(blend: Blend, error: float, probes: Probes) -> Blend | None:
+    """A window that is wider at each end at which the kernels have not died away."""
+    strengths = row_norms(blend.after.reshape(blend.terms, -1))
+    kernels = blend.kernels * lying_along(0, strengths, blend.kernels.ndim)
+    axes, margins = [], [(0, 0)]
+    for at, (axis, taps) in enumerate(zip(blend.axes, blend.taps, strict=True), start=1):
+        shares, margin = energy_along(kernels, at), taps // _MARGIN + axis.stride
+        rims = shares[: axis.stride], shares[-axis.stride :]
+        near, far = (
+            min(room, margin) if margin * rim.mean() > (_TELLING * error) ** 2 else 0
+            for rim, room in zip(rims, _room(axis, taps), strict=True)
+        )
+        axes.append(replace(axis, start=axis.start - near))
+        margins.append((near, far))
+    if not np.any(margins):
+        return None
+    return replace(blend, axes=tuple(axes), kernels=np.pad(blend.kernels, margins))
+
+
+def raise_degree(blend: Blend, error: float, probes: Probes) -> Blend | None:
+    degree = min(max(2 * blend.degree, FIRST_DEGREE), highest_degree(blend.before.shape))
+    return None if blend.is_rough or degree <= blend.degree else replace(blend, degree=degree)
+
+
+def roughen(blend: Blend, error: float, probes: Probes) -> Blend | None:
+    return None if blend.is_rough else replace(blend, degree=FIRST_DEGREE, is_rough=True)
+
+
+def add_terms(blend: Blend, error: float, probes: Probes) -> Blend | None:
+    """Correlate the probes with their residuals, weighted by each of some polynomials in turn.
+
+    That gives a kernel for each polynomial, whose leading singular vectors are the new terms.
+    """
+    if not probes.can_provide_for(blend, _SVD_COPIES * _POLYNOMIALS * blend.kernels[0].nbytes):
+        return None
+    fit, one = Regression(blend, probes), blend.filter_of(blend.kernels[:1])
+    main = fit.blend.after[0]
+    smooth = Polynomials(main.shape, round(_POLYNOMIALS ** (1 / main.ndim)) - 1, main.dtype)
+    kernels = []
+    for unit in np.eye(np.prod(smooth.shape), dtype=main.dtype):
+        probes.box.pause()
+        weight = (smooth.values(unit.reshape(smooth.shape)) * main).conj()
+        weighted = (one.from_image(weight * residual) for residual in fit.residuals)
+        kernels.append(one.correlate(zip(fit.spectra, weighted, strict=True)).ravel())
+    _, values, vectors = np.linalg.svd(np.array(kernels), full_matrices=False)
+    count = min(int(np.sum(values > _SIGNIFICANT * values[0])), _MOST_NEW_TERMS)
+    larger = (_with_terms(blend, vectors[:new]) for new in range(count, 0, -1))
+    return next(filter(probes.can_provide_for, larger), None)
+
+
+def _with_terms(blend: Blend, kernels: Array) -> Blend:
+    return replace(
+        blend,
+        kernels=np.concatenate([blend.kernels, kernels.reshape(-1, *blend.taps)]),
+        after=np.pad(blend.after, [(0, len(kernels))] + [(0, 0)] * len(blend.axes)),
+    )
+
+
+def _room(axis: Axis, taps: int) -> tuple[int, int]:
+    """The offsets before and after a window at which some sample sees a further part of x."""
+    if axis.edge == "wrap":
+        spare = max(axis.size - taps, 0)
+        return spare // 2, spare - spare // 2
+    last_start = axis.start + axis.stride * (axis.samples - 1)
+    return max(last_start, 0), max(axis.size - axis.start - taps, 0)
