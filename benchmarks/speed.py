@@ -23,7 +23,7 @@ PROBLEMS = (
     (200, 100, 0.02, 1e-5, 500_000),
     (150, 100, 0.1, 1e-5, 500_000),
 )
-MEAN_SPEED_UP, LEAST_SPEED_UP = 13, 6  # the targets of the compiled path
+MEAN_SPEED_UP, LEAST_SPEED_UP = 20, 10  # the targets of the compiled path
 OVERHEAD, WIDE_OVERHEAD = 1.3, 3  # the targets over a bare cost; the second is for wide blocks
 PLAIN_DRAWS = {
     "normal": lambda rng, d: rng.standard_normal(d),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adjfree.core.operator import unit_vectors
+from adjfree.kernels.rows import squared_norms
 from adjfree.linalg.arrays import Array, divided, is_safe_square, norm
 
 
@@ -84,9 +85,9 @@ class Batch:
         """Computed once: the step rule and the engine both ask."""
         if self._scaled is None:
             images, unit = self.images, 1.0
-            squares = np.vecdot(images, images).real
+            squares = squared_norms(images)
             if not is_safe_square(np.add.reduce(squares), images.dtype) and (size := norm(images)):
                 images, unit = divided(images, size), size
-                squares = np.vecdot(images, images).real
+                squares = squared_norms(images)
             self._scaled = Scaled(images, squares, unit)
         return self._scaled

@@ -11,6 +11,7 @@ __all__ = ["INSTRUCTION_SETS", "Array", "instructions", "instructions_for", "is_
 Array = NDArray[Any]
 
 INSTRUCTION_SETS = ("avx512", "avx2", "plain")  # the fastest first
+KERNELS = ("multiply", "descend", "sum_squares", "unpack_signs", "normal", "normal_pcg64")
 
 try:
     import adjfree.kernels._native as native
@@ -18,7 +19,9 @@ except ImportError:
     chosen = None
 else:
     _wanted = os.environ.get("ADJFREE_COMPILED") != "0"
-    chosen = next(filter(native.supports, INSTRUCTION_SETS)) if _wanted else None
+    # An editable installation keeps its old binary when the sources gain a kernel.
+    _complete = all(hasattr(native, name) for name in KERNELS)
+    chosen = next(filter(native.supports, INSTRUCTION_SETS)) if _wanted and _complete else None
 
 
 def instructions() -> str | None:

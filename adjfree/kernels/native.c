@@ -54,25 +54,33 @@ static inline size_t index_at(const void *indices, bool wide, size_t at)
 #define TARGET __attribute__((target("avx512f,fma")))
 #define NAMED(name) name##_avx512
 #include "vector.h"
+
+#include "pcg64.h"
 #endif
 
 typedef struct {
     size_t width;
     __typeof__(multiply_plain) *multiply;
     __typeof__(descend_plain) *descend;
+    __typeof__(sum_squares_plain) *sum_squares;
+    __typeof__(unpack_signs_plain) *unpack_signs;
 } Kernels;
+
+#define KERNELS(width, set) \
+    (Kernels){width, multiply_##set, descend_##set, sum_squares_##set, unpack_signs_##set}
 
 /* The kernels of this name, if the processor can run them. */
 static bool find_kernels(const char *name, Kernels *kernels)
 {
     if (!strcmp(name, "plain"))
-        *kernels = (Kernels){2, multiply_plain, descend_plain};
+        *kernels = KERNELS(2, plain);
 #ifdef __x86_64__
     else if (!strcmp(name, "avx2") && __builtin_cpu_supports("avx2") &&
              __builtin_cpu_supports("fma"))
-        *kernels = (Kernels){4, multiply_avx2, descend_avx2};
-    else if (!strcmp(name, "avx512") && __builtin_cpu_supports("avx512f"))
-        *kernels = (Kernels){8, multiply_avx512, descend_avx512};
+        *kernels = KERNELS(4, avx2);
+    else if (!strcmp(name, "avx512") && __builtin_cpu_supports("avx512f") &&
+             __builtin_cpu_supports("avx512dq"))
+        *kernels = KERNELS(8, avx512);
 #endif
     else
         return false;
@@ -91,7 +99,7 @@ static PyObject *refuse(const char *reason)
 #define ARRAY(name) Py_buffer name __attribute__((cleanup(PyBuffer_Release))) = {0}
 #define LENGTH(array, axis) ((size_t)(array).shape[axis])
 
-static const char DOUBLES[] = "d", INTEGERS[] = "ilq";
+static const char DOUBLES[] = "d", INTEGERS[] = "ilq", UNSIGNED[] = "LQ", BYTES[] = "B";
 
 static bool view(PyObject *object, Py_buffer *array, int axes, const char *types, int flags)
 {
@@ -179,6 +187,47 @@ static PyObject *descend(PyObject *module, PyObject *args)
     return Py_NewRef(Py_None);
 }
 
+static PyObject *sum_squares(PyObject *module, PyObject *args)
+{
+    const char *name;
+    PyObject *given[2];
+    Kernels kernels;
+    ARRAY(rows); ARRAY(squares);
+    if (!PyArg_ParseTuple(args, "sOO", &name, given, given + 1) ||
+        !view(given[0], &rows, 2, DOUBLES, 0) ||
+        !view(given[1], &squares, 1, DOUBLES, PyBUF_WRITABLE))
+        return NULL;
+    if (!find_kernels(name, &kernels))
+        return refuse("this processor lacks these instructions");
+    if (LENGTH(squares, 0) != LENGTH(rows, 0))
+        return refuse("the arrays do not fit together");
+    Py_BEGIN_ALLOW_THREADS
+    kernels.sum_squares(rows.buf, squares.buf, LENGTH(rows, 0), LENGTH(rows, 1));
+    Py_END_ALLOW_THREADS
+    return Py_NewRef(Py_None);
+}
+
+static PyObject *unpack_signs(PyObject *module, PyObject *args)
+{
+    const char *name;
+    PyObject *given[2];
+    Kernels kernels;
+    ARRAY(octets); ARRAY(signs);
+    if (!PyArg_ParseTuple(args, "sOO", &name, given, given + 1) ||
+        !view(given[0], &octets, 2, BYTES, 0) ||
+        !view(given[1], &signs, 2, DOUBLES, PyBUF_WRITABLE))
+        return NULL;
+    if (!find_kernels(name, &kernels))
+        return refuse("this processor lacks these instructions");
+    const size_t count = LENGTH(signs, 0), size = LENGTH(signs, 1);
+    if (LENGTH(octets, 0) != count || LENGTH(octets, 1) < (size + 7) / 8)
+        return refuse("the arrays do not fit together");
+    Py_BEGIN_ALLOW_THREADS
+    kernels.unpack_signs(octets.buf, LENGTH(octets, 1), signs.buf, count, size);
+    Py_END_ALLOW_THREADS
+    return Py_NewRef(Py_None);
+}
+
 static PyObject *normal(PyObject *module, PyObject *args)
 {
     PyObject *generator, *given[2];
@@ -203,11 +252,39 @@ static PyObject *normal(PyObject *module, PyObject *args)
     return Py_NewRef(Py_None);
 }
 
+static PyObject *normal_pcg64(PyObject *module, PyObject *args)
+{
+    PyObject *given[3];
+    Kernels kernels;
+    ARRAY(state); ARRAY(layers); ARRAY(out);
+    if (!PyArg_ParseTuple(args, "OOO", given, given + 1, given + 2) ||
+        !view(given[0], &state, 1, UNSIGNED, PyBUF_WRITABLE) ||
+        !view(given[1], &layers, 1, DOUBLES, 0) ||
+        !view(given[2], &out, 2, DOUBLES, PyBUF_WRITABLE))
+        return NULL;
+    if (!find_kernels("avx512", &kernels))
+        return refuse("this processor lacks these instructions");
+#ifdef __x86_64__
+    Wide pcg[2]; /* the state and the increment */
+    if (layers.len != sizeof(Layers) || state.len != sizeof(pcg))
+        return refuse("the state or the table of layers has the wrong size");
+    memcpy(pcg, state.buf, sizeof(pcg));
+    Py_BEGIN_ALLOW_THREADS
+    pcg[0] = pcg64_fill_normal(pcg[0], pcg[1], layers.buf, out.buf, out.len / sizeof(double));
+    Py_END_ALLOW_THREADS
+    memcpy(state.buf, pcg, sizeof(pcg));
+#endif
+    return Py_NewRef(Py_None);
+}
+
 static PyMethodDef functions[] = {
     {"supports", supports, METH_VARARGS, NULL},
     {"multiply", multiply, METH_VARARGS, NULL},
     {"descend", descend, METH_VARARGS, NULL},
+    {"sum_squares", sum_squares, METH_VARARGS, NULL},
+    {"unpack_signs", unpack_signs, METH_VARARGS, NULL},
     {"normal", normal, METH_VARARGS, NULL},
+    {"normal_pcg64", normal_pcg64, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -25,8 +25,23 @@ def standard_normal(rng: np.random.Generator, count: int, dim: int) -> Array:
 def _draw(bits: np.random.BitGenerator, layers: Array, count: int, dim: int) -> Array:
     rows = np.empty((count, dim))
     with bits.lock:
-        extension.native.normal(bits, layers, rows)
+        if type(bits) is np.random.PCG64 and extension.instructions() == "avx512":
+            _fill_from_pcg64(bits, layers, rows)
+        else:
+            extension.native.normal(bits, layers, rows)
     return rows
+
+
+def _fill_from_pcg64(bits: np.random.PCG64, layers: Array, rows: Array) -> None:
+    """The kernel runs NumPy's default generator itself, many steps at a time."""
+    whole = bits.state
+    numbers = whole["state"]
+    words = bytearray(
+        numbers["state"].to_bytes(16, "little") + numbers["inc"].to_bytes(16, "little")
+    )
+    extension.native.normal_pcg64(np.frombuffer(words, np.uint64), layers, rows)
+    numbers["state"] = int.from_bytes(words[:16], "little")
+    bits.state = whole
 
 
 @cache

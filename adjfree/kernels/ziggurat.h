@@ -18,7 +18,7 @@ typedef struct {
 } Layers;
 
 /* A number from beyond `edge`, by Marsaglia's method of 1964. */
-static double from_tail(Bits bits, double edge)
+static inline __attribute__((always_inline)) double from_tail(Bits bits, double edge)
 {
     double excess, height;
     do {
@@ -28,7 +28,9 @@ static double from_tail(Bits bits, double edge)
     return edge + excess;
 }
 
-static void fill_normal(Bits bits, const Layers *layers, double *out, size_t count)
+/* Inlined, so that a generator that is known where this is called is inlined in turn. */
+static inline __attribute__((always_inline)) void
+fill_normal(Bits bits, const Layers *layers, double *out, size_t count)
 {
     for (size_t done = 0; done < count;) {
         /* From the lowest bit: 8 for the layer, 1 for the sign, 52 for the position. The sign is

@@ -7,6 +7,7 @@ import numpy as np
 
 from adjfree.core.sampler import RandomSampler
 from adjfree.kernels.normal import standard_normal
+from adjfree.kernels.rows import unpack_signs
 from adjfree.linalg.arrays import Array
 
 
@@ -41,11 +42,7 @@ class Rademacher(RandomSampler):
     def sample(self, rng: np.random.Generator, count: int, dim: int) -> Array:
         # Whole words for each row, so that the rows do not depend on how they are batched.
         words = rng.integers(1 << 64, size=(count, math.ceil(dim / 64)), dtype=np.uint64)
-        octets = words.astype("<u8", copy=False).view(np.uint8)
-        signs = np.unpackbits(octets, axis=1, count=dim).view(np.int8)
-        signs += signs
-        signs -= 1
-        return signs.astype(float)
+        return unpack_signs(words.astype("<u8", copy=False).view(np.uint8), dim)
 
     def constant(self, dim: int) -> float:
         return dim

@@ -6,7 +6,7 @@ from adjfree.kernels import extension
 @pytest.fixture
 def native():
     if extension.instructions() is None:
-        pytest.skip("the compiled path is not built, or switched off")
+        pytest.skip("the compiled path is switched off, or needs building: python hatch_build.py")
     return extension.native
 
 

@@ -14,19 +14,28 @@ def sound_call(function):
         return ["plain", *matrix, np.ones((9, 3)), np.empty((9, 2))]
     if function == "descend":
         return ["plain", np.ones((4, 5)), np.ones(4), np.ones(5), np.empty(4)]
-    return [np.random.PCG64(0), normal._layers(), np.empty((4, 5))]
+    if function == "sum_squares":
+        return ["plain", np.ones((4, 5)), np.empty(4)]
+    if function == "unpack_signs":
+        return ["plain", np.ones((4, 2), np.uint8), np.empty((4, 9))]
+    if function == "normal_pcg64" and not extension.native.supports("avx512"):
+        pytest.skip("this processor lacks avx512")
+    bits = np.ones(4, np.uint64) if function == "normal_pcg64" else np.random.PCG64(0)
+    return [bits, normal._layers(), np.empty((4, 5))]
 
 
 def spoiled(array):
     yield from (None, "text", array.tolist(), array[None], np.array(array.flat[0]))
-    yield from (array.astype(kind) for kind in ("f4", "i2", "c16", "O", array.dtype.newbyteorder()))
+    yield from (array.astype(kind) for kind in ("f4", "i2", "c16", "O"))
     yield np.repeat(array, 2, axis=-1)[..., ::2]
     yield array[::-1]
-    yield memoryview(bytearray(array.nbytes + 1))[1:].cast(array.dtype.char, array.shape)
+    if array.itemsize > 1:
+        yield array.astype(array.dtype.newbyteorder())
+        yield memoryview(bytearray(array.nbytes + 1))[1:].cast(array.dtype.char, array.shape)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # casting what np.empty holds
-@pytest.mark.parametrize("function", ["multiply", "descend", "normal"])
+@pytest.mark.parametrize("function", extension.KERNELS)
 def test_wrong_types_and_layouts(native, function):
     arguments = sound_call(function)
     getattr(native, function)(*arguments)
@@ -47,6 +56,23 @@ def test_arrays_that_are_too_short(native, function):
             short = np.delete(arguments[place], -1, axis).copy()
             with pytest.raises(ValueError, match=r"do not fit|out of range"):
                 getattr(native, function)(*arguments[:place], short, *arguments[place + 1 :])
+
+
+@pytest.mark.parametrize(
+    ("function", "place", "axis"),
+    [
+        ("sum_squares", 2, 0),
+        ("unpack_signs", 1, 0),
+        ("unpack_signs", 1, 1),
+        ("normal_pcg64", 0, 0),
+        ("normal_pcg64", 1, 0),
+    ],
+)
+def test_an_array_that_is_shorter_than_the_others_need(native, function, place, axis):
+    arguments = sound_call(function)
+    arguments[place] = np.delete(arguments[place], -1, axis).copy()
+    with pytest.raises(ValueError, match=r"do not fit|wrong size"):
+        getattr(native, function)(*arguments)
 
 
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])
@@ -86,7 +112,7 @@ def test_what_is_no_bit_generator_or_no_table(native):
         native.normal(bits, layers[:-1], out)
 
 
-@pytest.mark.parametrize("function", ["multiply", "descend", "normal"])
+@pytest.mark.parametrize("function", extension.KERNELS)
 def test_a_call_neither_takes_nor_leaves_a_reference(native, function):
     """Python 3.11 aborts when None runs out of references; later ones do not count them."""
     call, arguments, calls = getattr(native, function), sound_call(function), 200

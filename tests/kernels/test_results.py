@@ -7,6 +7,7 @@ from scipy import sparse
 from adjfree.kernels import normal
 from adjfree.kernels.descent import successive_steps
 from adjfree.kernels.products import sparse_images
+from adjfree.kernels.rows import squared_norms, unpack_signs
 from tests import helpers
 
 BIT_GENERATORS = ["PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"]
@@ -17,12 +18,22 @@ def random_matrix(m, d, density=0.2):
 
 
 @pytest.mark.parametrize("name", BIT_GENERATORS)
-def test_normal_numbers_are_numpys_own_stream(native, name):
+def test_normal_numbers_are_numpys_own_stream(every_path, name):
     ours, theirs = (np.random.Generator(getattr(np.random, name)(7)) for _ in range(2))
     for shape in [(300, 1001), (1, 3), (4097, 1)]:
         assert ours.integers(9, dtype=np.int32) == theirs.integers(9, dtype=np.int32)  # half a word
         assert np.array_equal(normal.standard_normal(ours, *shape), theirs.standard_normal(shape))
     assert np.array_equal(ours.random(5, np.float32), theirs.random(5, np.float32))
+
+
+def test_a_draw_of_any_length_leaves_the_generator_where_numpy_does(native):
+    """The kernel makes words in blocks, and must hand back the state of the last that it used."""
+    ours, theirs = np.random.default_rng(1), np.random.default_rng(1)
+    layers = normal._checked_layers()
+    for size in range(1100):
+        drawn = normal._draw(ours.bit_generator, layers, 1, size)
+        assert np.array_equal(drawn, theirs.standard_normal((1, size)))
+        assert ours.bit_generator.state == theirs.bit_generator.state
 
 
 def test_the_kernel_for_normal_numbers_is_in_use(native):
@@ -107,3 +118,18 @@ def test_successive_steps_are_those_of_a_literal_loop(every_path, dtype, size):
     tolerance = 1000 * np.finfo(dtype).eps
     np.testing.assert_allclose(lengths, expected, atol=tolerance)
     np.testing.assert_allclose(residual, rest, atol=tolerance)
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4", "c16"])
+def test_squared_norms_for_every_remainder(every_path, dtype):
+    for size in range(70):
+        rows = helpers.normal(np.random.default_rng(size), (3, size), dtype)
+        expected = (np.abs(rows) ** 2).sum(axis=1)
+        np.testing.assert_allclose(squared_norms(rows), expected, rtol=100 * np.finfo(dtype).eps)
+
+
+def test_signs_are_the_bits_from_the_highest_down(every_path):
+    octets = np.random.default_rng(0).integers(256, size=(40, 8), dtype=np.uint8)
+    bits = np.array([[int(bit) for octet in row for bit in f"{octet:08b}"] for row in octets])
+    for dim in range(1, 65):
+        assert np.array_equal(unpack_signs(octets, dim), 2 * bits[:, :dim] - 1)

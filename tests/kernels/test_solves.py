@@ -49,7 +49,8 @@ def test_random_descent_calls_every_kernel(native, monkeypatch):
     monkeypatch.setattr(extension, "native", Watched())
     given = RandomSparse(200, 70, 0.2).build()
     adjfree.solve(given.operator, given.b, solver="rd", maxiter=1000, rng=0)
-    assert called == {"normal", "multiply", "descend"}
+    drawing = "normal_pcg64" if extension.instructions() == "avx512" else "normal"
+    assert called == {drawing, "multiply", "sum_squares", "descend"}
 
 
 @pytest.mark.parametrize(("name", "value"), [("indices", 70), ("indices", -1), ("indptr", 10**6)])
