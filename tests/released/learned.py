@@ -51,7 +51,7 @@ MODELS = {
     "separable": (lambda x: _LEFT @ x @ _RIGHT.T, np.zeros((20, 20))),
     "dense": (DENSE[:20, :12].__matmul__, np.zeros(12)),
     "dense-banded": (BANDED.__matmul__, np.zeros(N)),
-    "gains": (gains, np.zeros(N)),
+    "lab_gains": (gains, np.zeros(N)),
 }
 
 

@@ -27,11 +27,11 @@ def test_the_plugins_pass_the_contract_checks(lab):
 
 
 def test_a_structure_is_refined_saved_and_solved_on(lab, tmp_path):
-    model = adjfree.learn(gains, N, structure="gains", rng=0)
-    assert (model.structure, model.exact) == ("gains", True)
+    model = adjfree.learn(gains, N, structure="lab_gains", rng=0)
+    assert (model.structure, model.exact) == ("lab_gains", True)
     model.save(tmp_path / "model")
     assert relative_error(adjfree.Model.load(tmp_path / "model") @ DATA, gains(DATA)) < 1e-14
-    for structure in ("gains", lab.Gains()):
+    for structure in ("lab_gains", lab.Gains()):
         result = adjfree.solve(gains, gains(DATA), N, structure=structure, rtol=1e-10, rng=0)
         assert result.converged
         assert result.evaluations < N / 4
