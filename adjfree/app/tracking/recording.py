@@ -65,6 +65,8 @@ class Recording:
         with _forgiving():
             with chdir(opening.origin):
                 store = open_store(opening.runs_dir, create=True)
+            if opening.tags.get("job", "0") == "0":  # once is enough for a whole sweep
+                close_killed(store)
             from mlflow.entities import Param
 
             params = _storable(opening.params)
@@ -78,8 +80,6 @@ class Recording:
             ).info
             self._started = store.client, Receipt(info.run_id, info.artifact_uri)
             store.client.log_batch(info.run_id, params=[Param(*pair) for pair in params.items()])
-            if opening.tags.get("job", "0") == "0":  # once is enough for a whole sweep
-                close_killed(store)
 
     def finish(self, ending: Ending) -> Receipt | None:
         """A receipt only if MLflow now holds all of the run."""
