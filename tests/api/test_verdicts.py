@@ -1,11 +1,19 @@
-"""Whenever a run says that it converged, a dense computation agrees."""
+"""Runs converge where they should, and whenever one says so, a dense computation agrees."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.helpers import SOLVERS, normal, relative_error, solve_black_box, with_spectrum
+from benchmarks.hard_fits import is_best_fit
+from tests.helpers import (
+    LEAST_SQUARES_SOLVERS,
+    SOLVERS,
+    normal,
+    relative_error,
+    solve_black_box,
+    with_spectrum,
+)
 
 
 @st.composite
@@ -41,6 +49,36 @@ def test_convergence_is_never_false(solver, problem, tolerance):
         exact = matrix.astype(complex)
         gradient = np.linalg.norm(exact.conj().T @ residual)
         assert gradient <= 1.5 * tolerance * np.linalg.norm(exact) * size
+
+
+@pytest.mark.parametrize("solver", LEAST_SQUARES_SOLVERS)
+@settings(max_examples=20)
+@given(problem=problems(0), tolerance=st.sampled_from([None, 1e-2, 1e-4]))
+def test_every_solver_converges_on_a_well_conditioned_problem(solver, problem, tolerance):
+    matrix, b, _ = problem
+    result = solve_black_box(matrix, b, solver, rtol=tolerance, gtol=tolerance)
+    assert result.converged
+    assert tolerance or is_best_fit(matrix, b, result.x)
+
+
+@pytest.mark.parametrize("solver", ["tfqmr", "cgs"])
+@pytest.mark.parametrize("dtype", ["f8", "c16", "f4", "c8"])
+def test_a_method_for_square_systems_converges_near_the_identity(solver, dtype):
+    rng = np.random.default_rng(0)
+    matrix, b = np.eye(30, dtype=dtype) + normal(rng, (30, 30), dtype) / 20, normal(rng, 30, dtype)
+    result = solve_black_box(matrix, b, solver, rtol=1e-4)
+    assert result.status == "residual"
+    assert relative_error(result.x, np.linalg.solve(matrix, b)) < 1e-3
+
+
+@pytest.mark.parametrize("solver", ["auto", "capture", "probe"])
+@settings(max_examples=60)
+@given(problem=problems(10, ("f8", "c16")))
+def test_a_pass_gives_the_best_fit_of_an_ill_conditioned_problem(solver, problem):
+    matrix, b, _ = problem
+    result = solve_black_box(matrix, b, solver)
+    assert result.converged
+    assert is_best_fit(matrix, b, result.x)
 
 
 @pytest.mark.parametrize("solver", ["auto", "capture", "probe"])

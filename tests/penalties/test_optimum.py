@@ -61,6 +61,7 @@ def test_bounds_agree_with_nnls_and_lsq_linear(seed, method):
     assert np.array_equal(positive.x == 0, reference == 0)
     low, high = np.tile([-np.inf, -0.3, 0.1], 10), np.tile([0.2, np.inf], 15)
     boxed = adjfree.solve(A, b, bounds=(low, high), **method)
+    assert boxed.status == "stationary"
     assert relative_error(boxed.x, optimize.lsq_linear(A, b, (low, high), "bvls").x) < 1e-5
     assert ((low <= boxed.x) & (boxed.x <= high)).all()
 
@@ -105,7 +106,9 @@ def test_complex_data(penalty, x0, method):
 @each_method
 def test_l1_gives_exact_zeros(method):
     b = np.linspace(-2, 2, 30)
-    x = adjfree.solve(np.eye(30), b, penalty="l1", strength=2, **method).x
+    result = adjfree.solve(np.eye(30), b, penalty="l1", strength=2, **method)
+    x = result.x
+    assert result.converged
     assert np.array_equal(x == 0, abs(b) <= 1)
     assert x == pytest.approx(b - b.clip(-1, 1), abs=1e-5)
 
@@ -120,6 +123,7 @@ def test_units_do_not_matter(gain, size, method):
     scaled = adjfree.solve(
         gain * A, size * b, strength=2 * gain * size, bounds=(0, unit), **options
     )
+    assert plain.converged
     assert scaled.converged
     assert relative_error(scaled.x / unit, plain.x) < 1e-3
 
@@ -138,7 +142,10 @@ def test_an_extreme_strength_is_solved_or_admitted(strength, method):
         cp.Problem(cp.Minimize(cp.sum(lengths)), [A @ v == b]).solve("CLARABEL")
         best = v.value
     assert relative_error(x, best) < 1e-2 or not result.converged
-    assert result.converged or method or strength in (1e-9, 1e9)
+    # An iteration is only owed the strength that is within a few decades of the balanced one.
+    assert result.status == "stationary" or (
+        method and strength != 1e4 and result.status == "stalled"
+    )
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
@@ -157,6 +164,7 @@ def test_nearly_parallel_columns_do_not_hide_behind_a_small_gradient(d):
     b = A @ rng.random(d) + A[:, 21] + 1e-3 * rng.standard_normal(d + 5)
     A[:, 21] = A[:, 20] + 1e-8 * A[:, 21]
     result = adjfree.solve(A, b, bounds=(-1e15, None))
+    assert result.converged
     assert result.residual_norm < 1.01 * np.linalg.norm(A @ np.linalg.lstsq(A, b)[0] - b)
 
 
