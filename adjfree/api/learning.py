@@ -23,13 +23,9 @@ from adjfree.learning.box import MeteredBox
 from adjfree.learning.memory import model_memory
 from adjfree.learning.model import Model
 from adjfree.learning.search import Search
-from adjfree.linalg.arrays import working_type
+from adjfree.linalg.arrays import real_type, working_type
 from adjfree.operators import deadline
-from adjfree.operators.survey import survey_function
-
-# Entries that never end can be refined for ever. Unless a budget says how far to go, a model that
-# is a good guide (each correction gains two digits) is refined only while that is cheap.
-_GOOD_GUIDE, _CHEAP = 1e-2, 500
+from adjfree.operators.survey import TOLERATED_DEFECT, survey_function
 
 
 def learn(
@@ -44,6 +40,7 @@ def learn(
     rng: int | np.random.Generator | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    precision: float | None = None,
 ) -> Model:
     """A model of A with an adjoint, from as few evaluations as the structure of A allows.
 
@@ -67,6 +64,10 @@ def learn(
         Show a progress bar.
     checkpoint
         A file that keeps the evaluations. The same call again resumes from it.
+    precision
+        The relative error of an evaluation, where that is more than rounding: 1e-8 to 1e-5 for
+        finite differences, and at most 1e-3. Learning then ends at a model whose error this noise
+        explains, and no model is `exact`.
 
     Raises
     ------
@@ -84,22 +85,38 @@ def learn(
     if not isinstance(structure, str) or structure != "auto":
         chosen = choices.strategy("structure", structure, Structure)  # bad names cost nothing
         structure = structure if isinstance(structure, str) else chosen
-    with np.errstate(all="ignore"), ExitStack() as stack:
-        budgets = {"max_evals": max_evals, "max_seconds": max_seconds}
-        box = open_box(A, x_shape, x0, rng=rng, memory=memory, checkpoint=checkpoint, **budgets)
-        surveyed = box.meter.count
-        box.meter.count += box.replayable  # a budget covers the earlier runs too
-        search = Search(box, structure, with_pass=True)
-        if progress:
-            box.listener = stack.enter_context(_progress_bar(search, box))
-        stack.enter_context(deadline.set_by(box.meter))
-        stack.enter_context(box.meter.signals.held(sigterm=checkpoint is not None))
-        model = _best(search, is_open_ended=max_evals is None and max_seconds is None)
+    with np.errstate(all="ignore"):
+        options: dict[str, Any] = {
+            "memory": memory,
+            "checkpoint": checkpoint,
+            "precision": precision,
+        }
+        box = open_box(
+            A, x_shape, x0, rng=rng, max_evals=max_evals, max_seconds=max_seconds, **options
+        )
+        model = _search(box, structure, progress=progress, has_checkpoint=checkpoint is not None)
     if box.fault:
         warnings.warn(box.fault, RuntimeWarning, stacklevel=2)
-    model.evaluations = surveyed + box.spent
-    box.release()
     return model
+
+
+def refit(
+    earlier: Model, A: Any, max_evals: int | None, rng: int | np.random.Generator | None
+) -> Model:
+    """The work of `Model.refit`."""
+    x0 = np.zeros(
+        earlier.x_shape, earlier.dtype if earlier.takes_complex else real_type(earlier.dtype)
+    )
+    with np.errstate(all="ignore"):
+        box = open_box(
+            A,
+            earlier.x_shape,
+            x0,
+            rng=rng,
+            max_evals=max_evals,
+            precision=earlier.precision or None,
+        )
+        return _search(box, "auto", earlier=earlier)
 
 
 def open_box(
@@ -112,8 +129,14 @@ def open_box(
     checkpoint: str | os.PathLike[str] | None = None,
     max_evals: float | None = None,
     max_seconds: float | None = None,
+    precision: float | None = None,
 ) -> MeteredBox:
     """Check the arguments of `learn`, and survey A."""
+    stated = 0.0 if precision is None else checks.number("precision", precision)
+    if stated > TOLERATED_DEFECT:
+        raise InputError(
+            f"precision is {precision}, but A must be linear to {TOLERATED_DEFECT} to be learned"
+        )
     budget = math.inf if max_evals is None else checks.count("max_evals", max_evals, least=1)
     seconds = math.inf if max_seconds is None else checks.number("max_seconds", max_seconds)
     options = RunOptions.checked(memory, rng)
@@ -126,7 +149,7 @@ def open_box(
     clock.max_seconds = seconds
     try:
         with deadline.set_by(clock):
-            b_shape, dtype = setup.data_shape(operator, shape)
+            b_shape, dtype = setup.data_shape(operator, shape, start)
     except Finished:
         raise InputError("no model of A was found: no worker came within max_seconds") from None
     meter = Meter(operator, b_shape)
@@ -145,23 +168,40 @@ def open_box(
         rng=options.rng,
         geometry=geometry,
         journal=None if checkpoint is None else Path(checkpoint),
+        stated_precision=stated,
     )
 
 
-def _best(search: Search, *, is_open_ended: bool) -> Model:
-    cause = "No model of A was found"
-    try:
-        for model in search.models():
-            if is_open_ended and model.error <= _GOOD_GUIDE and search.next_cost > _CHEAP:
-                break
-    except Finished as end:
-        budget = "max_seconds" if end.status is Status.MAX_SECONDS else "max_evals"
-        cause = f"{cause} within {budget}"
-    except KeyboardInterrupt:
-        raise Interrupted("learning was interrupted") from None
-    if search.best is None:
+def _search(
+    box: MeteredBox,
+    structure: str | Structure,
+    *,
+    earlier: Model | None = None,
+    progress: bool = False,
+    has_checkpoint: bool = False,
+) -> Model:
+    meter, cause = box.meter, "No model of A was found"
+    surveyed = meter.count
+    meter.count += box.replayable  # a budget covers the earlier runs too
+    search = Search(box, structure, with_pass=True, earlier=earlier)
+    with ExitStack() as stack:
+        if progress:
+            box.listener = stack.enter_context(_progress_bar(search, box))
+        stack.enter_context(deadline.set_by(meter))
+        stack.enter_context(meter.signals.held(sigterm=has_checkpoint))
+        try:
+            search.run(is_open_ended=math.isinf(min(meter.max_evals, meter.max_seconds)))
+        except Finished as end:
+            cause += " within " + (
+                "max_seconds" if end.status is Status.MAX_SECONDS else "max_evals"
+            )
+        except KeyboardInterrupt:
+            raise Interrupted("learning was interrupted") from None
+    if (model := search.best) is None:
         raise InputError(f"{cause}. What was tried:\n{search.report}")
-    return search.best
+    model.evaluations = surveyed + box.spent
+    box.release()
+    return model
 
 
 @contextmanager

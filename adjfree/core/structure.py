@@ -33,6 +33,9 @@ class BlackBox(ABC):
         Their types. A real `dtype` with a complex `image_type` takes real vectors only.
     precision
         The relative error of an evaluation.
+    is_noisy
+        Whether the caller has said that this error is more than rounding, as that of a finite
+        difference is. It may then be as large in a faint output as in a strong one.
     memory
         The bytes that the model and the work on it may take together.
     batch
@@ -48,6 +51,7 @@ class BlackBox(ABC):
     dtype: np.dtype[Any]
     image_type: np.dtype[Any]
     precision: float
+    is_noisy: bool = False
     memory: int
     batch: int
     rng: np.random.Generator

@@ -27,6 +27,7 @@ class MeteredBox(BlackBox):
 
     `pause` is called after every batch and within long arithmetic. Images that `journal` holds
     are not evaluated again, and the meter does not count them; `replayable` says how many.
+    `stated_precision` is the relative error of an evaluation, where the caller knows it.
     """
 
     def __init__(
@@ -41,13 +42,21 @@ class MeteredBox(BlackBox):
         pause: Callable[[], None] | None = None,
         journal: Path | None = None,
         geometry: Geometry | None = None,
+        stated_precision: float = 0.0,
     ) -> None:
         self.x_shape, self.b_shape = x_shape or (1,), meter.b_shape or (1,)
         if geometry is not None and not geometry.is_plain:
             self.geometry = geometry
         self.image_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
+        self.is_noisy = stated_precision > epsilon(survey.dtype)
+        self.stated_precision = stated_precision
         self.precision = max(survey.precision, epsilon(survey.dtype))
+        if self.is_noisy:
+            # The survey gives twice the error that it measured, but rounds one near 1e-8 up to
+            # single precision, which the caller then knows better.
+            is_rounded_up = self.precision == epsilon(np.dtype(np.float32))
+            self.precision = max(2 * stated_precision, 0.0 if is_rounded_up else self.precision)
         self.memory, self.notes = memory, {}
         self.meter = meter
         self._fit_batch()
@@ -88,6 +97,12 @@ class MeteredBox(BlackBox):
         return np.random.default_rng([self._seed, *name.encode()])
 
     def evaluate(self, rows: Array) -> Array:
+        # A zero vector needs no evaluation, and a difference quotient may divide by its norm.
+        if not (is_nonzero := rows.reshape(len(rows), self.d).any(axis=1)).all():
+            images = np.zeros((len(rows), self.m), self.image_type)
+            if is_nonzero.any():
+                images[is_nonzero] = self.evaluate(rows[is_nonzero])
+            return images
         if self.spent + len(rows) > self.limit:
             raise Overspent
         if self._journal is None:

@@ -20,6 +20,7 @@ class Candidate:
     structure: Structure | None = None
     forecast: Forecast | None = None
     fits: Iterator[Fit] | None = None
+    is_refit: bool = False
     error: float = np.inf
     findings: list[str] = field(default_factory=list)
 
@@ -30,7 +31,7 @@ class Candidate:
 
     @property
     def is_pass(self) -> bool:
-        return self.name == "dense"
+        return self.name == "dense" and not self.is_refit
 
     @property
     def is_live(self) -> bool:

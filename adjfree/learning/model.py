@@ -15,7 +15,8 @@ from adjfree.core.errors import InputError
 from adjfree.core.picklable import PicklableOperator
 from adjfree.core.structure import Parameters, Structure
 from adjfree.learning import model_file
-from adjfree.linalg.arrays import Array, epsilon, real_type, working_type
+from adjfree.linalg.arrays import Array, epsilon, real_type
+from adjfree.structures.composite.part import typed_product
 from adjfree.structures.dense import Dense
 from adjfree.structures.entries import pack
 
@@ -37,9 +38,16 @@ class Model(PicklableOperator):
         Whether the error is that of the evaluations' own rounding.
     evaluations
         What it cost to learn.
+    precision
+        The error of the evaluations as it was stated to `learn`, or 0.
+    takes_complex
+        Whether A was given complex vectors.
     x_shape, b_shape
         The shapes that A takes and returns.
     """
+
+    precision: float = 0.0
+    takes_complex: bool = False
 
     def __init__(
         self,
@@ -54,10 +62,13 @@ class Model(PicklableOperator):
         exact: bool = False,
         evaluations: int = 0,
         apply: Callable[[Array], Array] | None = None,
+        precision: float = 0.0,
+        takes_complex: bool = False,
     ) -> None:
         super().__init__(dtype, (math.prod(b_shape), math.prod(x_shape)))
         self.structure, self.x_shape, self.b_shape = structure, x_shape, b_shape
         self.error, self.exact, self.evaluations = error, exact, evaluations
+        self.precision, self.takes_complex = precision, takes_complex
         self._family, self._parameters = family, parameters
         adjoint = None if apply is None else family.live(parameters, apply)
         self.is_live = adjoint is not None  # each product is then an evaluation of A
@@ -85,7 +96,7 @@ class Model(PicklableOperator):
             model = cls(family=family, parameters=parameters, **facts)
             if model._operator.shape != model.shape:
                 raise ValueError(f"its arrays do not make an operator of the shape {model.shape}")
-        except (LookupError, TypeError, ValueError) as error:
+        except Exception as error:  # whatever edited numbers may lead a structure to
             raise model_file.damaged(path, error) from error
         return model
 
@@ -98,6 +109,46 @@ class Model(PicklableOperator):
             )
         facts = {name: getattr(self, name) for name in model_file.FACTS}
         model_file.write(Path(path), facts, self._parameters)
+
+    def refit(
+        self, A: Any, *, max_evals: int | None = None, rng: int | np.random.Generator | None = None
+    ) -> "Model":
+        """A model of another operator that has the pattern of this one, but other numbers.
+
+        Finding a pattern (windows, sparsity, strides, edges) is the dear part of learning, and a
+        refit skips it. The new model is tested like any other. If A turns out to have another
+        pattern, the missing entries are added, or A is learned anew. This model is not changed.
+
+        Parameters
+        ----------
+        A
+            As for `solve`. It gets vectors of the shape and the type that this model was learned
+            with, and is taken to have the same `precision`.
+        max_evals
+            A budget. When it ends, the best model so far is returned; see `exact`.
+        rng
+            A seed or a NumPy generator.
+
+        Raises
+        ------
+        InputError
+            For bad input, and if no model fits the budget.
+        OperatorError, Interrupted
+            If A fails, and on Ctrl-C.
+
+        Examples
+        --------
+        >>> from adjfree import learn
+        >>> model = learn(lambda x: np.diff(x) * np.arange(1, 1000), x_shape=1000, rng=0)
+        >>> newer = model.refit(lambda x: x[1:] + x[:-1] * np.arange(1, 1000), rng=0)
+        >>> newer.exact, newer.evaluations
+        (True, 8)
+        """
+        from adjfree.api.learning import (
+            refit,
+        )  # that layer reads the user's A, and imports this one
+
+        return refit(self, A, max_evals, rng)
 
     def _live_on(self, apply: Callable[[Array], Array]) -> "Model":
         """A live model that calls `apply` in place of the operator that it was learned from."""
@@ -140,17 +191,7 @@ class Model(PicklableOperator):
         return self._family.operator(self._parameters, self.x_shape, self.b_shape)
 
     def _matvec(self, x: Array) -> Array:
-        return self._product(self._operator.matvec, x.reshape(-1))
+        return typed_product(self._operator.matvec, self.dtype, x.reshape(-1))
 
     def _rmatvec(self, y: Array) -> Array:
-        return self._product(self._operator.rmatvec, y.reshape(-1))
-
-    def _product(self, function: Callable[[Array], Array], vector: Array) -> Array:
-        """A structure sees floats, and a real model sees real ones."""
-        vector = np.asarray(vector, working_type(self.dtype, vector.dtype))
-        if self.dtype.kind == "c":
-            return function(vector)
-        if vector.dtype.kind == "c":
-            real, imaginary = function(vector.real.copy()), function(vector.imag.copy())
-            return np.asarray(real.real + 1j * imaginary.real)
-        return np.ascontiguousarray(function(vector).real)
+        return typed_product(self._operator.rmatvec, self.dtype, y.reshape(-1))

@@ -14,7 +14,8 @@ from adjfree.linalg.arrays import is_finite, working_type
 
 FORMAT = "adjfree model"
 VERSION = 1
-FACTS = "structure", "x_shape", "b_shape", "dtype", "error", "exact", "evaluations"
+_FOR_A_REFIT = "precision", "takes_complex"  # optional: the first files of version 1 lack them
+FACTS = "structure", "x_shape", "b_shape", "dtype", "error", "exact", "evaluations", *_FOR_A_REFIT
 _TEXT = "model.json"
 
 
@@ -61,6 +62,8 @@ def _facts(header: dict[str, Any]) -> dict[str, Any]:
         "error": checks.number("error", header["error"]),
         "exact": header["exact"] is True,
         "evaluations": checks.count("evaluations", header["evaluations"]),
+        "precision": checks.number("precision", header.get("precision", 0.0)),
+        "takes_complex": header.get("takes_complex") is True,
     }
 
 

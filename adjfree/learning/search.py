@@ -2,12 +2,15 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from adjfree import registry
 from adjfree.core.errors import Finished, InputError, OperatorError
-from adjfree.core.structure import Structure
+from adjfree.core.structure import Fit, Structure
 from adjfree.learning.box import MeteredBox, Overspent
 from adjfree.learning.candidates import Candidate, name_of, names_to_test
 from adjfree.learning.model import Model
@@ -19,6 +22,9 @@ _PASS_SHARE = 0.45  # of a pass may be risked, so that a failure and the pass st
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
 _TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
 _REFUTED = "A is not of this kind"
+_GOOD_GUIDE, _CHEAP = 1e-2, 500  # an error at which each correction gains two digits; evaluations
+# In precisions: an entry must be about this large for its column to be read amid the noise.
+_LEGIBLE = 500
 _PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
 
 
@@ -35,7 +41,9 @@ def allowed_for(forecast: int) -> int:
 class Search:
     """Learns models of `box`. Without `with_pass`, it leaves the pass to the caller.
 
-    `without` names structures that "auto" leaves out.
+    `without` names structures that "auto" leaves out. `earlier` is a model of another operator,
+    whose pattern is tried before anything is tested. The search ends at a model whose error is
+    at most `goal`, or is no more than the noise of the evaluations explains.
 
     Attributes
     ----------
@@ -54,6 +62,8 @@ class Search:
         *,
         with_pass: bool,
         without: Collection[str] = (),
+        earlier: Model | None = None,
+        goal: float = 0.0,
     ) -> None:
         self.best: Model | None = None
         self.step, self.expected = "tests", 0
@@ -61,7 +71,11 @@ class Search:
         self._is_chosen = structures != "auto"
         self._can_pass = box.d + FEWEST_EVALUATIONS <= box.budget
         self._ceiling = box.spent + _PASS_SHARE * box.d
-        self._candidates: list[Candidate] = []  # those that have been tested
+        self._candidates: list[Candidate] = []
+        self._tested: set[str] = set()
+        self._goal = max(goal, min(_LEGIBLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
+        is_alike = earlier and (earlier.x_shape, earlier.shape[0]) == (box.x_shape, box.m)
+        self._earlier = earlier if is_alike else None
         self._untested = self._enlist(structures, without)
 
     @property
@@ -91,13 +105,53 @@ class Search:
 
     def models(self) -> Iterator[Model]:
         """Ever better models, each measured against A. An exact one is the last."""
-        while self.best is None or not self.best.exact:
+        return self._models(is_open_ended=False)
+
+    def run(self, *, is_open_ended: bool = True) -> Model | None:
+        """The last model. Entries that never end can be refined for ever, so a search that no
+        budget ends refines a good guide only while that is cheap."""
+        deque(self._models(is_open_ended=is_open_ended), maxlen=0)
+        return self.best
+
+    def _models(self, *, is_open_ended: bool) -> Iterator[Model]:
+        if (earlier := self._earlier) is not None:
+            # New numbers leave about as much outside an inexact pattern, and a refit magnifies it.
+            as_good = float(np.clip(_GOOD_GUIDE, 2 * earlier.error, 10 * earlier.error))
+            goal = self._goal if earlier.exact else max(self._goal, as_good)
+            yield from self._refitted(earlier, goal)
+            if self._has_reached(goal):
+                return
+        while not self._has_reached(self._goal):
             self._run_tests()
             if (candidate := self._cheapest()) is None:
                 return
-            if self._advance(candidate):
-                assert self.best is not None
-                yield self.best
+            if is_open_ended and self._has_reached(_GOOD_GUIDE) and candidate.cost > _CHEAP:
+                return
+            yield from self._advance(candidate)
+
+    def _has_reached(self, error: float) -> bool:
+        return self.best is not None and (self.best.exact or self.best.error <= error)
+
+    def _refitted(self, earlier: Model, goal: float) -> Iterator[Model]:
+        """Models on the earlier pattern; from a structure that offers none, by its own learning."""
+        box, name, structure = self._box, earlier.structure, earlier._family
+        # The error of having no model is 1, so a refit that misses half of A is not mended.
+        candidate = Candidate(name, box.stream("refit"), structure, is_refit=True, error=1.0)
+        self._candidates.append(candidate)
+        self.step, fit = name, None
+        with self._attempt(candidate, math.inf):
+            fits = iter(structure.refit(box, earlier._parameters))
+            if (fit := next(fits, None)) is not None:
+                candidate.fits = fits
+                self._measure(candidate, fit)
+        if fit is None:
+            self._candidates.remove(candidate)
+            candidate = self._test(name, structure)
+        elif self.best is not None:
+            yield self.best
+        del fit
+        while not self._has_reached(goal) and self._cheapest() is candidate:
+            yield from self._advance(candidate)
 
     def _enlist(
         self, structures: str | Structure, without: Collection[str]
@@ -114,19 +168,24 @@ class Search:
                 yield "dense", None
 
     def _run_tests(self) -> None:
-        pair = (self._box.d + self._box.m) * self._box.image_type.itemsize
         while self.next_cost > _BARGAIN and (untested := next(self._untested, None)):
-            name, structure = untested
-            candidate = Candidate(name, self._box.stream(name))
-            self._candidates.append(candidate)
-            self.step = "tests"
-            with self._attempt(candidate, math.inf):
-                if self._box.memory < _TEST_VECTORS * pair and not candidate.is_pass:
-                    raise MemoryError
-                structure = structure or registry.create("structure", name)
-                candidate.structure, candidate.forecast = structure, structure.forecast(self._box)
-                if candidate.forecast is None:
-                    candidate.findings.append(_REFUTED)
+            if untested[0] not in self._tested:
+                self._test(*untested)
+
+    def _test(self, name: str, structure: Structure | None) -> Candidate:
+        box, candidate = self._box, Candidate(name, self._box.stream(name))
+        self._candidates.append(candidate)
+        self._tested.add(name)
+        self.step = "tests"
+        with self._attempt(candidate, math.inf):
+            pair = (box.d + box.m) * box.image_type.itemsize
+            if box.memory < _TEST_VECTORS * pair and not candidate.is_pass:
+                raise MemoryError
+            structure = structure or registry.create("structure", name)
+            candidate.structure, candidate.forecast = structure, structure.forecast(box)
+            if candidate.forecast is None:
+                candidate.findings.append(_REFUTED)
+        return candidate
 
     def _cheapest(self) -> Candidate | None:
         ready = [each for each in self._candidates if each.forecast and not self._obstacle(each)]
@@ -165,33 +224,48 @@ class Search:
         is_limited = can_follow and not (self._is_chosen or candidate.is_pass)
         return self._ceiling - self._box.spent if is_limited else math.inf
 
-    def _advance(self, candidate: Candidate) -> bool:
-        """Take the candidate's next step, and say whether it gave the best model so far."""
+    def _advance(self, candidate: Candidate) -> Iterator[Model]:
+        """Take the candidate's next step, and yield its model if that is the best so far."""
         box, structure, cost = self._box, candidate.structure, candidate.cost
         assert structure is not None
         self.step, self.expected = candidate.name, box.spent + cost
         allowed = math.inf if self._is_chosen else allowed_for(cost)
         allowed = min(allowed, self._allowance(candidate), box.budget - FEWEST_EVALUATIONS)
-        candidate.forecast = None
+        candidate.forecast, fit, is_best = None, None, False
         with self._attempt(candidate, allowed):
             candidate.fits = candidate.fits or iter(structure.learn(box))
             if (fit := next(candidate.fits, None)) is None:
                 candidate.findings.append("found no further model")
-                return False
-            shapes = box.x_shape, box.b_shape
-            model = Model(
-                candidate.name, structure, fit.parameters, *shapes, box.image_type, apply=box.apply
-            )
-            measured = measure(box, model)
-            model.error, model.exact, model.evaluations = measured.error, measured.exact, box.spent
-            candidate.findings.append(f"error {model.error:.1e} after {box.spent:,} evaluations")
-            if not model.exact and model.error <= max(_PROGRESS * candidate.error, box.tolerance):
-                candidate.forecast, candidate.error = fit.refinement, model.error
-            # An error of 1 is that of having no model.
-            if model.exact or model.error < (1.0 if self.best is None else self.best.error):
-                self.best = model
-                return True
-        return False
+            else:
+                is_best = self._measure(candidate, fit)
+        del fit
+        if is_best and self.best is not None:
+            yield self.best
+
+    def _measure(self, candidate: Candidate, fit: Fit) -> bool:
+        """Test the model against A, and say whether it is the best so far."""
+        box = self._box
+        assert candidate.structure is not None
+        model = Model(
+            candidate.name,
+            candidate.structure,
+            fit.parameters,
+            box.x_shape,
+            box.b_shape,
+            box.image_type,
+            apply=box.apply,
+            precision=box.stated_precision,
+            takes_complex=box.dtype.kind == "c",
+        )
+        measured = measure(box, model)
+        model.error, model.exact, model.evaluations = measured.error, measured.exact, box.spent
+        candidate.findings.append(f"error {model.error:.1e} after {box.spent:,} evaluations")
+        if not model.exact and model.error <= max(_PROGRESS * candidate.error, box.tolerance):
+            candidate.forecast, candidate.error = fit.refinement, model.error
+        # An error of 1 is that of having no model.
+        if model.exact or model.error < (1.0 if self.best is None else self.best.error):
+            self.best = model
+        return self.best is model
 
     @contextmanager
     def _attempt(self, candidate: Candidate, allowed: float) -> Iterator[None]:

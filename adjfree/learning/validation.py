@@ -31,7 +31,8 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
 
     The first gives the error. The second is scaled by the inverse column norms, so that a faint
     column counts as much as any. The third lies on the columns that the model holds to be zero.
-    If the budget ends before them, the model is kept, but not as an exact one.
+    If the budget ends before them, the model is kept, but not as an exact one. Noisy
+    evaluations can show no model to be exact, so they are compared on the first vector only.
     """
     if model.shape != (box.m, box.d):
         raise InputError(
@@ -44,7 +45,7 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
     vector = _draw(box, rng)
     image, gap = _compare(box, model, vector)
     error = norm(gap) / (norm(image) or norm(gap) or 1.0)
-    if not error <= box.tolerance:
+    if box.is_noisy or not error <= box.tolerance:
         return Measurement(error if math.isfinite(error) else math.inf, False)
     if not _is_rounding(box, model, vector, image, gap, box.tolerance):
         return Measurement(error, False)
@@ -115,4 +116,4 @@ def _measure_adjoint(box: MeteredBox, model: Model, rng: np.random.Generator) ->
         for vector, image in zip(vectors, images, strict=True)
     ]
     error = norm(np.array(gaps)) / (math.sqrt(2) * norm(np.array(images)) or 1.0)
-    return Measurement(error, error <= box.tolerance)
+    return Measurement(error, error <= box.tolerance and not box.is_noisy)

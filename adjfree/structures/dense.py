@@ -9,7 +9,8 @@ from scipy import sparse
 from adjfree.core.operator import unit_vectors
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.linalg.arrays import Array
-from adjfree.structures.entries import HeldAsEntries, entry_bytes, index_type, pack, vector_bytes
+from adjfree.structures.entries import entry_bytes, index_type, pack, vector_bytes
+from adjfree.structures.sparse.refitting import HeldAsPattern
 
 _SPARSE_BELOW = 0.1  # share of nonzeros under which a sparse product is the faster one
 _SAMPLES = 4  # columns that tell whether zeros are common, if the full matrix is large
@@ -17,7 +18,7 @@ _TINY = 1 << 20  # bytes under which the form of the matrix does not matter
 
 
 @dataclass(frozen=True)
-class Dense(HeldAsEntries):
+class Dense(HeldAsPattern):
     """Any operator, for a pass. Exact zeros are dropped if they are the most."""
 
     def forecast(self, box: BlackBox) -> Forecast:

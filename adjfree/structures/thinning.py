@@ -42,24 +42,29 @@ class Rows:
         return np.asarray(self.relative_rounding * sizes)
 
 
+def relative_rounding(box: BlackBox) -> float:
+    """The share of a row's size by which one output may be off."""
+    return _ROUNDINGS * box.precision
+
+
 def survey_rows(box: BlackBox) -> Rows:
     """One evaluation for a dense operator, else up to four. All structures share them."""
     if "rows" not in box.notes:
         sizes = np.abs(box.sample[1])
-        live = sizes > box.tolerance * norm(sizes) / math.sqrt(box.m)
-        thresholds, residues = box.tolerance * sizes[live], []
+        typical = norm(sizes) / math.sqrt(box.m)
+        live = sizes > box.tolerance * typical
+        thresholds = box.tolerance * np.maximum(sizes[live], typical * box.is_noisy)
+        residues = [box.is_noisy]
 
         def hits(vector: Array) -> Array:
             image = np.abs(box.evaluate(vector[None])[0][live])
             is_hit = image > thresholds
             count = np.count_nonzero(is_hit)
-            residues.append(np.count_nonzero(image) - count > _RESIDUE_PER_HIT * count)
+            residues.append(bool(np.count_nonzero(image) - count > _RESIDUE_PER_HIT * count))
             return np.asarray(is_hit)
 
         entries = count_entries(box, hits) if live.any() else 0.0
-        box.notes["rows"] = Rows(
-            entries, len(thresholds), any(residues), _ROUNDINGS * box.precision
-        )
+        box.notes["rows"] = Rows(entries, len(thresholds), any(residues), relative_rounding(box))
     rows: Rows = box.notes["rows"]
     return rows
 

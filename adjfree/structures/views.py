@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,11 @@ class View(BlackBox):
         self.box, self.x_shape, self.b_shape = box, x_shape, b_shape
         self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
         self.memory, self.batch, self.rng = box.memory, box.batch, box.rng
-        self.notes, self.sample = box.notes, box.sample
+        self.notes, self.is_noisy = box.notes, box.is_noisy
+
+    @cached_property
+    def sample(self) -> tuple[Array, Array]:
+        return self.box.sample
 
     @property
     def left(self) -> float:

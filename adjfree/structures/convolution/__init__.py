@@ -10,8 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import Array, norm
+from adjfree.structures.composite.part import prefixed, under
 from adjfree.structures.convolution import listed
-from adjfree.structures.convolution.edges import Scored, best_edges
+from adjfree.structures.convolution.edges import Scored, best_edges, with_edges
 from adjfree.structures.convolution.impulses import Plan, Reader
 from adjfree.structures.convolution.integrals import Integrated
 from adjfree.structures.convolution.layout import INTERIOR, Layout
@@ -21,11 +22,13 @@ from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
 from adjfree.structures.convolution.stencils import as_matrix
 from adjfree.structures.entries import HeldAsEntries, pack
 from adjfree.structures.folding import folded
+from adjfree.structures.views import View
 
 Pair = tuple[Array, Array]
 
 _NO_GAPS = 0.99  # of the rows; a list with gaps moves like a grid between them
 _VECTORS = 7  # of the length d + m: the stored pairs, the mask and the evaluation under way
+_STENCIL = "stencil"  # the prefix of a filter that is kept beside its matrix, for a refit
 _TABLES = 4  # arrays of the size of the kernel: itself, its indices and its trimming
 
 
@@ -54,6 +57,19 @@ class Convolution(HeldAsEntries):
             parameters, _ = study.attempt()
         del study  # the measuring of the model needs its memory
         yield Fit(parameters)
+
+    def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
+        stored = parameters if "kernel" in parameters else under(_STENCIL, parameters)
+        if not stored:  # a stencil from a release that kept only its entries
+            return
+        earlier = Filter.from_parameters(stored)
+        if _vector_bytes(box) + earlier.peak_bytes > box.memory:
+            raise MemoryError
+        view = View(box, earlier.layout.x_shape, box.b_shape)
+        reader = Reader(view, earlier.layout, earlier.kernel.shape[2:])
+        *_, interior = reader.read(reader.again())
+        edges = tuple(axis.edge for axis in earlier.layout.axes)
+        yield Fit(_parameters(box, with_edges(interior, edges)))
 
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
@@ -120,9 +136,7 @@ class _Study:
         (error, model), tolerance = self._carry_out(self._plan), self._box.tolerance
         if error > tolerance and self._inner is not None:
             error = self._error(model, self._inner)
-        matrix = as_matrix(model, self._box.memory - _vector_bytes(self._box))
-        parameters = model.parameters if matrix is None else pack(matrix)
-        return parameters, error <= tolerance or self._inner is None
+        return _parameters(self._box, model), error <= tolerance or self._inner is None
 
     def change_plan(self) -> Forecast:
         self._plan = self._other_plan()
@@ -148,6 +162,12 @@ class _Study:
         if products.rest.peak_bytes + _vector_bytes(self._box) > self._box.memory:
             raise MemoryError
         return norm(image - products.matvec(vector)) / norm(image)
+
+
+def _parameters(box: BlackBox, model: Filter) -> Parameters:
+    if (matrix := as_matrix(model, box.memory - _vector_bytes(box))) is None:
+        return model.parameters
+    return pack(matrix) | prefixed(_STENCIL, model.parameters)
 
 
 def _vector_bytes(box: BlackBox) -> int:

@@ -20,13 +20,13 @@ def best_edges(interior: Filter, judge: Callable[[Filter], Scored], tolerance: f
         for edge in EDGES:
             edges = tuple(edge if at in changed else old for at, old in enumerate(chosen))
             if edges not in errors and least > tolerance:
-                errors[edges], candidate = judge(_with_edges(interior, edges))
+                errors[edges], candidate = judge(with_edges(interior, edges))
                 if errors[edges] < least:
                     best, least, chosen = candidate, errors[edges], edges
     return least, best
 
 
-def _with_edges(interior: Filter, edges: tuple[str, ...]) -> Filter:
+def with_edges(interior: Filter, edges: tuple[str, ...]) -> Filter:
     kernel, axes = interior.kernel, []
     for at, (axis, edge) in enumerate(zip(interior.layout.axes, edges, strict=True), start=2):
         axes.append(replace(axis, edge=edge))

@@ -20,6 +20,7 @@ from adjfree.structures.convolution.products import Filter
 
 _OVERLOOKED = 1e-6  # the chance that a mask hides a tap from a whole patch of impulses
 _NEIGHBOURHOOD = 4  # the fraction of each axis over which the density of a mask is taken
+_NOISE_PEAK = 80  # times the median square of normal noise, which is six deviations
 _SEES_MOST = 0.9  # if b samples this share of the domain, its middle sees the middle of x
 
 
@@ -43,6 +44,8 @@ class Plan:
 class Reader:
     """Finds, from the image of a patch of impulses, which offsets the kernel has.
 
+    `earlier_taps` is the shape of an earlier kernel, if `layout` is that of its model.
+
     Attributes
     ----------
     offsets
@@ -51,8 +54,8 @@ class Reader:
         For each axis, whether the image of the patch extends to its first and its last sample.
     """
 
-    def __init__(self, box: BlackBox, layout: Layout) -> None:
-        self._box, self.layout = box, layout
+    def __init__(self, box: BlackBox, layout: Layout, earlier_taps: tuple[int, ...] = ()) -> None:
+        self._box, self.layout, self._earlier_taps = box, layout, earlier_taps
         self._kept = layout.on_grid(np.ones(box.m, bool))
         self._anchor, self._patch = self._place_patch()
         x = np.zeros((layout.inputs, *layout.sizes), box.dtype)
@@ -60,7 +63,7 @@ class Reader:
         patch[:] = box.rng.uniform(1, 2, patch.shape) * box.rng.choice([-1, 1], patch.shape)
         (image,) = box.images([layout.flat_x(x)])
         response = layout.on_grid(image)[:, None]
-        seen = _support(response, box.precision)
+        seen = _support(box, response)
         self.offsets, self.reaches = [], []
         for at, (axis, rows) in enumerate(zip(layout.axes, seen, strict=True)):
             low, high = self._anchor[at], self._anchor[at] + self._patch[at]
@@ -80,8 +83,21 @@ class Reader:
             teeth.append(places[(places == anchor) | (places >= first) & (places <= last)][:patch])
         return self._plan(self.offsets, [teeth])
 
-    def from_corners(self) -> Plan:
-        """Every tap that there can be, if x is taken to be zero outside."""
+    def again(self) -> Plan:
+        """The taps of the earlier kernel, and any others that the patch has shown."""
+        axes = zip(self.layout.axes, self.reaches, strict=True)
+        if all(axis.edge != "constant" or not any(reach) for axis, reach in axes):
+            return self.from_middle()
+        spans = zip(self.layout.axes, self._earlier_taps, self.offsets, strict=True)
+        return self.from_corners(
+            [
+                range(min(axis.start, shown.start), max(axis.start + taps, shown.stop))
+                for axis, taps, shown in spans
+            ]
+        )
+
+    def from_corners(self, within: list[range] | None = None) -> Plan:
+        """Every tap that there can be `within` these offsets, if x is taken to be zero outside."""
         offsets, starts = [], []
         for axis, patch, (near, far) in zip(
             self.layout.axes, self._patch, self.reaches, strict=True
@@ -91,7 +107,8 @@ class Reader:
             places = [*range(0, axis.size - patch, span), axis.size - patch]
             # A one-sided kernel shows itself whole from one end of x, which then goes first.
             starts.append(np.array(places[::-1] if near and not far else places)[:, None])
-        return self._plan(offsets, [list(corner) for corner in itertools.product(*starts)])
+        corners = [list(corner) for corner in itertools.product(*starts)]
+        return self._plan(within or offsets, corners)
 
     def read(self, plan: Plan) -> Iterator[Filter]:
         """The filter as far as it is known, after each group."""
@@ -104,7 +121,7 @@ class Reader:
             for (comb, channel), image in zip(tasks, images, strict=True):
                 table[channel].reshape(-1)[comb.taps] = layout.on_grid(image).ravel()[comb.cells]
             kernel = table.swapaxes(0, 1)
-            support = _support(kernel, box.precision)
+            support = _support(box, kernel)
             axes = tuple(
                 replace(axis, start=offsets[taps.start])
                 for axis, offsets, taps in zip(layout.axes, plan.offsets, support, strict=True)
@@ -127,6 +144,9 @@ class Reader:
             row, density = np.unravel_index(score.argmax(), score.shape), local.flat[score.argmax()]
         if present.mean() * np.prod(np.minimum(strides * samples / sizes, 1)) >= _SEES_MOST:
             middle = (sizes - 1) / 2 + strides * (row - (samples - 1) / 2)
+        elif self._earlier_taps:
+            starts = np.array([axis.start for axis in layout.axes])
+            middle = starts + strides * np.array(row) + (np.array(self._earlier_taps) - 1) / 2
         else:
             middle = self._seen_from(np.array(row))
         impulses = math.log(_OVERLOOKED) / math.log(max(1 - density, _OVERLOOKED))
@@ -194,7 +214,7 @@ def _profile(array: Array, axis: int) -> Array:
     return np.asarray(array.sum(axis=tuple(at for at in range(array.ndim) if at != axis)))
 
 
-def _support(kernel: Array, precision: float) -> list[range]:
+def _support(box: BlackBox, kernel: Array) -> list[range]:
     """The indices along each axis, without ends whose whole norm is no more than rounding.
 
     A pair of channels is judged by the fainter of the two, which may have units of its own.
@@ -204,7 +224,9 @@ def _support(kernel: Array, precision: float) -> list[range]:
     energy = np.zeros(kernel.shape[2:])
     for pair in zip(*np.nonzero(norms), strict=True):
         energy += np.abs(divided(kernel[pair], float(scales[pair]))).astype(float) ** 2
-    support, rounding = [], precision**2 * energy.sum()
+    support, rounding = [], box.precision**2 * energy.sum()
+    if box.is_noisy and energy.any() and (noise := np.median(energy[energy > 0])) <= rounding:
+        energy[energy < _NOISE_PEAK * noise] = 0  # or the noise of all entries would add up
     for at in range(energy.ndim):
         profile = _profile(energy, at)
         before, after = (

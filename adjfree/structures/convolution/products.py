@@ -48,7 +48,8 @@ class Filter:
             for at, (samples, stride, start, edge) in rows
         )
         layout = Layout(x_shape, x_axes, axes, len(kernel), picks)
-        if kernel.shape[1 : -len(axes)] != (layout.inputs,) or min(a.stride for a in axes) < 1:
+        is_sound = min(axis.stride for axis in axes) >= 1 and len(set(x_axes)) == len(x_axes)
+        if kernel.shape[1 : -len(axes)] != (layout.inputs,) or not is_sound:
             raise ValueError("the kernel does not fit its axes")
         cells = math.prod(layout.grid_shape)
         if picks is not None and (picks.dtype.kind != "i" or picks.max() >= cells):

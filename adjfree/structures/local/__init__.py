@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
-from adjfree.structures.entries import SLAB, HeldAsEntries, entry_bytes, pack, vector_bytes
+from adjfree.structures.entries import SLAB, entry_bytes, pack, vector_bytes
 from adjfree.structures.folding import folded
 from adjfree.structures.local.combs import comb_count, read_combs
 from adjfree.structures.local.widths import mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
 from adjfree.structures.sparse.peeling import mending_forecast, peel
+from adjfree.structures.sparse.refitting import HeldAsPattern
 from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 from adjfree.structures.views import View, hidden_grids
 
@@ -39,7 +40,7 @@ class _Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Local(HeldAsEntries):
+class Local(HeldAsPattern):
     """Each output depends on a small window of x, as in warps and stencils; found by combs."""
 
     def forecast(self, box: BlackBox) -> Forecast | None:

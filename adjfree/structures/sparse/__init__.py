@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
-from adjfree.structures.entries import HeldAsEntries
 from adjfree.structures.sparse.peeling import peel, peeling_forecast
+from adjfree.structures.sparse.refitting import HeldAsPattern
 from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 
 
 @dataclass(frozen=True)
-class Sparse(HeldAsEntries):
+class Sparse(HeldAsPattern):
     """Few entries in each row, wherever they are; found by peeling."""
 
     def forecast(self, box: BlackBox) -> Forecast | None:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array, norm, real_type
 from adjfree.structures.entries import column_norms, entry_bytes, pack
 from adjfree.structures.signatures import Signatures
 from adjfree.structures.sparse.sweep import Sweep, work_bytes
-from adjfree.structures.thinning import count_entries, survey_rows
+from adjfree.structures.thinning import count_entries, relative_rounding, survey_rows
 
 _LOAD = 1.5  # entries of a row to a bucket; a little over 1, as stored rounds are read again
 _FEWEST_BUCKETS = 3  # B buckets part two entries but for a chance of 1/B; ln(B)/B peaks at e
@@ -88,9 +88,12 @@ def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> It
             yield Fit(pack(sweep.model()), Forecast(max(rest.evaluations, 2 * cost), rest.memory))
         sweep.deal(buckets, signatures)
         spent += cost
+        # Noise leaves some rows open for ever, and a model of noisy images is judged in the norm.
+        if box.is_noisy and sweep.is_checked and norm(sweep.leftovers) <= _LEGIBLE * box.m**0.5:
+            return
 
         # The strong entries come first, for they need the shortest signatures.
-        floor = max(_FAINT / _rounding(box), _LEGIBLE)
+        floor = max(_FAINT / relative_rounding(box), _LEGIBLE)
         is_fine = not (sweep.leftovers > floor).any()
         floor = _LEGIBLE if is_fine else floor
         wanting = np.flatnonzero(sweep.leftovers > floor)
@@ -140,10 +143,6 @@ def _buckets(entries: float) -> int:
     return 1 if round(entries) <= 1 else max(round(entries / _LOAD), _FEWEST_BUCKETS)
 
 
-def _rounding(box: BlackBox) -> float:
-    return survey_rows(box).relative_rounding
-
-
 def _signatures(box: BlackBox, buckets: int, clarity: float = math.inf) -> Signatures:
-    clarity = min(max(_FAINT / _rounding(box), _LEGIBLE), clarity)
+    clarity = min(max(_FAINT / relative_rounding(box), _LEGIBLE), clarity)
     return Signatures.fitting(-(-box.d // buckets), clarity)
