@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adjfree.api import choices, setup
-from adjfree.api.arguments import RunOptions, Statement
+from adjfree.api.arguments import ArrayOrParts, RunOptions, Statement
 from adjfree.api.preparation import prepare_operator
 from adjfree.core import checks
 from adjfree.core.errors import Finished, InputError, Interrupted
@@ -32,7 +32,9 @@ def learn(
     A: Any,
     x_shape: int | Sequence[int] | None = None,
     *,
-    x0: ArrayLike | None = None,
+    x0: ArrayOrParts | None = None,
+    points: ArrayLike | None = None,
+    channel_axis: int | None = None,
     structure: str | Structure = "auto",
     memory: int | str | None = None,
     max_evals: int | None = None,
@@ -46,10 +48,10 @@ def learn(
 
     Parameters
     ----------
-    A, x_shape
-        As for `solve`.
+    A, x_shape, points, channel_axis
+        As for `solve`. If A returns a dict or a tuple, the model's rows are its parts in turn.
     x0
-        An array of the shape and the type that A takes. A real one keeps all vectors real.
+        An array, or a dict of them, such as A takes. A real one keeps all vectors real.
     structure
         "auto", "sparse", "local", "convolution", "separable", "fourier", "symmetric", "dense",
         a plugin's name, or an object.
@@ -87,6 +89,8 @@ def learn(
         structure = structure if isinstance(structure, str) else chosen
     with np.errstate(all="ignore"):
         options: dict[str, Any] = {
+            "points": points,
+            "channel_axis": channel_axis,
             "memory": memory,
             "checkpoint": checkpoint,
             "precision": precision,
@@ -122,8 +126,10 @@ def refit(
 def open_box(
     A: Any,
     x_shape: int | Sequence[int] | None,
-    x0: ArrayLike | None,
+    x0: ArrayOrParts | None,
     *,
+    points: ArrayLike | None = None,
+    channel_axis: int | None = None,
     rng: int | np.random.Generator | None,
     memory: int | str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -140,7 +146,8 @@ def open_box(
     budget = math.inf if max_evals is None else checks.count("max_evals", max_evals, least=1)
     seconds = math.inf if max_seconds is None else checks.number("max_seconds", max_seconds)
     options = RunOptions.checked(memory, rng)
-    operator, geometry, start = prepare_operator(Statement(A, x_shape=x_shape, x0=x0))
+    statement = Statement(A, x_shape=x_shape, x0=x0, points=points, channel_axis=channel_axis)
+    operator, geometry, start = prepare_operator(statement)
     shape = geometry.shape
     # Real vectors tell all of a complex-linear map, and some maps take no others.
     real_unknowns = start is None or start.dtype.kind != "c"

@@ -18,6 +18,8 @@ class View(BlackBox):
         self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
         self.memory, self.batch, self.rng = box.memory, box.batch, box.rng
         self.notes, self.is_noisy = box.notes, box.is_noisy
+        if x_shape == box.x_shape:
+            self.geometry = box.geometry
 
     @cached_property
     def sample(self) -> tuple[Array, Array]:
