@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 
 import numpy as np
@@ -16,11 +16,12 @@ from adjfree.problems.synthetic import with_noise
 
 @dataclass(frozen=True)
 class Case:
-    """`forward` is all that adjfree gets. `transpose` serves the reference alone."""
+    """adjfree gets `forward`, and `options` for `solve`. `transpose` is for the reference."""
 
     forward: Callable
     transpose: Callable
     truth: np.ndarray
+    options: dict = field(default_factory=dict)
 
     def noisy_data(self, share=0.01):
         """b, and the norm of its noise."""

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import lsmr, lsqr
 
 import adjfree
 from benchmarks import black_boxes as boxes
+from benchmarks import fourier_rows, instruments
 from benchmarks.common import Counted, against, table
 from benchmarks.memory import peak
 
@@ -36,6 +37,8 @@ ROWS = {
     "`radon` 64², 45 angles": (boxes.radon, 1300),
     "`radon` 128², 90 angles": (partial(boxes.radon, 128, 90), 3000),
 }
+# Each of these modules has `ROWS` of the same form, for instruments and simulators.
+MODULES = [instruments, fourier_rows]
 GROWTH = "bilinear warp 256²", "bilinear warp 1024²"
 # Rows of every structure, with a `memory` in MB of one to three times what the run needs.
 MEMORY = {
@@ -66,7 +69,7 @@ def timed(function, *arguments, **options):
 
 
 def solve(case, function, b, level):
-    return adjfree.solve(function, b, case.truth.shape, noise_level=level, rng=0)
+    return adjfree.solve(function, b, case.truth.shape, noise_level=level, rng=0, **case.options)
 
 
 def error_ratio(case, x, b, level):
@@ -101,16 +104,15 @@ def structure(result):
     return result.model.structure + ("" if result.model.exact else ", inexact")
 
 
-def row(name, result):
-    target = ROWS[name][1]
+def row(name, target, result):
     count = against(result.evaluations, target, digits=0) if result.converged else "**(miss)**"
     return [name, structure(result), count, f"{target:,}"]
 
 
-def timed_row(name, outcome):
+def timed_row(name, target, outcome, error_target):
     return [
-        *row(name, outcome.result),
-        against(outcome.error_ratio, 1.2),
+        *row(name, target, outcome.result),
+        against(outcome.error_ratio, error_target),
         f"{outcome.seconds:.1f}",
         against(outcome.time_ratio, 5, digits=1),
         f"{float(f'{outcome.peer_seconds:.2g}'):,.0f}",
@@ -123,7 +125,7 @@ def memory_row(name):
     b, level = case.noisy_data()
     options = {"noise_level": level, "memory": allowed, "max_evals": OVERRUN * target}
     result, used = peak(case.forward, b, case.truth.shape, **options)
-    return [*row(name, result), MEMORY[name], against(used / allowed, 1.1)]
+    return [*row(name, target, result), MEMORY[name], against(used / allowed, 1.1)]
 
 
 def attempt_row(x_shape, m):
@@ -135,12 +137,18 @@ def attempt_row(x_shape, m):
         for solver in ("auto", "capture")
     )
     assert auto.converged
-    target, extra = 40 + d // 20, auto.evaluations - capture.evaluations
+    target, extra = min(40 + d // 20, 49), auto.evaluations - capture.evaluations
     return [f"{'×'.join(map(str, x_shape))} to {m:,}", against(extra, target, digits=0), target]
 
 
 def report():
     outcomes = {name: measure(make()) for name, (make, _) in ROWS.items()}
+    timed_rows = [timed_row(name, ROWS[name][1], each, 1.2) for name, each in outcomes.items()]
+    further_rows = [
+        timed_row(name, target, measure(make()), 1.25)
+        for module in MODULES
+        for name, (make, target) in module.ROWS.items()
+    ]
     small, large = (outcomes[name] for name in GROWTH)
     growth = (large.seconds / large.result.x.size) / (small.seconds / small.result.x.size)
     header = ["Operator", "Model", "Evaluations", "target"]
@@ -152,15 +160,19 @@ for the time is the evaluations themselves plus SciPy's `lsmr` with the true tra
 is 5. The last column is that `lsmr` after PyLops' `tosparse`, whose time is projected from
 {PEER_COLUMNS} columns.
 
-{table(header + times, [timed_row(*each) for each in outcomes.items()])}
+{table(header + times, timed_rows)}
 
 From 256² to 1024², the warp's time per unknown grows by {growth:.2f}, where linear growth is 1.
+
+Instruments and simulators, measured in the same way. Their error's target is 1.25.
+
+{table(header + times, further_rows)}
 
 With `memory` stated, the peak by `tracemalloc`; the target is 1.1.
 
 {table([*header, "`memory`, MB", "Peak ÷ `memory`"], map(memory_row, MEMORY))}
 
 What `auto` spends beyond `capture` on a normal random matrix, which has no structure. The target
-is 40 evaluations + 5% of a pass.
+is 40 evaluations + 5% of a pass, and under 50.
 
 {table(["Shape", "Evaluations", "target"], [attempt_row(*shapes) for shapes in attempts])}"""
