@@ -15,7 +15,7 @@ from adjfree.learning.journal import Journal, digest
 from adjfree.linalg.arrays import Array, epsilon, real_type
 
 _BATCH_SHARE = 16  # of the memory for one copy of a batch; a batch is copied up to three times
-_PACE_DOUBT = 1.3  # a step is begun even if it seems to take this much more than the time left
+_PACE_TOLERANCE = 1.3  # a step is begun even if it seems to take this much more than the time left
 
 
 class Overspent(Exception):
@@ -86,7 +86,7 @@ class MeteredBox(BlackBox):
         """The evaluations that fit in the time left. With a journal, a later run can go on."""
         if self._journal is not None or not self.meter.best_pace:
             return math.inf
-        return _PACE_DOUBT * self.meter.seconds_left / self.meter.best_pace
+        return _PACE_TOLERANCE * self.meter.seconds_left / self.meter.best_pace
 
     @property
     def left(self) -> float:

@@ -34,7 +34,7 @@ class Candidate:
         return self.name == "dense" and not self.is_refit
 
     @property
-    def is_live(self) -> bool:
+    def calls_operator(self) -> bool:
         return self.structure is not None and type(self.structure).live is not Structure.live
 
 

@@ -38,6 +38,8 @@ class Model(PicklableOperator):
         Whether the error is that of the evaluations' own rounding.
     evaluations
         What it cost to learn.
+    calls_operator
+        Whether each product is an evaluation of A, as for a symmetric model.
     precision
         The error of the evaluations as it was stated to `learn`, or 0.
     takes_complex
@@ -71,8 +73,8 @@ class Model(PicklableOperator):
         self.precision, self.takes_complex = precision, takes_complex
         self._family, self._parameters = family, parameters
         adjoint = None if apply is None else family.live(parameters, apply)
-        self.is_live = adjoint is not None  # each product is then an evaluation of A
-        if self.is_live:
+        self.calls_operator = adjoint is not None
+        if self.calls_operator:
             self._operator = LinearOperator(self.shape, apply, adjoint, dtype=dtype)
 
     @classmethod
@@ -102,7 +104,7 @@ class Model(PicklableOperator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file. A crash leaves the old file or the new one."""
-        if self.is_live:
+        if self.calls_operator:
             raise InputError(
                 f"a {self.structure} model is A itself, so there is nothing to save; "
                 'learn(..., structure="dense") gives one that can be saved'
@@ -151,7 +153,7 @@ class Model(PicklableOperator):
         return refit(self, A, max_evals, rng)
 
     def _live_on(self, apply: Callable[[Array], Array]) -> "Model":
-        """A live model that calls `apply` in place of the operator that it was learned from."""
+        """The same model, calling `apply` in place of the operator that it was learned from."""
         facts = {name: getattr(self, name) for name in model_file.FACTS}
         return Model(family=self._family, parameters=self._parameters, apply=apply, **facts)
 
@@ -173,6 +175,11 @@ class Model(PicklableOperator):
         return np.asarray(norms / math.sqrt(_NORM_SAMPLES))
 
     @property
+    def is_live(self) -> bool:
+        """Another name for `calls_operator`."""
+        return self.calls_operator
+
+    @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self._parameters.values())
 
@@ -184,7 +191,7 @@ class Model(PicklableOperator):
         )
 
     def _derived_attributes(self) -> tuple[str, ...]:
-        return ("matrix",) if self.is_live else ("matrix", "_operator")
+        return ("matrix",) if self.calls_operator else ("matrix", "_operator")
 
     @cached_property
     def _operator(self) -> LinearOperator:

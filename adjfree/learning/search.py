@@ -17,14 +17,14 @@ from adjfree.learning.model import Model
 from adjfree.learning.validation import FEWEST_EVALUATIONS, measure
 
 _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and may be in vain
-_BARGAIN = 8  # evaluations; the remaining tests would cost more than they could save
+_TRIFLING = 8  # evaluations; the remaining tests would cost more than they could save
 _PASS_SHARE = 0.45  # of a pass may be risked, so that a failure and the pass stay under 1.5 passes
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
 _TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
 _REFUTED = "A is not of this kind"
 _GOOD_GUIDE, _CHEAP = 1e-2, 500  # an error at which each correction gains two digits; evaluations
 # In precisions: an entry must be about this large for its column to be read amid the noise.
-_LEGIBLE = 500
+_READABLE = 500
 _PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
 
 
@@ -73,10 +73,10 @@ class Search:
         self._ceiling = box.spent + _PASS_SHARE * box.d
         self._candidates: list[Candidate] = []
         self._tested: set[str] = set()
-        self._goal = max(goal, min(_LEGIBLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
+        self._goal = max(goal, min(_READABLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
         is_alike = earlier and (earlier.x_shape, earlier.shape[0]) == (box.x_shape, box.m)
         self._earlier = earlier if is_alike else None
-        self._untested = self._enlist(structures, without)
+        self._untested = self._to_test(structures, without)
 
     @property
     def next_cost(self) -> float:
@@ -89,7 +89,7 @@ class Search:
         """What was tried, and what a pass would cost."""
         box = self._box
         lines = [
-            f"{candidate.name}: {'; '.join(self._story(candidate))}"
+            f"{candidate.name}: {'; '.join(self._outcome(candidate))}"
             for candidate in self._candidates
         ]
         size = _bytes(box.m * box.d * box.image_type.itemsize)
@@ -98,9 +98,11 @@ class Search:
     @property
     def summary(self) -> str:
         """A sentence for each structure that passed its test, on how far it came."""
-        stories = ((each.name, self._story(each)) for each in self._candidates)
+        outcomes = ((each.name, self._outcome(each)) for each in self._candidates)
         return " ".join(
-            f"Tried {name}: {'; '.join(story)}." for name, story in stories if story != [_REFUTED]
+            f"Tried {name}: {'; '.join(outcome)}."
+            for name, outcome in outcomes
+            if outcome != [_REFUTED]
         )
 
     def models(self) -> Iterator[Model]:
@@ -153,7 +155,7 @@ class Search:
         while not self._has_reached(goal) and self._cheapest() is candidate:
             yield from self._advance(candidate)
 
-    def _enlist(
+    def _to_test(
         self, structures: str | Structure, without: Collection[str]
     ) -> Iterator[tuple[str, Structure | None]]:
         box = self._box
@@ -168,7 +170,7 @@ class Search:
                 yield "dense", None
 
     def _run_tests(self) -> None:
-        while self.next_cost > _BARGAIN and (untested := next(self._untested, None)):
+        while self.next_cost > _TRIFLING and (untested := next(self._untested, None)):
             if untested[0] not in self._tested:
                 self._test(*untested)
 
@@ -193,7 +195,7 @@ class Search:
 
     def _rank(self, candidate: Candidate) -> float:
         """Where a model is the aim, one that is only A again comes just before the pass."""
-        is_last_resort = self._with_pass and candidate.is_live
+        is_last_resort = self._with_pass and candidate.calls_operator
         return self._box.d - 1 if is_last_resort else candidate.cost
 
     def _obstacle(self, candidate: Candidate) -> str:
@@ -293,7 +295,7 @@ class Search:
             if candidate.forecast is None:
                 candidate.fits = None  # and with it the memory of its work
 
-    def _story(self, candidate: Candidate) -> list[str]:
+    def _outcome(self, candidate: Candidate) -> list[str]:
         if candidate.forecast is None:
             return candidate.findings
         outlook = self._obstacle(candidate) or f"could go on for {candidate.cost:,} evaluations"

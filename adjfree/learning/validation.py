@@ -40,7 +40,7 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
             f"but A maps {box.x_shape} to {box.b_shape}"
         )
     rng = box.stream(f"measure {box.spent}")
-    if model.is_live:
+    if model.calls_operator:
         return _measure_adjoint(box, model, rng)
     vector = _draw(box, rng)
     image, gap = _compare(box, model, vector)

@@ -22,12 +22,11 @@ from adjfree.structures import entries
 from adjfree.structures.kronecker import along_axes
 from adjfree.structures.outer import OuterProduct, recognise
 
-_WEAKEST_GAIN = 0.5  # of a carrier, against the typical gain; rounding grows by its inverse
-_FEW_CARRIERS = 8  # the forecast counts on no more, as a smoothing factor has few strong ones
+_WEAKEST_GAIN = 0.5  # of a basis vector, against the typical gain; rounding grows by its inverse
+_LIKELY_RANK = 8  # the forecast counts on no more, as a smoothing factor has few strong ones
 _ROUNDINGS = 2  # precisions of its largest entry, which a block may have in place of a zero
-_MOST_CARRIERS = 64  # beyond this, the arithmetic grows faster than the evaluations shrink
+_HIGHEST_RANK = 64  # beyond this, the arithmetic grows faster than the evaluations shrink
 _SPARSE_BELOW = 0.05  # share of nonzeros under which a sparse factor beats BLAS
-_VECTORS = 6  # of the length d + m, for an evaluation and for a product
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,11 @@ class Separable(Structure):
         if (base := recognise(box)) is None:
             return None
         box.notes["separable"] = base
-        seed, carriers = _seed(base)
-        partner = max(rank for at, rank in enumerate(_ranks(base)) if at != seed)
-        widths = [partner if at == seed else carriers for at in range(len(base.sizes))]
-        blocks = np.ceil(base.sizes / np.minimum(widths, _FEW_CARRIERS))
-        return Forecast(carriers + int(blocks.sum()), _peak_bytes(box, base))
+        first, rank = _first_axis(base)
+        partner = max(each for at, each in enumerate(_ranks(base)) if at != first)
+        widths = [partner if at == first else rank for at in range(len(base.sizes))]
+        blocks = np.ceil(base.sizes / np.minimum(widths, _LIKELY_RANK))
+        return Forecast(rank + int(blocks.sum()), _peak_bytes(box, base))
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         base: OuterProduct = box.notes.pop("separable")
@@ -51,7 +50,7 @@ class Separable(Structure):
         yield Fit(_pack(base, _learn_together(box, base)), singly)
         axes = range(len(base.sizes))
         yield Fit(
-            _pack(base, [_learn_factor(box, base, at, _lone_carrier(base, at)) for at in axes])
+            _pack(base, [_learn_factor(box, base, at, _single_vector(base, at)) for at in axes])
         )
 
     def operator(
@@ -82,7 +81,7 @@ class Separable(Structure):
 
 
 @dataclass(frozen=True, eq=False)
-class _Carriers:
+class _Basis:
     """The columns of `vectors` along an axis, and the dual basis of their images."""
 
     axis: int
@@ -90,7 +89,7 @@ class _Carriers:
     duals: Array
 
     @classmethod
-    def within(cls, axis: int, vectors: Array, images: Array) -> "_Carriers":
+    def within(cls, axis: int, vectors: Array, images: Array) -> "_Basis":
         """The well-conditioned part of the span of these vectors."""
         _, values, right = np.linalg.svd(images, full_matrices=False)
         kept = values >= _WEAKEST_GAIN * norm(values) / math.sqrt(len(values))
@@ -104,40 +103,40 @@ def _ranks(base: OuterProduct) -> list[int]:
     return [min(len(u), len(a)) for u, a in zip(base.vectors, base.images, strict=True)]
 
 
-def _seed(base: OuterProduct) -> tuple[int, int]:
+def _first_axis(base: OuterProduct) -> tuple[int, int]:
     """The axis whose factor is first found on some vectors, and the best number of them."""
-    seed = int(np.argmax(ranks := _ranks(base)))
-    balanced = math.isqrt(sum(base.sizes) - base.sizes[seed])
-    return seed, min(balanced, ranks[seed], _MOST_CARRIERS)
+    first = int(np.argmax(ranks := _ranks(base)))
+    balanced = math.isqrt(sum(base.sizes) - base.sizes[first])
+    return first, min(balanced, ranks[first], _HIGHEST_RANK)
 
 
-def _lone_carrier(base: OuterProduct, axis: int) -> _Carriers:
+def _single_vector(base: OuterProduct, axis: int) -> _Basis:
     other = (axis + 1) % len(base.sizes)
-    return _Carriers(other, base.vectors[other][:, None], base.images[other][:, None])
+    return _Basis(other, base.vectors[other][:, None], base.images[other][:, None])
 
 
 def _learn_together(box: BlackBox, base: OuterProduct) -> list[Any]:
-    seed, count = _seed(base)
-    vectors = box.rng.standard_normal((base.sizes[seed], count))
+    first, count = _first_axis(base)
+    vectors = box.rng.standard_normal((base.sizes[first], count))
     blocks = np.split(vectors, count, axis=1)
-    images = np.hstack(list(_images(box, base, seed, iter(blocks), _lone_carrier(base, seed))))
-    carriers = _Carriers.within(seed, vectors, images)
-    others = [at for at in range(len(base.sizes)) if at != seed]
-    factors = {at: _learn_factor(box, base, at, carriers) for at in others}
+    images = np.hstack(list(_images(box, base, first, iter(blocks), _single_vector(base, first))))
+    basis = _Basis.within(first, vectors, images)
+    others = [at for at in range(len(base.sizes)) if at != first]
+    factors = {at: _learn_factor(box, base, at, basis) for at in others}
     partner = max(others, key=_ranks(base).__getitem__)
     vectors = box.rng.standard_normal(
-        (base.sizes[partner], min(base.sizes[partner], _MOST_CARRIERS))
+        (base.sizes[partner], min(base.sizes[partner], _HIGHEST_RANK))
     )
-    carriers = _Carriers.within(partner, vectors, factors[partner] @ vectors)
-    factors[seed] = _learn_factor(box, base, seed, carriers)
+    basis = _Basis.within(partner, vectors, factors[partner] @ vectors)
+    factors[first] = _learn_factor(box, base, first, basis)
     return [factors[at] for at in sorted(factors)]
 
 
-def _learn_factor(box: BlackBox, base: OuterProduct, axis: int, carriers: _Carriers) -> Any:
-    size, width = base.sizes[axis], carriers.vectors.shape[1]
+def _learn_factor(box: BlackBox, base: OuterProduct, axis: int, basis: _Basis) -> Any:
+    size, width = base.sizes[axis], basis.vectors.shape[1]
     units = (np.eye(size, min(width, size - start), -start) for start in range(0, size, width))
     blocks, held = [], 0
-    for block in _images(box, base, axis, units, carriers):
+    for block in _images(box, base, axis, units, basis):
         sizes = np.abs(block)
         block[sizes <= _ROUNDINGS * box.precision * sizes.max()] = 0
         block[:, row_norms(block.T) <= box.tolerance * norm(block)] = 0
@@ -149,29 +148,29 @@ def _learn_factor(box: BlackBox, base: OuterProduct, axis: int, carriers: _Carri
 
 
 def _images(
-    box: BlackBox, base: OuterProduct, axis: int, blocks: Iterator[Array], carriers: _Carriers
+    box: BlackBox, base: OuterProduct, axis: int, blocks: Iterator[Array], basis: _Basis
 ) -> Iterator[Array]:
     """The factor of `axis` times each block of columns, for an evaluation a block."""
     widths = []
 
     def probe(block: Array) -> Array:
         widths.append(block.shape[1])
-        return base.with_plane(block @ carriers.vectors[:, : widths[-1]].T, axis, carriers.axis)
+        return base.with_plane(block @ basis.vectors[:, : widths[-1]].T, axis, basis.axis)
 
     probes = map(probe, blocks)
-    if carriers.vectors.dtype.kind == "c" and box.dtype.kind != "c":
+    if basis.vectors.dtype.kind == "c" and box.dtype.kind != "c":
         parts = box.images(part for x in probes for part in (x.real, x.imag))
         images: Iterator[Array] = (real + 1j * next(parts) for real in parts)
     else:
         images = box.images(probes)
     for at, image in enumerate(images):
-        yield base.plane_of(image, axis, carriers.axis) @ carriers.duals[:, : widths[at]].conj()
+        yield base.plane_of(image, axis, basis.axis) @ basis.duals[:, : widths[at]].conj()
 
 
 def _peak_bytes(box: BlackBox, base: OuterProduct) -> int:
     """Without the factors, whose size shows only as they are learned."""
-    carriers = _MOST_CARRIERS * (max(base.sizes) + max(map(len, base.images)))
-    return (_VECTORS * (box.d + box.m) + min(carriers, box.d + box.m)) * box.image_type.itemsize
+    basis = _HIGHEST_RANK * (max(base.sizes) + max(map(len, base.images)))
+    return entries.vector_bytes(box) + min(basis, box.d + box.m) * box.image_type.itemsize
 
 
 def _pack(base: OuterProduct, factors: list[Any]) -> Parameters:

@@ -22,14 +22,14 @@ class Signatures:
     digits: int
 
     @classmethod
-    def fitting(cls, columns: int, clarity: float) -> "Signatures":
-        """The shortest ones that can be read from entries of `clarity` times the rounding."""
+    def fitting(cls, columns: int, snr: float) -> "Signatures":
+        """The shortest ones that can be read at a signal-to-noise ratio of `snr`."""
         if columns <= 1:
             return cls(1, 0)
         digits = 1
         while True:
             signatures = cls(math.ceil(columns ** (1 / digits)), digits)
-            if signatures.base <= _LEAST_BASE or signatures.slack * clarity >= 1:
+            if signatures.base <= _LEAST_BASE or signatures.slack * snr >= 1:
                 return signatures
             digits += 1
 

@@ -9,11 +9,11 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree.core.errors import InputError
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, divided, norm
+from adjfree.structures.entries import vector_bytes
 
 # Learning is free, but every product is an evaluation. So the forecast is that of a long solve,
 # which lets any model that needs A no more go first, unless it is nearly as dear as a pass.
 _LONG_SOLVE, _PASS_SHARE = 1000, 0.4
-_VECTORS = 8  # of the length d, for the test and its validation
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Symmetric(Structure):
             return None
         box.notes["is hermitian"] = is_hermitian
         evaluations = min(_LONG_SOLVE, _PASS_SHARE * box.d, box.left)
-        return Forecast(int(evaluations), _VECTORS * box.d * box.image_type.itemsize)
+        return Forecast(int(evaluations), vector_bytes(box))
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         yield Fit({"hermitian": np.array(box.notes["is hermitian"])})

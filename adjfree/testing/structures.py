@@ -123,7 +123,7 @@ def _check_model(structure: Structure, fit: Fit, model: Model, box: MeteredBox) 
     slack = _ROUNDING * norm(image)
     gap = abs(np.vdot(y, image) - np.vdot(model.H @ y, v))
     _require(gap <= slack, "has an adjoint that fails the dot test")
-    if model.is_live:
+    if model.calls_operator:
         return
     if (matrix := model.matrix) is not None:
         is_matrix = isinstance(matrix, np.ndarray) or sparse.issparse(matrix)

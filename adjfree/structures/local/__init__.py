@@ -1,9 +1,10 @@
 """Each row sees a small window of x.
 
-A comb holds every p-th point along each axis. If p is at least the width of the windows, a row
-meets at most one tooth, and its output is that entry. So once each row's window has been found,
-one evaluation for each point of a window gives the whole matrix. Entries that decay without end
-give an inexact model, which wider combs refine.
+The points of x are coloured with a period p along each axis, and a probing vector is 1 on one
+colour. If p is at least the width of the windows, a row meets at most one point of each colour,
+and its output is that entry. So once each row's window has been found, one evaluation for each
+point of a window gives the whole matrix. Entries that decay without end give an inexact model,
+which longer periods refine.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import NamedTuple
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.structures.entries import SLAB, entry_bytes, pack, vector_bytes
 from adjfree.structures.folding import folded
-from adjfree.structures.local.combs import comb_count, read_combs
+from adjfree.structures.local.probing import colour_count, read_windows
 from adjfree.structures.local.widths import mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
 from adjfree.structures.sparse.peeling import mending_forecast, peel
@@ -22,11 +23,12 @@ from adjfree.structures.sparse.refitting import HeldAsPattern
 from adjfree.structures.thinning import FEW_COLUMNS, survey_rows
 from adjfree.structures.views import View, hidden_grids
 
-# The widest window is taken to be this much wider than the mean, in proportion and in points.
-_SPREAD, _DOUBT = 1.15, 0.35
+# The widest window is taken to be this much wider than the mean, in proportion and in points: a
+# period that is too short costs a second scan, and one that is too long only a little more.
+_SPREAD, _MARGIN = 1.15, 0.35
 _GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
-_NARROW = 30  # evaluations; a flat x whose combs cost no more is not tried on a grid
-_COARSE = 0.03  # a model from combs that leak more than this would be a poor guide
+_NARROW = 30  # evaluations; a flat x whose probing costs no more is not tried on a grid
+_COARSE = 0.03  # a model whose windows leak more than this would be a poor guide
 # An exact model spares all corrections. It is taken if it costs no more than this many
 # evaluations, or than this multiple of an inexact one.
 _WORTH_EXACTNESS, _EXACT_PER_INEXACT = 380, 2
@@ -41,7 +43,7 @@ class _Plan(NamedTuple):
 
 @dataclass(frozen=True)
 class Local(HeldAsPattern):
-    """Each output depends on a small window of x, as in warps and stencils; found by combs."""
+    """Each output depends on a small window of x, as in warps and stencils; found by probing."""
 
     def forecast(self, box: BlackBox) -> Forecast | None:
         best = _plan(box)
@@ -56,8 +58,8 @@ class Local(HeldAsPattern):
         _, grid, periods, is_compact = box.notes["local"]
         box = View(box, grid, box.b_shape)
         windows = [_scan(box, axis, period, is_compact) for axis, period in enumerate(periods)]
-        while comb_count(windows) <= box.left:
-            matrix = read_combs(box, windows)
+        while colour_count(windows) <= box.left:
+            matrix = read_windows(box, windows)
             if all(each.is_whole for each in windows):
                 yield Fit(pack(matrix), mending_forecast(box))
                 yield from peel(box, matrix)
@@ -96,16 +98,16 @@ def _wider(width: int) -> int:
 
 
 def _periods(widths: list[float]) -> list[int]:
-    return [1 + math.floor(_SPREAD * (width - 1) + _DOUBT) for width in widths]
+    return [1 + math.floor(_SPREAD * (width - 1) + _MARGIN) for width in widths]
 
 
 def _forecast(box: BlackBox, periods: list[int], widths: list[float] | list[int]) -> Forecast:
     scans = [scan_count(box, axis, period) for axis, period in enumerate(periods)]
-    combs = math.prod(
+    colours = math.prod(
         min(round(width), size) for width, size in zip(widths, box.x_shape, strict=True)
     )
     item = box.image_type.itemsize
-    indices = min(combs, survey_rows(box).entries) * (entry_bytes(box) - item)
-    per_row = max(max(scans) * item, combs * item + indices) + 4 * len(periods)
+    indices = min(colours, survey_rows(box).entries) * (entry_bytes(box) - item)
+    per_row = max(max(scans) * item, colours * item + indices) + 4 * len(periods)
     work = vector_bytes(box) + 40 * min(SLAB, box.m * box.d)
-    return Forecast(sum(scans) + combs, int(box.m * per_row) + work)
+    return Forecast(sum(scans) + colours, int(box.m * per_row) + work)

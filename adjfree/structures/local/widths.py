@@ -16,10 +16,10 @@ from adjfree.structures.thinning import survey_rows
 # Powers of two add no rounding. The ends are alike, so that an edge that wraps is no cut.
 _FACTORS, _FEW_FACTORS = (1, -1, 2, -2, 1), (1, -1, 1)
 _SHORT = 32  # points; on a shorter axis, five bands would be as narrow as a stencil
-_CROWDED = 0.6  # if a larger share of the rows lies across a cut, the width is beyond measure
-_WIDE = 16  # points; such combs are dear enough to confirm the width with cuts in other places
+_SATURATED = 0.6  # if a larger share of the rows lies across a cut, the width is beyond measure
+_WIDE = 16  # points; such windows are dear enough to confirm the width with cuts in other places
 _FEW_FULL_ROWS = 0.01  # with a larger share of them, a model of the other rows is of little use
-_CORE = 0.02  # the part of a row that may lie outside its core
+_CORE = 0.02  # of a row may lie outside its core, whose model is then still a good guide
 _BAND_ROUNDINGS = 8  # two evaluations are compared, and one has been doubled
 
 
@@ -27,16 +27,16 @@ def mean_widths(box: BlackBox) -> tuple[list[float], list[float]]:
     """For each axis, the mean width of the rows' windows, and that of their cores."""
     whole, core = [1.0] * len(box.x_shape), [1.0] * len(box.x_shape)
     bands = {axis: _bands(box, size) for axis, size in enumerate(box.x_shape) if size > 1}
-    live = max(survey_rows(box).live, 1)
+    nonzero = max(survey_rows(box).nonzero, 1)
     for (axis, factors), across in zip(bands.items(), _across_cuts(box, bands), strict=True):
         length, cuts = len(factors), np.count_nonzero(np.diff(factors))
-        shares = np.count_nonzero(across, axis=1) / live
-        if shares[1] <= _CROWDED and shares[1] * length / cuts > _WIDE:
+        shares = np.count_nonzero(across, axis=1) / nonzero
+        if shares[1] <= _SATURATED and shares[1] * length / cuts > _WIDE:
             (again,) = _across_cuts(box, {axis: np.roll(factors, length // (2 * cuts))})
-            always = np.count_nonzero(across[1] & again[1]) / live
+            always = np.count_nonzero(across[1] & again[1]) / nonzero
             if always > shares[1] / 2:  # not wide windows, but full rows among narrow ones
                 shares = shares - always if always < _FEW_FULL_ROWS else np.ones(2)
-        whole[axis], core[axis] = np.where(shares > _CROWDED, length, 1 + shares * length / cuts)
+        whole[axis], core[axis] = np.where(shares > _SATURATED, length, 1 + shares * length / cuts)
     return whole, core
 
 

@@ -1,7 +1,7 @@
 """Where each row's window lies along one axis.
 
-A stripe holds every p-th slice across the axis, and its slices carry signatures. If no window is
-wider than p, a row meets at most one slice of each stripe, and its outputs name that slice.
+Every p-th slice across the axis has the same colour, and the slices of a colour carry signatures.
+If no window is wider than p, a row meets at most one slice of a colour, and its outputs name it.
 """
 
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from adjfree.structures.entries import index_type, slabs, vector_bytes
 from adjfree.structures.signatures import Signatures
 from adjfree.structures.thinning import survey_rows
 
-# Of a row's size: the faintest slice that must be legible. Amid exact zeros, a faint slice has a
+# Of a row's size: the faintest slice that must be readable. Amid exact zeros, a faint slice has a
 # rounding as faint as itself.
-_FAINTEST, _FAINTEST_IF_SMEARED = 0.2, 2e-3
+_FAINTEST, _FAINTEST_IF_SHARED = 0.2, 2e-3
 _MISFIT = 4  # roundings; two outputs enter a misfit, and their slice may have cancelled in part
 _STRONG = 0.05  # of a row's strongest slice; weaker ones may be drowned by what leaks
 _ODD_ROWS, _ODD_SHARE = 8, 5e-4  # so many rows with stray entries are cheaper to mend by peeling
@@ -40,18 +40,18 @@ class Windows:
 
 
 def cyclic_colours(length: int, period: int) -> tuple[Array, Array]:
-    """Each point's tooth and colour. Any `period` points in a row, round the end too, differ."""
-    teeth = max(length // period, 1)
-    firsts = np.arange(teeth + 1) * length // teeth
-    tooth = np.repeat(np.arange(teeth), np.diff(firsts))
-    return tooth, np.arange(length) - firsts[tooth]
+    """Each point's block and colour. Any `period` adjacent points, round the end too, differ."""
+    blocks = max(length // period, 1)
+    firsts = np.arange(blocks + 1) * length // blocks
+    block = np.repeat(np.arange(blocks), np.diff(firsts))
+    return block, np.arange(length) - firsts[block]
 
 
 def scan_count(box: BlackBox, axis: int, period: int) -> int:
     """The evaluations that `find_windows` takes."""
     length = box.x_shape[axis]
-    teeth = length // period
-    return 0 if teeth < 2 else -(-length // teeth) * _signatures(box, teeth).length
+    blocks = length // period
+    return 0 if blocks < 2 else -(-length // blocks) * _signatures(box, blocks).length
 
 
 def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
@@ -61,11 +61,13 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
         return Windows(length, np.zeros(box.m, index), length)
     if count * box.m * box.image_type.itemsize + vector_bytes(box) > box.memory:
         raise MemoryError
-    tooth, colour = cyclic_colours(length, period)
+    block, colour = cyclic_colours(length, period)
     signatures = _signatures(box, length // period)
     outputs = np.empty((signatures.length, count // signatures.length, box.m), box.image_type)
     sizes = np.zeros(box.m, real_type(box.dtype))
-    for at, image in enumerate(box.images(_stripes(box, axis, signatures.write(tooth), colour))):
+    for at, image in enumerate(
+        box.images(_probing_vectors(box, axis, signatures.write(block), colour))
+    ):
         outputs[at % signatures.length, at // signatures.length] = image
         np.maximum(sizes, np.abs(image), out=sizes)
 
@@ -75,7 +77,9 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
     width, odd, leak, wraps = 1, 0, 0.0, False
     for part in slabs(box.m, outputs.shape[1]):
         box.pause()
-        seen = _Slices(outputs[..., part], signatures, firsts, length, rounding[part], rows.smeared)
+        seen = _Slices(
+            outputs[..., part], signatures, firsts, length, rounding[part], rows.shares_rounding
+        )
         fits = seen.fit(period)
         lows[part] = seen.low
         centred[part] = seen.low if fits.all() else np.where(fits, seen.low, seen.centred(period))
@@ -83,29 +87,29 @@ def find_windows(box: BlackBox, axis: int, period: int) -> Windows:
         odd += int(np.count_nonzero(~fits))
         leak += 0.0 if fits.all() else float(seen.leaks()[~fits].sum())
         wraps = wraps or seen.wrap(fits)
-    is_whole = odd <= min(_ODD_ROWS + _ODD_SHARE * box.m, rows.live // _ODD_ROWS)
+    is_whole = odd <= min(_ODD_ROWS + _ODD_SHARE * box.m, rows.nonzero // _ODD_ROWS)
     starts, width = (lows, width) if is_whole else (centred, period)
     starts = starts % length if wraps else starts.clip(0, length - width)
-    return Windows(length, starts, width, wraps, is_whole, leak / max(rows.live, 1))
+    return Windows(length, starts, width, wraps, is_whole, leak / max(rows.nonzero, 1))
 
 
-def _signatures(box: BlackBox, teeth: int) -> Signatures:
+def _signatures(box: BlackBox, blocks: int) -> Signatures:
     rows = survey_rows(box)
-    faintest = _FAINTEST_IF_SMEARED if rows.smeared else _FAINTEST
-    return Signatures.fitting(teeth, faintest / rows.relative_rounding)
+    faintest = _FAINTEST_IF_SHARED if rows.shares_rounding else _FAINTEST
+    return Signatures.fitting(blocks, faintest / rows.relative_rounding)
 
 
-def _stripes(box: BlackBox, axis: int, levels: Array, colour: Array) -> Iterator[Array]:
+def _probing_vectors(box: BlackBox, axis: int, levels: Array, colour: Array) -> Iterator[Array]:
     """Random weights keep a slice from summing to zero; positive ones keep a blur's profile."""
     weights = box.rng.random(box.x_shape, real_type(box.dtype)) + 0.5
-    for stripe in range(colour.max() + 1):
+    for each in range(colour.max() + 1):
         for level in levels:
-            profile = np.where(colour == stripe, level, 0).astype(weights.dtype)
+            profile = np.where(colour == each, level, 0).astype(weights.dtype)
             yield weights * lying_along(axis, profile, len(box.x_shape))
 
 
 class _Slices:
-    """The slice that some rows meet in each stripe, as offsets from each row's strongest."""
+    """The slice that some rows meet in each colour, as offsets from each row's strongest."""
 
     def __init__(
         self,
@@ -114,22 +118,22 @@ class _Slices:
         firsts: Array,
         length: int,
         rounding: Array,
-        smeared: bool,
+        shares_rounding: bool,
     ) -> None:
-        teeth, misfits = signatures.read(outputs)
-        stripes = np.arange(len(teeth), dtype=firsts.dtype)[:, None]
-        places = firsts.take(teeth, mode="clip") + stripes
+        blocks, misfits = signatures.read(outputs)
+        colours = np.arange(len(blocks), dtype=firsts.dtype)[:, None]
+        places = firsts.take(blocks, mode="clip") + colours
         self._sizes, self._length, self._base = np.abs(outputs[0]), length, signatures.base
         self._largest, self._misfit = self._sizes.max(axis=0), misfits.max(axis=0)
         self._peak = np.where(self._sizes == self._largest, places, 0).max(axis=0)
         offsets = places - self._peak
         offsets -= length * (offsets > length // 2).astype(offsets.dtype)
         offsets += length * (offsets < -(length // 2)).astype(offsets.dtype)
-        is_near = np.abs(offsets) < len(stripes)
-        is_legible = self._sizes > _MISFIT * signatures.base * rounding
-        self._stray = np.where(is_near, 0, self._sizes * is_legible).max(axis=0)
+        is_near = np.abs(offsets) < len(colours)
+        is_readable = self._sizes > _MISFIT * signatures.base * rounding
+        self._stray = np.where(is_near, 0, self._sizes * is_readable).max(axis=0)
         self._is_clean = (self._misfit <= _MISFIT * rounding) & (self._stray == 0)
-        self._offsets = offsets * (is_near & (is_legible if smeared else self._sizes > 0))
+        self._offsets = offsets * (is_near & (is_readable if shares_rounding else self._sizes > 0))
         self.low = self._peak + self._offsets.min(axis=0)
         self.high = self._peak + self._offsets.max(axis=0)
 
@@ -143,7 +147,7 @@ class _Slices:
         return np.asarray(self._peak + np.rint(centres - (width - 1) / 2).astype(self._peak.dtype))
 
     def leaks(self) -> Array:
-        """A second slice in a stripe moves the outputs by its size times the step of the levels."""
+        """Another slice of the colour moves the outputs by its size times the levels' step."""
         outside = np.maximum(self._misfit * (self._base / 2), self._stray)
         return np.asarray(
             outside / np.maximum(self._largest, outside).clip(min=np.finfo(outside.dtype).tiny)

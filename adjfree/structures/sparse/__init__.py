@@ -17,7 +17,7 @@ class Sparse(HeldAsPattern):
         rows = survey_rows(box)
         if rows.entries >= box.d > FEW_COLUMNS:
             return None
-        return peeling_forecast(box, rows.entries, rows.live)
+        return peeling_forecast(box, rows.entries, rows.nonzero)
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         return peel(box)

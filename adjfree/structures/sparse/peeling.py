@@ -1,8 +1,8 @@
-"""Peeling, as in the decoding of sparse-graph codes: how many buckets to deal, and when to stop.
+"""Peeling, as in the decoding of sparse-graph codes: how many buckets to use, and when to stop.
 
-The columns are dealt at random into buckets. Where a row has just one entry in a bucket, that
+The columns are hashed at random into buckets. Where a row has just one entry in a bucket, that
 entry can be read (see `signatures`). It is subtracted from all rounds so far, which may leave
-another one alone. When nothing more can be read, the columns are dealt anew. A false reading shows
+another one alone. When nothing more can be read, the columns are hashed anew. A false reading shows
 as a remainder in the other rounds, and is read back with the opposite sign.
 """
 
@@ -22,12 +22,12 @@ from adjfree.structures.thinning import count_entries, relative_rounding, survey
 _LOAD = 1.5  # entries of a row to a bucket; a little over 1, as stored rounds are read again
 _FEWEST_BUCKETS = 3  # B buckets part two entries but for a chance of 1/B; ln(B)/B peaks at e
 _COUNTED_FROM = 24  # buckets; with fewer, to double them is cheaper than to count the entries
-_LONG_ROWS = 0.9  # the quantile of the open rows that a round is dealt for
+_LONG_ROWS = 0.9  # the quantile of the open rows that a round is sized for
 _FAINT = 1e-3  # of a row's size; a model that lacks only fainter entries is a very good guide
-_LEGIBLE = 32  # roundings; to read less would take a digit for every few columns
+_READABLE = 32  # roundings; to read less would take a digit for every few columns
 _MARGIN = 4  # a round can read this part of what the fainter open rows have left
 _PATIENCE = 6  # rounds in which no row is completed, and the rest get no shorter
-_SURPRISE = 4  # times the evaluations so far; a dearer round is offered as a refinement
+_COST_JUMP = 4  # times the evaluations so far; a dearer round is offered as a refinement
 _RESCALED = 16  # a column that is raised by more had lost over a digit, and is read again
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
 # Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
@@ -43,8 +43,8 @@ def peeling_forecast(box: BlackBox, entries: float, rows: int) -> Forecast:
     item = box.image_type.itemsize
     outputs = length * (1 + _HELD_PER_ENTRY * more) * rows * item
     found = rows * entries * (entry_bytes(box) + 4)
-    deals = rounds * box.d * (8 + length * real_type(box.dtype).itemsize)
-    return Forecast(evaluations, int(outputs + found + deals) + work_bytes(box))
+    hashes = rounds * box.d * (8 + length * real_type(box.dtype).itemsize)
+    return Forecast(evaluations, int(outputs + found + hashes) + work_bytes(box))
 
 
 def mending_forecast(box: BlackBox) -> Forecast:
@@ -66,7 +66,7 @@ def peel(box: BlackBox, known: sparse.csr_array | None = None) -> Iterator[Fit]:
             earlier, scales = scales, _scales(box, known, count)
             known, dropped = _without_columns(known, scales > _RESCALED * earlier)
             sweep = Sweep(box, known, scales)
-            load = max(dropped / max(survey_rows(box).live, 1), _MENDED_ENTRIES)
+            load = max(dropped / max(survey_rows(box).nonzero, 1), _MENDED_ENTRIES)
         yield from _rounds(box, sweep, load, is_offered=known is not None)
         known = sweep.finish()
         del sweep
@@ -74,36 +74,36 @@ def peel(box: BlackBox, known: sparse.csr_array | None = None) -> Iterator[Fit]:
 
 
 def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> Iterator[Fit]:
-    """Deal until no row has anything legible left. Where going on is dear, offer what there is."""
+    """Add rounds until nothing readable is left. Where going on is dear, offer what there is."""
     buckets, rows, idle, spent = _buckets(load), box.m, 0, 0
     signatures, is_fine = _signatures(box, buckets), False
     while idle < _PATIENCE:
         if 2 * buckets * signatures.length > box.d:  # a pass is hardly dearer, and it is sure
             buckets, signatures = box.d, Signatures.fitting(1, math.inf)
         cost, rest = buckets * signatures.length, peeling_forecast(box, load, rows)
-        is_dear = cost > _SURPRISE * spent > 0 and buckets > _COUNTED_FROM
+        is_dear = cost > _COST_JUMP * spent > 0 and buckets > _COUNTED_FROM
         is_good = is_fine and not is_offered and signatures.digits > 1
         if is_dear or is_good or cost > box.left:
             is_offered = is_offered or is_fine
             yield Fit(pack(sweep.model()), Forecast(max(rest.evaluations, 2 * cost), rest.memory))
-        sweep.deal(buckets, signatures)
+        sweep.add_round(buckets, signatures)
         spent += cost
         # Noise leaves some rows open for ever, and a model of noisy images is judged in the norm.
-        if box.is_noisy and sweep.is_checked and norm(sweep.leftovers) <= _LEGIBLE * box.m**0.5:
+        if box.is_noisy and sweep.is_checked and norm(sweep.leftovers) <= _READABLE * box.m**0.5:
             return
 
         # The strong entries come first, for they need the shortest signatures.
-        floor = max(_FAINT / relative_rounding(box), _LEGIBLE)
+        floor = max(_FAINT / relative_rounding(box), _READABLE)
         is_fine = not (sweep.leftovers > floor).any()
-        floor = _LEGIBLE if is_fine else floor
+        floor = _READABLE if is_fine else floor
         wanting = np.flatnonzero(sweep.leftovers > floor)
         if len(wanting):
             earlier, load = load, _load(box, sweep, wanting, floor)
             idle = 0 if len(wanting) < rows or load < earlier - 1 else idle + 1
             buckets, rows = max(_buckets(load), _FEWEST_BUCKETS), len(wanting)
             buckets *= 1 if is_fine else 1 + idle  # a few rows tell their load poorly
-            clarity = np.quantile(sweep.leftovers[wanting], 1 - _LONG_ROWS) / _MARGIN
-            signatures = _signatures(box, buckets, clarity if is_fine else math.inf)
+            snr = np.quantile(sweep.leftovers[wanting], 1 - _LONG_ROWS) / _MARGIN
+            signatures = _signatures(box, buckets, snr if is_fine else math.inf)
         elif sweep.is_checked:
             return
 
@@ -143,6 +143,6 @@ def _buckets(entries: float) -> int:
     return 1 if round(entries) <= 1 else max(round(entries / _LOAD), _FEWEST_BUCKETS)
 
 
-def _signatures(box: BlackBox, buckets: int, clarity: float = math.inf) -> Signatures:
-    clarity = min(max(_FAINT / relative_rounding(box), _LEGIBLE), clarity)
-    return Signatures.fitting(-(-box.d // buckets), clarity)
+def _signatures(box: BlackBox, buckets: int, snr: float = math.inf) -> Signatures:
+    snr = min(max(_FAINT / relative_rounding(box), _READABLE), snr)
+    return Signatures.fitting(-(-box.d // buckets), snr)

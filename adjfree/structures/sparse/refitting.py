@@ -8,9 +8,9 @@ from scipy import sparse
 
 from adjfree.core.structure import BlackBox, Fit, Parameters
 from adjfree.structures.entries import HeldAsEntries, entry_bytes, pack, unpack, vector_bytes
-from adjfree.structures.sparse.colouring import lattice_colouring, read_by_colours
+from adjfree.structures.sparse.lattice_colouring import lattice_colouring, read_by_colours
 from adjfree.structures.sparse.peeling import mending_forecast, peel
-from adjfree.structures.sparse.regression import SPARE_VECTORS, read_by_regression
+from adjfree.structures.sparse.random_probing import SPARE_VECTORS, read_by_regression
 
 
 class HeldAsPattern(HeldAsEntries):

@@ -1,4 +1,4 @@
-"""One round of peeling: the columns dealt into buckets, and what each row shows in each."""
+"""One round of peeling: the columns hashed into buckets, and what each row shows in each."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,22 +15,24 @@ _INHERITED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class Triplets:
+    """Entries of a matrix in coordinate form."""
+
     rows: Array
     columns: Array
     values: Array
 
-    def __getitem__(self, part: Array) -> "Entries":
-        return Entries(self.rows[part], self.columns[part], self.values[part])
+    def __getitem__(self, part: Array) -> "Triplets":
+        return Triplets(self.rows[part], self.columns[part], self.values[part])
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def renumbered(self, rows: Array) -> "Entries":
-        return Entries(rows[self.rows], self.columns, self.values)
+    def renumbered(self, rows: Array) -> "Triplets":
+        return Triplets(rows[self.rows], self.columns, self.values)
 
     @classmethod
-    def join(cls, parts: list["Entries"]) -> "Entries":
+    def join(cls, parts: list["Triplets"]) -> "Triplets":
         filled = [part for part in parts if len(part)] or parts[:1]
         if len(filled) == 1:
             return filled[0]
@@ -38,16 +40,16 @@ class Entries:
         return cls(*map(np.concatenate, arrays))
 
 
-def in_slabs(parts: Iterable[Entries]) -> Iterator[Entries]:
+def in_slabs(parts: Iterable[Triplets]) -> Iterator[Triplets]:
     """Small parts are joined, or the calls would cost more than their work. None is left out."""
     waiting, count = [], 0
     for part in parts:
         waiting.append(part)
         if (count := count + len(part)) >= SLAB // 2:
-            yield Entries.join(waiting)
+            yield Triplets.join(waiting)
             waiting, count = [], 0
     if waiting:
-        yield Entries.join(waiting)
+        yield Triplets.join(waiting)
 
 
 class Round:
@@ -58,10 +60,10 @@ class Round:
         self.cells = np.empty((signatures.length, rows, buckets), box.image_type)
         self.subtracted = 0  # how many parts of the list of entries
         self._index = index_type(max(box.d, box.m))
-        self._dealt = box.rng.permutation(box.d).astype(self._index)
-        turns = np.empty_like(self._dealt)
-        turns[self._dealt] = np.arange(box.d)
-        ranks, self._bucket_of = np.divmod(turns, buckets)
+        self._shuffled = box.rng.permutation(box.d).astype(self._index)
+        positions = np.empty_like(self._shuffled)
+        positions[self._shuffled] = np.arange(box.d)
+        ranks, self._bucket_of = np.divmod(positions, buckets)
         # Without random factors, two equal entries could mimic the column halfway between them.
         factors = box.rng.uniform(-0.25, 0.25, box.d)
         factors += np.sign(factors)
@@ -78,13 +80,13 @@ class Round:
     def vectors(self) -> Iterator[Array]:
         """Bucket by bucket, one for each place of the signatures."""
         for bucket in range(self.buckets):
-            columns = self._dealt[bucket :: self.buckets]
+            columns = self._shuffled[bucket :: self.buckets]
             for weights in self._weights:
                 vector = np.zeros_like(weights)
                 vector[columns] = weights[columns]
                 yield vector
 
-    def subtract(self, parts: Iterable[Entries]) -> None:
+    def subtract(self, parts: Iterable[Triplets]) -> None:
         for entries in in_slabs(parts):
             columns, values = entries.columns.astype(np.intp), entries.values
             places = entries.rows * np.intp(self.buckets) + self._bucket_of[columns]
@@ -92,17 +94,17 @@ class Round:
                 np.subtract.at(plane.reshape(-1), places, values * weights[columns])
             self._changed[places] = True
 
-    def read(self, rounding: Array) -> Iterator[Entries]:
+    def read(self, rounding: Array) -> Iterator[Triplets]:
         """The entries that stand alone in a cell that has changed since the last reading."""
         cells, signatures = self.cells.reshape(len(self.cells), -1), self.signatures
         for start in range(0, len(self._changed), SLAB):
             places = start + np.flatnonzero(self._changed[start : start + SLAB])
             noise = rounding[places // self.buckets]
             slack = signatures.slack * np.abs(cells[0][places])
-            legible = np.flatnonzero(slack > noise)
-            if not len(legible):
+            readable = np.flatnonzero(slack > noise)
+            if not len(readable):
                 continue
-            places, slack = places[legible], np.minimum(slack, _INHERITED * noise)[legible]
+            places, slack = places[readable], np.minimum(slack, _INHERITED * noise)[readable]
             outputs = cells.take(places, axis=1)
             ranks, misfits = signatures.read(outputs)
             alone = np.flatnonzero(misfits <= slack)
@@ -111,12 +113,12 @@ class Round:
             self._last_read[places[alone]] = marks
             alone = alone[is_new]
             rows, buckets = np.divmod(places[alone], self.buckets)
-            turns = ranks[alone] * self.buckets + buckets
-            exists = turns < len(self._dealt)
-            columns = self._dealt[turns[exists]]
+            positions = ranks[alone] * self.buckets + buckets
+            exists = positions < len(self._shuffled)
+            columns = self._shuffled[positions[exists]]
             values = outputs[0][alone[exists]] / self._weights[0][columns]
             if len(values):
-                yield Entries(rows[exists].astype(self._index), columns, values)
+                yield Triplets(rows[exists].astype(self._index), columns, values)
         self._changed[:] = False
 
     def leftovers(self) -> Array:

@@ -10,7 +10,7 @@ from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array
 from adjfree.structures.entries import SLAB, entry_bytes, index_type, vector_bytes
 from adjfree.structures.signatures import Signatures
-from adjfree.structures.sparse.rounds import Entries, Round, in_slabs
+from adjfree.structures.sparse.rounds import Round, Triplets, in_slabs
 from adjfree.structures.thinning import survey_rows
 
 _COMPLETE = 8  # roundings; a row in which no more is left is set aside
@@ -42,13 +42,13 @@ class Sweep:
         self._sizes = np.abs(box.sample[1])
         self._rounding = survey_rows(box).rounding(self._sizes)
         self._rounds: list[Round] = []
-        nothing = Entries(np.empty(0, index), np.empty(0, index), np.empty(0, box.image_type))
+        nothing = Triplets(np.empty(0, index), np.empty(0, index), np.empty(0, box.image_type))
         self._found = [nothing]  # in the open rows, and numbered among them
         self._complete = [nothing]
         self.leftovers, self.is_checked = np.empty(0), False
 
-    def deal(self, buckets: int, signatures: Signatures) -> None:
-        """Evaluate a new round, and read all that it lays bare."""
+    def add_round(self, buckets: int, signatures: Signatures) -> None:
+        """Evaluate a new round, and read every entry that it isolates."""
         box, length = self._box, signatures.length
         self._require(len(self._open) * buckets * (length * box.image_type.itemsize + 2))
         latest = Round(box, len(self._open), buckets, signatures)
@@ -69,18 +69,18 @@ class Sweep:
     def meets(self, vector: Array, floor: float) -> Array:
         """Which open rows have entries left that meet the vector. It takes an evaluation."""
         (remainder,) = self._remainders([vector])
-        found = Entries.join(self._found)
+        found = Triplets.join(self._found)
         np.subtract.at(remainder, found.rows, found.values * vector[found.columns])
         return np.asarray(np.abs(remainder) > floor * self._rounding[self._open])
 
     def model(self) -> sparse.csr_array:
         self._require(self._entry_bytes())
-        return self._matrix([*self._complete, Entries.join(self._found).renumbered(self._open)])
+        return self._matrix([*self._complete, Triplets.join(self._found).renumbered(self._open)])
 
     def finish(self) -> sparse.csr_array:
         """The model, made in the room of the rounds."""
         self._rounds.clear()
-        self._complete.append(Entries.join(self._found).renumbered(self._open))
+        self._complete.append(Triplets.join(self._found).renumbered(self._open))
         self._found.clear()
         self._require(self._entry_bytes())
         return self._matrix(self._complete)
@@ -143,9 +143,9 @@ class Sweep:
             if len(kept) < len(is_open):
                 each.keep(kept)
 
-    def _matrix(self, parts: list[Entries]) -> sparse.csr_array:
+    def _matrix(self, parts: list[Triplets]) -> sparse.csr_array:
         """Empties `parts`."""
-        found, known, shape = Entries.join(parts), self._known, (self._box.m, self._box.d)
+        found, known, shape = Triplets.join(parts), self._known, (self._box.m, self._box.d)
         parts.clear()
         change = sparse.csr_array((found.values, (found.rows, found.columns)), shape=shape)
         del found

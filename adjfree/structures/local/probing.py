@@ -1,4 +1,4 @@
-"""The entries within known windows, from one evaluation for each comb."""
+"""The entries within known windows, from one probing vector for each colour."""
 
 import itertools
 import math
@@ -14,23 +14,23 @@ from adjfree.structures.local.windows import Windows, cyclic_colours
 from adjfree.structures.thinning import survey_rows
 
 
-def comb_count(windows: list[Windows]) -> int:
+def colour_count(windows: list[Windows]) -> int:
     return math.prod(map(_count, windows))
 
 
-def read_combs(box: BlackBox, windows: list[Windows]) -> sparse.csr_array:
+def read_windows(box: BlackBox, windows: list[Windows]) -> sparse.csr_array:
     """The outputs are turned into the model in their own place, so the peak is little above it."""
-    combs, colours = comb_count(windows), [_colours(each) for each in windows]
-    room = box.memory - vector_bytes(box) - combs * box.m * box.image_type.itemsize
+    count, colours = colour_count(windows), [_colours(each) for each in windows]
+    room = box.memory - vector_bytes(box) - count * box.m * box.image_type.itemsize
     if room < 0:
         raise MemoryError
-    values = np.empty(box.m * combs, box.image_type)
-    table, sizes = values.reshape(box.m, combs), np.zeros_like(box.sample[1].real)
-    for comb, image in enumerate(box.images(_combs(box, colours))):
-        table[:, comb] = image
+    values = np.empty(box.m * count, box.image_type)
+    table, sizes = values.reshape(box.m, count), np.zeros_like(box.sample[1].real)
+    for colour, image in enumerate(box.images(_probing_vectors(box, colours))):
+        table[:, colour] = image
         np.maximum(sizes, np.abs(image), out=sizes)
-    rows, parts = survey_rows(box), list(slabs(box.m, combs))
-    if rows.smeared:
+    rows, parts = survey_rows(box), list(slabs(box.m, count))
+    if rows.shares_rounding:
         rounding = rows.rounding(sizes)[:, None]
         for part in parts:
             table[part] *= np.abs(table[part]) > rounding[part]
@@ -42,8 +42,9 @@ def read_combs(box: BlackBox, windows: list[Windows]) -> sparse.csr_array:
     indices, ends = np.empty(most, index), np.zeros(box.m + 1, index)
     for part in parts:
         box.pause()
-        columns, teeth = _window_points(windows, colours, part)
-        entries = table[part].reshape(-1).take(teeth + combs * np.arange(teeth.shape[1])).T
+        columns, point_colours = _window_points(windows, colours, part)
+        cells = point_colours + count * np.arange(point_colours.shape[1])
+        entries = table[part].reshape(-1).take(cells).T
         is_entry = entries != 0
         ends[part.start + 1 : part.stop + 1] = ends[part.start] + is_entry.sum(axis=1).cumsum()
         slot = slice(ends[part.start], ends[part.stop])
@@ -69,27 +70,27 @@ def _colours(windows: Windows) -> Array:
     return np.arange(windows.length) % windows.width
 
 
-def _combs(box: BlackBox, colours: list[Array]) -> Iterator[Array]:
-    teeth = [
+def _probing_vectors(box: BlackBox, colours: list[Array]) -> Iterator[Array]:
+    classes = [
         [np.flatnonzero(each == colour) for colour in range(each.max() + 1)] for each in colours
     ]
-    for points in itertools.product(*teeth):
-        comb = np.zeros(box.x_shape, box.dtype)
-        comb[np.ix_(*points)] = 1
-        yield comb
+    for points in itertools.product(*classes):
+        vector = np.zeros(box.x_shape, box.dtype)
+        vector[np.ix_(*points)] = 1
+        yield vector
 
 
 def _window_points(
     windows: list[Windows], colours: list[Array], rows: slice
 ) -> tuple[Array, Array]:
-    """The column and the comb of each point of the window (first axis) of each row (second)."""
+    """The column and the colour of each point of the window (first axis) of each row (second)."""
     count = rows.stop - rows.start
-    columns = combs = np.zeros((1, count), np.intp)
+    columns = combined = np.zeros((1, count), np.intp)
     for each, colour in zip(windows, colours, strict=True):
         points = each.starts[rows] + np.arange(each.width)[:, None]
         if each.wraps:
             points[points >= each.length] -= each.length
         shades = colour.take(points)
         columns = (columns[:, None] * each.length + points).reshape(-1, count)
-        combs = (combs[:, None] * _count(each) + shades).reshape(-1, count)
-    return columns, combs
+        combined = (combined[:, None] * _count(each) + shades).reshape(-1, count)
+    return columns, combined
