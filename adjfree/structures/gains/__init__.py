@@ -21,15 +21,15 @@ from adjfree.structures.gains.footprint import Footprint, find_footprint
 from adjfree.structures.gains.probes import Probes, peak_bytes, probes_needed
 from adjfree.structures.views import View
 
-# A model is first made good enough to be a guide, then for bounds and penalties, and then exact.
-_GUIDE, _FOR_PENALTIES = Aim(0.2, progress=0.85), Aim(5e-3, progress=0.85)
-# What goes beyond the need is pursued only while it comes quickly. So it is with a model of one
-# term that is good enough to be solved on, which spares the evaluation that each guided step takes.
-_QUICKLY = 0.3
-_FOR_SOLVING = Aim(5e-5, _QUICKLY, thorough=False)
+# An enlargement that is needed may leave this share of the error, and any other only that one.
+_STEADILY, _QUICKLY = 0.85, 0.3
+# The first model is a guide, the next serves for bounds and penalties, and the last may be exact.
+_GUIDE, _FOR_PENALTIES = Aim(0.2, _STEADILY), Aim(5e-3, _STEADILY)
 _EXACT = Aim(0.0, _QUICKLY, thorough=False, iterations=32)
+# A single term is cheap to fit further, and a model that can be solved on spares the guided steps.
+_FOR_SOLVING = Aim(5e-5, _QUICKLY, thorough=False)
 _USELESS = 0.7  # an error at which the model explains only half of the image's square
-_FIRST_PROBES, _FURTHER_PROBES = 24, 40  # at most, for the first model and for each further one
+_FIRST_PROBES, _FURTHER_PROBES = 30, 40  # at most, for the first model and for each further one
 _FEW_ENTRIES = 40  # in a row; so few are read exactly for less than a fit and its guided steps
 _SAFETY = 4  # the search measures on another vector, whose error may be this much larger
 
@@ -60,7 +60,7 @@ class Gains(Composite):
             fitting.attempt(starts.with_rough_gain(footprint, probes))
         del footprint, start
         fitting.improve(_GUIDE)
-        if fitting.blend.terms == 1 and not fitting.blend.is_rough:
+        if fitting.blend.terms == 1:
             fitting.improve(_FOR_SOLVING)
         yield from _refined(box, fitting)
 
@@ -85,10 +85,13 @@ def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
     while exact.error < fitting.error < _USELESS:
         yield Fit(_parameters(fitting), _forecast(box, fitting.blend, len(probes), _FURTHER_PROBES))
         probes.most, probes.box.memory = len(probes) + _FURTHER_PROBES, box.memory
-        # The search expects each model to halve the error.
-        fitting.improve(_FOR_PENALTIES if fitting.error > 2 * _FOR_PENALTIES.error else exact)
-        if fitting.aim is exact and not fitting.blend.is_rough:
-            break
+        if fitting.error > 2 * _FOR_PENALTIES.error:  # the search expects the error to be halved
+            fitting.improve(_FOR_PENALTIES)
+            continue
+        if fitting.blend.is_rough:
+            probes.provide_for(fitting.blend, 2 * len(probes))
+        fitting.improve(exact)
+        break
     yield Fit(_parameters(fitting))
 
 

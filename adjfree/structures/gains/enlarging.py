@@ -1,6 +1,5 @@
 """Ways to enlarge a blend whose error is known. Each gives None where it does not apply."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +10,6 @@ from adjfree.structures.gains.blend import Blend, energy_along
 from adjfree.structures.gains.polynomials import Polynomials, highest_degree
 from adjfree.structures.gains.probes import Probes
 from adjfree.structures.gains.regression import Regression
-
-Enlargement = Callable[[Blend, float, Probes], Blend | None]
 
 FIRST_DEGREE = 12  # enough for any vignetting, and for a few ripples across the image
 _MARGIN = 4  # a window grows by this fraction of its side, at each end

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from adjfree.structures.convolution.edges import Scored, best_edges
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.enlarging import Enlargement, add_terms, raise_degree, roughen, widen
+from adjfree.structures.gains.enlarging import add_terms, raise_degree, roughen, widen
 from adjfree.structures.gains.gauss_newton import Step
 from adjfree.structures.gains.probes import Probes
 from adjfree.structures.gains.regression import Regression
@@ -19,6 +19,7 @@ _LENGTHS = 1, 1 / 2, 1 / 8  # of a step, tried in turn until the misfit falls
 _AT_MINIMUM = 0.98  # of the misfit; after a step that leaves more, none follows
 _OVERFIT = 1.1  # times the best error; a start that a step leaves above it is given up
 _NEGLIGIBLE = 0.1  # of the error; a term that is fainter is dropped
+_BY_CHANCE = 0.99  # of the error; other edges that leave more are no better
 _CLEARER = 3  # edges are chosen anew whenever the error has fallen by this factor
 
 
@@ -43,8 +44,6 @@ class Fitting:
         self.probes, self.aim = probes, aim
         self.blend, self.error = start, math.inf
         self._has_stalled, self._error_at_edges = False, math.inf
-        # From the cheapest to the dearest. One that fails goes to the end.
-        self._enlargements: list[Enlargement] = [widen, raise_degree, roughen, add_terms]
 
     def improve(self, aim: Aim) -> None:
         """Until the aim is met, or nothing makes progress."""
@@ -57,7 +56,7 @@ class Fitting:
                 self._has_stalled = not self.attempt(self.blend) or self._has_stalled
             elif self.error < self._error_at_edges / _CLEARER:
                 self._choose_edges()
-            elif not (self._enlarge() or self._draw_more()):
+            elif not (self._enlarge() or (aim.thorough and self._draw_more())):
                 return
 
     def attempt(self, start: Blend | None) -> bool:
@@ -79,18 +78,12 @@ class Fitting:
         return is_progress
 
     def _enlarge(self) -> bool:
-        for enlarge in list(self._enlargements):
-            if self.aim.thorough or enlarge in (widen, raise_degree):
-                if self.attempt(enlarge(self.blend, self.error, self.probes)):
-                    return True
-                self._enlargements.remove(enlarge)
-                self._enlargements.append(enlarge)
-        return False
+        """Try the enlargements from the cheapest to the dearest, until one makes progress."""
+        ways = widen, raise_degree, *((roughen, add_terms) if self.aim.thorough else ())
+        return any(self.attempt(way(self.blend, self.error, self.probes)) for way in ways)
 
     def _draw_more(self) -> bool:
         """Twice the probes help a gain that is rough, which a blur lets through only in part."""
-        if not (self.aim.thorough or self.blend.is_rough):
-            return False
         probes, count = self.probes, len(self.probes)
         rough = roughen(self.blend, self.error, probes) or self.blend
         return probes.provide_for(rough, 2 * count) and len(probes) > count and self.attempt(rough)
@@ -102,7 +95,7 @@ class Fitting:
         _, best = best_edges(self.blend.filter, judge, 0.0)
         if best.layout.axes != self.blend.axes:
             blend = Regression(self._with(best), self.probes).blend
-            if (error := self.probes.error(blend)) < self.error:
+            if (error := self.probes.error(blend)) < _BY_CHANCE * self.error:
                 self.blend, self.error, self._has_stalled = blend, error, False
         self._error_at_edges = self.error
 

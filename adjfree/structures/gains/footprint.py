@@ -91,7 +91,8 @@ def find_footprint(box: BlackBox) -> Footprint | None:
         strides = pair.strides(partial(np.multiply, signs.conj()))
     if strides is None:
         return None
-    axes, taps = [], []
+    # A first guess. Waves are mostly propagated by an FFT, whose edges wrap.
+    axes, taps, edge = [], [], "wrap" if box.image_type.kind == "c" else "constant"
     for at, stride in enumerate(strides):
         offsets = [
             int(place[at]) - stride * row
@@ -99,7 +100,7 @@ def find_footprint(box: BlackBox) -> Footprint | None:
             for row in _ends(image, at)
         ]
         margin = 2 * stride - 1  # the other phases, and a rim that shows whether it is enough
-        axes.append(Axis(box.x_shape[at], box.b_shape[at], stride, min(offsets) - margin))
+        axes.append(Axis(box.x_shape[at], box.b_shape[at], stride, min(offsets) - margin, edge))
         taps.append(max(offsets) - min(offsets) + 2 * margin + 1)
     return Footprint(tuple(axes), tuple(taps), first, signs)
 
