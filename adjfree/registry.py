@@ -68,7 +68,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "fourier": "structures.fourier:Fourier",
         "fourier_samples": "structures.fourier_samples:FourierSamples",
         "separable": "structures.separable:Separable",
-        "gains": "structures.gains:Gains",
+        "product_convolution": "structures.product_convolution:ProductConvolution",
         "symmetric": "structures.symmetric:Symmetric",
         "dense": "structures.dense:Dense",
     },

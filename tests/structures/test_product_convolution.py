@@ -11,7 +11,7 @@ import adjfree
 from adjfree.api.learning import open_box
 from adjfree.structures.convolution.layout import EDGES, Axis, Layout
 from adjfree.structures.convolution.products import Filter
-from adjfree.structures.gains import Gains
+from adjfree.structures.product_convolution import ProductConvolution
 from adjfree.testing import check_structure
 from tests.learning.operators import Counting, error_of
 
@@ -84,9 +84,9 @@ def models(function, shape=SHAPE, dtype="d"):
     box = open_box(function, None, np.zeros(shape, dtype), rng=0)
     vector = np.random.default_rng(3).standard_normal(shape).astype(dtype)
     image = function(vector).ravel().astype(complex)
-    assert Gains().forecast(box) is not None
-    for fit in Gains().learn(box):
-        model = Gains().operator(fit.parameters, box.x_shape, box.b_shape)
+    assert ProductConvolution().forecast(box) is not None
+    for fit in ProductConvolution().learn(box):
+        model = ProductConvolution().operator(fit.parameters, box.x_shape, box.b_shape)
         assert model.dtype == dtype
         yield np.linalg.norm(model @ vector.ravel() - image) / np.linalg.norm(image), box.spent
 
@@ -136,7 +136,7 @@ def test_a_guide_comes_first_and_then_a_model_for_penalties(name):
 
 @pytest.mark.parametrize("function", [CAMERA, blended("after")])
 def test_the_contract_holds_and_a_model_becomes_exact(function):
-    check_structure(Gains(), function, SHAPE)
+    check_structure(ProductConvolution(), function, SHAPE)
 
 
 @pytest.mark.parametrize("edge", EDGES)
@@ -168,7 +168,7 @@ def test_a_noisy_solve_is_as_good_as_cgls_with_the_true_transpose():
         return (vignetting(shape) * ndimage.correlate(spread, kernel, mode="constant")).ravel()
 
     result = adjfree.solve(function, b, shape, noise_level=level, rng=0)
-    assert (result.status, result.model.structure) == ("discrepancy", "gains")
+    assert (result.status, result.model.structure) == ("discrepancy", "product_convolution")
     assert function.calls - 1 == result.evaluations <= 70
     operator = LinearOperator((b.size, truth.size), lambda x: function(x.reshape(shape)), transpose)
     reference = lsqr(operator, b.ravel(), atol=0, btol=level / np.linalg.norm(b))[0]
@@ -180,7 +180,7 @@ def test_bounds_and_a_penalty_give_the_answer_of_the_true_matrix():
     b, _ = noisy(function, TRUTH)
     options = {"bounds": (0, None), "penalty": "smooth", "strength": 10.0, "rng": 0}
     result = adjfree.solve(function, b, SHAPE, max_evals=100, **options)
-    assert result.model.structure == "gains"
+    assert result.model.structure == "product_convolution"
     exact = learn(function, structure="local")
     reference = adjfree.solve(function, b, SHAPE, model=exact, **options)
     assert np.linalg.norm(result.x - reference.x) < 0.01 * np.linalg.norm(reference.x)
@@ -192,7 +192,7 @@ def test_a_faint_dense_part_is_never_called_exact():
     def function(x):
         return CAMERA(x) + 1e-9 * left * np.sum(right * x)
 
-    model = learn(function, structure="gains")
+    model = learn(function, structure="product_convolution")
     assert not model.exact
     assert model.error < 1e-6
 
@@ -209,13 +209,13 @@ def test_a_faint_dense_part_is_never_called_exact():
 def test_other_operators_are_refused_after_three_evaluations_at_most(function):
     box = open_box(function, SHAPE, None, rng=0)
     _ = box.sample
-    assert Gains().forecast(box) is None
+    assert ProductConvolution().forecast(box) is None
     assert box.spent <= 1 + 3
 
 
 @pytest.mark.parametrize("function", [CAMERA, blended("after")])
 def test_a_saved_model_has_the_same_products(function, tmp_path):
-    model = learn(function, structure="gains", max_evals=25)
+    model = learn(function, structure="product_convolution", max_evals=25)
     model.save(tmp_path / "model")
     loaded, y = adjfree.Model.load(tmp_path / "model"), RNG.standard_normal(model.shape[0])
     assert np.array_equal(loaded.H @ y, model.H @ y)
@@ -223,7 +223,7 @@ def test_a_saved_model_has_the_same_products(function, tmp_path):
 
 
 def test_a_resumed_learning_repeats_no_probe(tmp_path):
-    options = {"structure": "gains", "checkpoint": tmp_path / "journal"}
+    options = {"structure": "product_convolution", "checkpoint": tmp_path / "journal"}
     first, second = Counting(blended("after")), Counting(blended("after"))
     learn(first, **options)
     assert learn(second, **options).exact
@@ -233,10 +233,28 @@ def test_a_resumed_learning_repeats_no_probe(tmp_path):
 @pytest.mark.parametrize("function", [camera(rough, rough), blended("before")])
 def test_the_fit_keeps_to_the_memory(function):
     memory = 5_000_000
-    learn(function, structure="gains", max_evals=15)  # SciPy's imports are no part of it
+    learn(
+        function, structure="product_convolution", max_evals=15
+    )  # SciPy's imports are no part of it
     tracemalloc.start()
-    model = learn(function, structure="gains", memory=memory, max_evals=30)
+    model = learn(function, structure="product_convolution", memory=memory, max_evals=30)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert model.error < 0.1
     assert peak < memory
+
+
+@pytest.mark.parametrize("name", ["vignetting and a flat field", "blended after the blurs"])
+def test_a_refit_follows_new_gains_without_a_search(name):
+    function = FAMILY[name][0]
+    model = learn(function, structure="product_convolution", max_evals=22)
+    changed = Counting(lambda x: dead((31, 35)) * function(vignetting(SHAPE) ** 0.3 * x))
+    newer = model.refit(changed, rng=0)
+    assert changed.calls < 45
+    assert newer.structure == "product_convolution"
+    assert error_of(newer, changed) < 1e-2
+
+
+def test_a_refit_to_another_pattern_learns_anew():
+    model = learn(CAMERA, structure="product_convolution", max_evals=22)
+    assert model.refit(lambda x: np.roll(x, 20, 0)[::2, ::2], rng=0).exact

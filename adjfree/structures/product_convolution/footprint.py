@@ -14,8 +14,8 @@ from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.structures.central_impulse import central_image, central_point, impulse_image
 from adjfree.structures.convolution.layout import Axis, long_axes
 from adjfree.structures.convolution.shifts import common_multiple, filled
-from adjfree.structures.gains.blend import Blend, energy_along
 from adjfree.structures.kronecker import divisors
+from adjfree.structures.product_convolution.blend import Blend, energy_along
 
 _TRIES = 5  # for each impulse, which a zero of the gain or a crop may hide
 _DARK = 1e-3  # of the typical column's norm

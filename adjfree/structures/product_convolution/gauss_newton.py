@@ -14,9 +14,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from adjfree.linalg.arrays import Array, norm, real_type
-from adjfree.structures.gains.blend import Blend, energy_along
-from adjfree.structures.gains.polynomials import Polynomials
-from adjfree.structures.gains.regression import Regression
+from adjfree.structures.product_convolution.blend import Blend, energy_along
+from adjfree.structures.product_convolution.polynomials import Polynomials
+from adjfree.structures.product_convolution.regression import Regression
 
 _FAINT = 1e-2  # of the largest weight; unknowns that the probes hardly see are scaled no further
 _LARGEST_EXPONENT = 2.0  # of the smooth factor, beyond which the linearisation says nothing
@@ -29,15 +29,15 @@ class Step:
     factor on the gain before them, and the change of each entry of that gain.
     """
 
-    def __init__(self, fit: Regression, iterations: int) -> None:
+    def __init__(self, fit: Regression, iterations: int, error: float) -> None:
         self._blend = blend = fit.blend
-        self._scales = [np.array(list(map(inverse_roots, blend.tap_weights())))]
+        self._scales = [np.array([inverse_roots(each, error) for each in blend.tap_weights()])]
         if blend.degree:
             self._smooth = Polynomials(blend.before.shape, blend.degree, blend.kernels.dtype)
             weights = blend.column_weights()
             self._scales.append(_inverse_slopes(blend, self._smooth, weights))
             if blend.is_rough:
-                self._scales.append(inverse_roots(weights))
+                self._scales.append(inverse_roots(weights, error))
 
         def normal(unknowns: Array) -> Array:
             return self._pull(fit, self._push(fit, unknowns))
@@ -97,8 +97,10 @@ class Step:
         return np.concatenate([(a * b).ravel() for a, b in zip(blocks, self._scales, strict=False)])
 
 
-def inverse_roots(weights: Array) -> Array:
-    return np.asarray(1 / np.sqrt(weights + (_FAINT * float(weights.max()) or math.inf)))
+def inverse_roots(weights: Array, error: float) -> Array:
+    """Weakly seen unknowns would pick up the error, so they move less while that is large."""
+    floor = max(error, _FAINT) * float(weights.max())
+    return np.asarray(1 / np.sqrt(weights + (floor or math.inf)))
 
 
 def _inverse_slopes(blend: Blend, smooth: Polynomials, weights: Array) -> Array:

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from adjfree.linalg.arrays import Array, epsilon, norm
-from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.probes import Probes
+from adjfree.structures.product_convolution.blend import Blend
+from adjfree.structures.product_convolution.probes import Probes
 
 _ROUNDINGS = 4  # of the typical filtered value; a regressor below that says nothing
 

@@ -1,14 +1,15 @@
 """First guesses of a blend. Each takes one factor to be known, and finds another by correlation."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.enlarging import FIRST_DEGREE
-from adjfree.structures.gains.footprint import Footprint
-from adjfree.structures.gains.gauss_newton import inverse_roots
-from adjfree.structures.gains.probes import Probes
+from adjfree.structures.product_convolution.blend import Blend
+from adjfree.structures.product_convolution.enlarging import FIRST_DEGREE
+from adjfree.structures.product_convolution.footprint import Footprint
+from adjfree.structures.product_convolution.gauss_newton import inverse_roots
+from adjfree.structures.product_convolution.probes import Probes
 
 
 def with_even_gain(footprint: Footprint, probes: Probes) -> Blend | None:
@@ -34,5 +35,5 @@ def with_rough_gain(footprint: Footprint, probes: Probes) -> Blend | None:
     before = np.zeros_like(blend.before)
     for vector, image in zip(probes.vectors, probes.images, strict=True):
         before += vector * blend.filter.rmatvec(footprint.level(image)).reshape(before.shape)
-    before *= inverse_roots(blend.column_weights()) ** 2
+    before *= inverse_roots(blend.column_weights(), 1 / math.sqrt(len(probes))) ** 2
     return replace(blend, before=before).orthogonalised()

@@ -7,8 +7,8 @@ import scipy
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, norm
-from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.polynomials import highest_degree
+from adjfree.structures.product_convolution.blend import Blend
+from adjfree.structures.product_convolution.polynomials import highest_degree
 
 _SPARE = 4  # probes beyond two for each gain of an output; they keep its regression well posed
 _EQUATIONS = 2  # for each unknown

@@ -14,11 +14,11 @@ from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.structures.composite import Composite, Part
 from adjfree.structures.convolution.layout import long_axes
 from adjfree.structures.folding import folded, in_proportion
-from adjfree.structures.gains import starts
-from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.fitting import Aim, Fitting
-from adjfree.structures.gains.footprint import Footprint, find_footprint
-from adjfree.structures.gains.probes import Probes, peak_bytes, probes_needed
+from adjfree.structures.product_convolution import starts
+from adjfree.structures.product_convolution.blend import Blend
+from adjfree.structures.product_convolution.fitting import Aim, Fitting
+from adjfree.structures.product_convolution.footprint import Footprint, find_footprint
+from adjfree.structures.product_convolution.probes import Probes, peak_bytes, probes_needed
 from adjfree.structures.views import View
 
 # An enlargement that is needed may leave this share of the error, and any other only that one.
@@ -35,7 +35,7 @@ _SAFETY = 4  # the search measures on another vector, whose error may be this mu
 
 
 @dataclass(frozen=True)
-class Gains(Composite):
+class ProductConvolution(Composite):
     """A gain on x, a convolution with strides and a crop, and a gain on b; or a blur that varies.
 
     The gains may be real or complex, smooth or rough, and have zeros. The kernel may have any size.
@@ -46,11 +46,11 @@ class Gains(Composite):
             return None
         if (grids := _on_grids(box)) is None or (footprint := find_footprint(grids)) is None:
             return None
-        box.notes["gains"] = footprint
+        box.notes["product_convolution"] = footprint
         return _forecast(box, footprint.blank(box), 0, _FIRST_PROBES)
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
-        footprint: Footprint = box.notes.pop("gains")
+        footprint: Footprint = box.notes.pop("product_convolution")
         probes = Probes(_view(box, footprint.blank(box)), _FIRST_PROBES)
         if (start := starts.with_even_gain(footprint, probes)) is None:
             return
@@ -60,7 +60,7 @@ class Gains(Composite):
             fitting.attempt(starts.with_rough_gain(footprint, probes))
         del footprint, start
         fitting.improve(_GUIDE)
-        if fitting.blend.terms == 1:
+        if fitting.blend.terms == 1 and not fitting.blend.is_rough:
             fitting.improve(_FOR_SOLVING)
         yield from _refined(box, fitting)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from adjfree.linalg.arrays import Array, lying_along, row_norms
 from adjfree.structures.convolution.layout import Axis
-from adjfree.structures.gains.blend import Blend, energy_along
-from adjfree.structures.gains.polynomials import Polynomials, highest_degree
-from adjfree.structures.gains.probes import Probes
-from adjfree.structures.gains.regression import Regression
+from adjfree.structures.product_convolution.blend import Blend, energy_along
+from adjfree.structures.product_convolution.polynomials import Polynomials, highest_degree
+from adjfree.structures.product_convolution.probes import Probes
+from adjfree.structures.product_convolution.regression import Regression
 
 FIRST_DEGREE = 12  # enough for any vignetting, and for a few ripples across the image
-_MARGIN = 4  # a window grows by this fraction of its side, at each end
+_MARGIN = 2  # a window grows by this fraction of its side, at each end
 _TELLING = 0.3  # of the error; taps that are expected to be fainter are not worth a wider window
 _POLYNOMIALS = 25  # about this many weights tell new kernels from each other
 _SIGNIFICANT = 0.2  # of the strongest new term; weaker ones are lost in its cross-talk

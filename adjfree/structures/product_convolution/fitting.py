@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from adjfree.structures.convolution.edges import Scored, best_edges
 from adjfree.structures.convolution.products import Filter
-from adjfree.structures.gains.blend import Blend
-from adjfree.structures.gains.enlarging import add_terms, raise_degree, roughen, widen
-from adjfree.structures.gains.gauss_newton import Step
-from adjfree.structures.gains.probes import Probes
-from adjfree.structures.gains.regression import Regression
+from adjfree.structures.product_convolution.blend import Blend
+from adjfree.structures.product_convolution.enlarging import add_terms, raise_degree, roughen, widen
+from adjfree.structures.product_convolution.gauss_newton import Step
+from adjfree.structures.product_convolution.probes import Probes
+from adjfree.structures.product_convolution.regression import Regression
 
 _STEPS = 8  # of Gauss-Newton from one start, at most
 _MOST_ITERATIONS = 64  # of conjugate gradients in a step
@@ -20,6 +20,7 @@ _AT_MINIMUM = 0.98  # of the misfit; after a step that leaves more, none follows
 _OVERFIT = 1.1  # times the best error; a start that a step leaves above it is given up
 _NEGLIGIBLE = 0.1  # of the error; a term that is fainter is dropped
 _BY_CHANCE = 0.99  # of the error; other edges that leave more are no better
+_KEPT = 0.85  # of the error; a larger blend that leaves more is not worth its cost
 _CLEARER = 3  # edges are chosen anew whenever the error has fallen by this factor
 
 
@@ -43,7 +44,7 @@ class Fitting:
     def __init__(self, probes: Probes, start: Blend, aim: Aim) -> None:
         self.probes, self.aim = probes, aim
         self.blend, self.error = start, math.inf
-        self._has_stalled, self._error_at_edges = False, math.inf
+        self._has_stalled, self._error_at_window, self._error_at_edges = False, math.inf, math.inf
 
     def improve(self, aim: Aim) -> None:
         """Until the aim is met, or nothing makes progress."""
@@ -52,7 +53,11 @@ class Fitting:
         )
         self.aim = aim
         while self.error > aim.error:
-            if not self._has_stalled:
+            # Steps in a window that is too narrow would only fit the gains to the missing taps.
+            if self.error < _KEPT * self._error_at_window:
+                self._error_at_window = self.error
+                self.attempt(widen(self.blend, self.error, self.probes))
+            elif not self._has_stalled:
                 self._has_stalled = not self.attempt(self.blend) or self._has_stalled
             elif self.error < self._error_at_edges / _CLEARER:
                 self._choose_edges()
@@ -60,7 +65,7 @@ class Fitting:
                 return
 
     def attempt(self, start: Blend | None) -> bool:
-        """Take steps from `start`, keep the outcome if it is progress, and say whether it was."""
+        """Take steps from `start`, keep the outcome if it is better; say if it is progress."""
         if start is None or not self.probes.provide_for(start):
             return False
         least, best, aim = math.inf, start, self.aim
@@ -71,7 +76,7 @@ class Fitting:
             if is_slow or least <= aim.error:
                 break
         is_progress = least < max(aim.progress * self.error, min(aim.error, self.error))
-        if is_progress or (start is self.blend and least < self.error):
+        if is_progress or least < (1 if start is self.blend else _KEPT) * self.error:
             if best.taps != self.blend.taps:  # a wider kernel reaches further beyond the edges
                 self._error_at_edges = math.inf
             self.error, self.blend, self._has_stalled = least, best, least > aim.error
@@ -79,7 +84,7 @@ class Fitting:
 
     def _enlarge(self) -> bool:
         """Try the enlargements from the cheapest to the dearest, until one makes progress."""
-        ways = widen, raise_degree, *((roughen, add_terms) if self.aim.thorough else ())
+        ways = (raise_degree, roughen, add_terms) if self.aim.thorough else (raise_degree,)
         return any(self.attempt(way(self.blend, self.error, self.probes)) for way in ways)
 
     def _draw_more(self) -> bool:
@@ -112,7 +117,7 @@ class Fitting:
         error = self.probes.error(fit.blend)
         for count in range(_STEPS):
             iterations = min(self.aim.iterations * 2**count, _MOST_ITERATIONS)
-            step, misfit = Step(fit, iterations), fit.misfit
+            step, misfit = Step(fit, iterations, min(error, 1.0)), fit.misfit
             for length in _LENGTHS:
                 del fit  # to make room for the next
                 blend = step.taken(length).orthogonalised(_NEGLIGIBLE * min(error, 1.0))

@@ -1,1 +1,0 @@
-_name_: gains
