@@ -17,6 +17,7 @@ from adjfree.engine.spectral import spectral_norm
 from adjfree.engine.state import RunState
 from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.objective import Objective
 from adjfree.operators import survey, unusual_inputs
 from adjfree.operators.convert import as_operator
 
@@ -95,7 +96,7 @@ def check_operator(
             problems.append(failure.advice)
         facts = Survey(dtype, max(test.precision, test.defect))
         b = np.zeros(b_shape, dtype)
-        system = System(meter, b, facts, x_shape=shape, real_unknowns=True, guide=adjoint)
+        system = System(meter, Objective(b, shape), facts, real_unknowns=True, guide=adjoint)
         mismatch = None
         if adjoint is not None or operator.has_adjoint:
             mismatch = dot_test.mismatch(
@@ -132,6 +133,6 @@ def estimate_norm(
         b_shape, dtype = setup.data_shape(operator, shape)
         b = np.zeros(b_shape, dtype)
         meter = Meter(setup.speed_up(operator, b, None, 0)[0], b_shape)
-        system = setup.build_system(meter, b, None, shape)
+        system = setup.build_system(meter, Objective(b, shape), None)
         state = RunState(system, None, limits=Limits(), memory=DEFAULT_MEMORY, rng=generator)
         return spectral_norm(state, generator)

@@ -27,20 +27,17 @@ def solve_linear(
 def _solve(
     statement: Statement, strategies: Strategies, stop: StopCriterion, options: RunOptions
 ) -> Result:
-    problem = prepare(statement)
+    problem = prepare(statement, stop)
     check_ability(strategies.solver, problem.objective)
     spare = setup.spare_memory(problem.operator, options.memory)
-    operator, taken = setup.speed_up(problem.operator, problem.b, problem.x0, spare)
-    with metered(operator, problem.b.shape, stop) as meter:
+    operator, taken = setup.speed_up(problem.operator, problem.objective.b, problem.x0, spare)
+    with metered(operator, problem.objective.b.shape, stop) as meter:
         system = setup.build_system(
             meter,
-            problem.b,
+            problem.objective,
             problem.x0,
-            problem.geometry.shape,
-            damp=problem.damp,
             guide=problem.guide,
             adjoint=problem.adjoint,
-            knowledge=problem.objective,
             geometry=problem.geometry,
         )
         check_unknowns(problem.objective, system.dtype)

@@ -1,6 +1,7 @@
 """From the user's weights, bounds, penalty and strength to the objective."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,35 +16,43 @@ from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
 from adjfree.core.penalty import Penalty
-from adjfree.engine.knowledge import Knowledge
 from adjfree.engine.solver import Solver
 from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.objective import Objective
 from adjfree.penalties.tikhonov import Tikhonov
 
 _DOT_TEST = 1e-5  # single precision passes; a wrong transpose misses by about 1/√rows
 
 
-def checked_objective(given: Statement, geometry: Geometry) -> tuple[Array, Knowledge]:
-    """b, with 0 for its missing entries and not yet weighted, and the rest of the objective."""
+def checked_objective(given: Statement, geometry: Geometry, noise_level: float = 0.0) -> Objective:
+    damp = checks.number("damp", given.damp)
     data, weights = data_and_weights(given.b, given.weights)
     bounds = None if given.bounds is None else checked_bounds(given.bounds, geometry.shape)
     strength = _strength(given.strength)
     if given.penalty is None and strength is not None:
         raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
-    penalty = None if given.penalty is None else _penalty(given.penalty)
-    operators = () if penalty is None else operators_of(penalty, geometry)
-    return data, Knowledge(weights, bounds, penalty, strength, operators)
+    plain = Objective(data, geometry.shape, weights, damp, bounds, noise_level=noise_level)
+    if given.penalty is None:
+        return plain
+    penalty = _penalty(given.penalty)
+    return replace(
+        plain,
+        operators=operators_of(penalty, geometry),
+        quadratic=penalty.quadratic,
+        penalty_name=type(penalty).__name__,
+        strength=strength,
+    )
 
 
-def check_ability(solver: Solver, objective: Knowledge) -> None:
+def check_ability(solver: Solver, objective: Objective) -> None:
     """Refuse a solver that can only take steps where the objective needs more."""
-    if objective.needs_optimiser and not solver.keeps_model:
+    if not (objective.is_least_squares or solver.keeps_model):
         wish = "choose a strength" if objective.chooses_strength else "take this penalty"
         wish = wish if objective.bounds is None else "keep to bounds"
         raise InputError(f"the solver {name_of(solver)} cannot {wish}; auto and capture can")
 
 
-def check_unknowns(objective: Knowledge, dtype: np.dtype[Any]) -> None:
+def check_unknowns(objective: Objective, dtype: np.dtype[Any]) -> None:
     """Refuse bounds once the unknowns have turned out complex."""
     if objective.bounds is not None and dtype.kind == "c":
         raise InputError(

@@ -16,15 +16,16 @@ from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
 from adjfree.core.operator import Operator
-from adjfree.engine.knowledge import Knowledge
+from adjfree.core.stop import StopCriterion
 from adjfree.linalg.arrays import Array
+from adjfree.linalg.objective import Objective
 from adjfree.operators.convert import as_operator
 from adjfree.operators.parts import Parts
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A checked problem. b has 0 for its missing entries, and is not yet weighted.
+    """A checked problem.
 
     `truth` is flat. `remark` is a sentence on the arguments for the result's message, or empty.
     `x_parts` is None unless x0 was a dict; it packs further arguments that are given like x0.
@@ -32,10 +33,8 @@ class Prepared:
 
     operator: Operator
     geometry: Geometry
-    b: Array
     x0: Array | None
-    objective: Knowledge
-    damp: float
+    objective: Objective
     truth: Array | None
     guide: Callable[[Array], Any] | None
     adjoint: Callable[[Array], Any] | None
@@ -43,31 +42,20 @@ class Prepared:
     x_parts: Parts | None
 
 
-def prepare(statement: Statement) -> Prepared:
-    damp = checks.number("damp", statement.damp)
+def prepare(statement: Statement, stop: StopCriterion) -> Prepared:
     for name, function in (("guide", statement.guide), ("adjoint", statement.adjoint)):
         if function is not None:
             checks.function(name, function)
     given = in_arrays(statement)
     operator, geometry, x0 = prepare_operator(given)
-    b, objective = checked_objective(given, geometry)
+    objective = checked_objective(given, geometry, stop._limits(0.0).noise)
+    b = objective.b
     if operator.shape[0] not in (-1, b.size):
         raise InputError(f"b has the shape {b.shape}, but A has the shape {operator.shape}")
     truth = None if given.truth is None else _flat_truth(given.truth, geometry.shape)
     remark = "" if given.x_parts else remark_on_pairs(statement.bounds, geometry.shape)
-    return Prepared(
-        operator,
-        geometry,
-        b,
-        x0,
-        objective,
-        damp,
-        truth,
-        given.guide,
-        given.adjoint,
-        remark,
-        given.x_parts,
-    )
+    guide, adjoint = given.guide, given.adjoint
+    return Prepared(operator, geometry, x0, objective, truth, guide, adjoint, remark, given.x_parts)
 
 
 def in_arrays(statement: Statement) -> Statement:

@@ -10,7 +10,8 @@ from adjfree.api.arguments import Statement
 from adjfree.api.preparation import in_arrays, prepare_operator
 from adjfree.core.errors import InputError
 from adjfree.linalg.arrays import Array, real_type
-from adjfree.operators.real_pairs import OnlyRealLinear, RealPairs, joined, split
+from adjfree.linalg.real_form import joined, split
+from adjfree.operators.real_pairs import OnlyRealLinear, RealPairs
 from adjfree.penalties import Ridge
 
 

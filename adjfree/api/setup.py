@@ -13,28 +13,23 @@ from adjfree.engine.memory import DEFAULT_MEMORY
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import System
 from adjfree.linalg.arrays import Array, real_type, working_type
+from adjfree.linalg.objective import Objective
 from adjfree.operators.matrix import MatrixOperator
 from adjfree.operators.survey import survey_function, survey_matrix
 
 _SOLVER_BYTES = 128  # for each row and column: 16 vectors of doubles
 
 
-def build_system(
-    meter: Meter,
-    b: Array,
-    x0: Array | None,
-    x_shape: tuple[int, ...],
-    **settings: Any,
-) -> System:
+def build_system(meter: Meter, objective: Objective, x0: Array | None, **settings: Any) -> System:
     """Survey the operator. The settings are those of `System`."""
-    operator = meter.operator
+    operator, b = meter.operator, objective.b
     dtype = working_type(b.dtype, operator.dtype, None if x0 is None else x0.dtype)
     real_unknowns = x0 is not None and x0.dtype.kind != "c"
     if isinstance(operator, MatrixOperator):
         survey = survey_matrix(operator.matrix, dtype)
     else:
         survey = survey_function(meter, dtype, real_unknowns=real_unknowns)
-    return System(meter, b, survey, x_shape=x_shape, real_unknowns=real_unknowns, **settings)
+    return System(meter, objective, survey, real_unknowns=real_unknowns, **settings)
 
 
 def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits) -> Meter:
@@ -47,7 +42,7 @@ def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits
 
 def feasible_start(system: System, x0: Array | None) -> Array | None:
     """x0, or 0, moved into the bounds as the unknowns' type can represent them."""
-    if (bounds := system.knowledge.bounds_in(system.dtype)) is None:
+    if (bounds := system.objective.bounds_in(system.dtype)) is None:
         return x0
     start = np.zeros(system.d, system.dtype) if x0 is None else x0.astype(system.dtype).ravel()
     return np.asarray(np.clip(start, *bounds))

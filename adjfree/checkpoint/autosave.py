@@ -18,7 +18,7 @@ from adjfree.linalg.arrays import Array
 # Seconds between saves: a tenth of the run so far, which is what a kill may cost, within limits.
 _SHORTEST, _LONGEST, _RUN_SHARE = 0.1, 30.0, 0.1
 _WORK_PER_SAVE = 20  # so saving takes at most 5% of the time
-_KNOWLEDGE = ("weights", "bounds", "penalty", "strength")  # absent where they were not given
+_OPTIONAL = ("weights", "bounds", "penalty", "strength")  # absent where they were not given
 
 
 class Autosave:
@@ -35,8 +35,8 @@ class Autosave:
             "shape": [system.m, system.d],
             "dtype": system.dtype.name,
             "damp": system.damp,
-            **dict.fromkeys(_KNOWLEDGE),
-            **system.knowledge.identity(),
+            **dict.fromkeys(_OPTIONAL),
+            **system.objective.identity(),
             **{name: _describe(choice) for name, choice in choices.items()},
         }
         self._fingerprint = list(system.survey.fingerprint)

@@ -36,7 +36,7 @@ def remember_norms(state: RunState, norms: Array, *, exact: bool) -> Array:
     return norms
 
 
-def known_norms(state: RunState, *, exact: bool = False) -> Array | None:
+def remembered_norms(state: RunState, *, exact: bool = False) -> Array | None:
     record = state.record(ColumnNorms)
     return record.norms if record.exact or not exact else None
 
@@ -78,7 +78,7 @@ def needed_scales(state: RunState, norms: Array) -> Array | None:
 
     Never with a noise level: faint columns are then best left faint.
     """
-    if state.limits.noise or not norms.any():
+    if not state.objective.seeks_least_residual or not norms.any():
         return None
     least, low, high, most = np.quantile(norms[norms > 0], [0, 0.1, 0.9, 1])
     if high <= _DECILES_APART * low and most <= _EXTREMES_APART * least:

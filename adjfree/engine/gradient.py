@@ -1,21 +1,23 @@
 """Measuring the stationarity of x against A itself: by an adjoint, a pass, or beside a model."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from adjfree.engine import columns, passes
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, inner, row_norms
+from adjfree.linalg.matrix import Matrix
+from adjfree.linalg.norms import OVERESTIMATE, estimated_column_norms
 
-_NORM_SAMPLES = 16
-_NORM_MARGIN = 2  # 16 samples overrate a norm by this with chance 1e-7
 _ADJOINT_MARGIN = 4  # the adjoint's own error may take up a quarter of gtol
 _RISK = 1e-12  # of a bound from random vectors being too low
 _MOST_SAMPLES = 24  # the bound is then 5 times the root mean square, and hardly falls further
+_EXACT_MODEL = 100  # roundings: an exact model may be off by 20, and a bound is 5 times that
+_MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
+_MOST_EXCUSED = 1e-4  # of a cosine, by that rounding: single precision's, however imprecise A is
 
 
 @dataclass(eq=False)
@@ -27,7 +29,9 @@ class GradientPass(passes.Pass):
 
 def certify(state: RunState, cosine: float) -> None:
     """Record the largest cosine of a column with the fresh residual as the stationarity of x."""
-    if state.fresh and state.residual_norm:
+    if state.fresh and not state.objective.is_residual_norm:
+        state.stationarity = cosine  # it is relative to the whole objective, and r may be zero
+    elif state.fresh and state.residual_norm:
         system = state.system
         # The rounding of r is in every cosine; nothing below its share can be vouched for.
         floor = system.precision / 2 * (state.b_norm / state.residual_norm)
@@ -47,26 +51,19 @@ def by_adjoint(state: RunState) -> None:
 
 def cosine_bound(state: RunState, gradient: Array) -> float:
     """From Aᴴr / ‖r‖, with room for the error of estimated column norms; inf without any."""
-    known = state.record(columns.ColumnNorms)
-    if known.norms is None:
+    kept = state.record(columns.ColumnNorms)
+    if kept.norms is None:
         return math.inf
-    return (1 if known.exact else _NORM_MARGIN) * columns.largest_cosine(gradient, known.norms)
+    return (1 if kept.exact else OVERESTIMATE) * columns.largest_cosine(gradient, kept.norms)
 
 
 def adjoint_norms(state: RunState) -> Array:
     """The column norms; unless they are known, by E|(Aᴴy)ⱼ|² = ‖aⱼ‖² for a normal y."""
-    if (norms := columns.known_norms(state)) is None:
+    if (norms := columns.remembered_norms(state)) is None:
         system = state.system
-        norms = sampled_norms(system.adjoint, system.m, system.dtype)
+        norms = estimated_column_norms(system.adjoint, system.m, system.dtype)
         columns.remember_norms(state, norms, exact=False)
     return norms
-
-
-def sampled_norms(adjoint: Callable[[Array], Array], rows: int, dtype: np.dtype[Any]) -> Array:
-    rng, norms = np.random.default_rng(0), np.zeros(1)
-    for _ in range(_NORM_SAMPLES):
-        norms = np.hypot(norms, np.abs(adjoint(rng.standard_normal(rows).astype(dtype))))
-    return np.asarray(norms / math.sqrt(_NORM_SAMPLES))
 
 
 def can_pass(state: RunState) -> bool:
@@ -83,24 +80,43 @@ def by_pass(state: RunState) -> None:
         block = state.system.columns(indices)
         found.gradient[indices], found.norms[indices] = np.abs(inner(block, unit)), row_norms(block)
         del block
-    norms = columns.known_norms(state, exact=True)
+    norms = columns.remembered_norms(state, exact=True)
     if norms is None:
         norms = columns.remember_norms(state, found.norms, exact=True)
     certify(state, columns.largest_cosine(found.gradient, norms))
     state.forget(GradientPass)
 
 
-def model_error_bound(
-    state: RunState, model: Callable[[Array], Array], norms: Array, enough: float
-) -> float:
-    """A bound on how far the cosines of A's columns with r are from those of the model's.
+class ModelError(NamedTuple):
+    """How far the cosines of A's columns with r may be from those of a model's."""
+
+    bound: float
+    excused: float  # the part of it that is put down to rounding
+    is_rounding: bool  # if not, a better model may lead further
+
+
+def model_error(
+    state: RunState, model: Matrix, tolerance: float, cosine: float, is_exact: bool
+) -> ModelError:
+    """For a model whose own largest cosine is `cosine`, where that of A may be `tolerance`."""
+    precision = state.system.precision
+    enough = max(tolerance - cosine, 0.0) or _MODEL_ROUNDINGS * precision
+    if is_exact and state.limits.gtol_is_default:
+        enough = max(enough, min(_EXACT_MODEL * precision, _MOST_EXCUSED))
+    bound = _sampled_bound(state, model, enough)
+    is_rounding = is_exact and bound <= max(tolerance, _MODEL_ROUNDINGS * precision)
+    return ModelError(bound, min(bound, _MOST_EXCUSED) if is_rounding else 0.0, is_rounding)
+
+
+def _sampled_bound(state: RunState, model: Matrix, enough: float) -> float:
+    """The bound of a `ModelError`, from a few evaluations.
 
     With wⱼ normal over ‖aⱼ‖, ⟨r, (A − model) w⟩ / ‖r‖ is normal, and its deviation σ is the
     norm of those differences. The root mean square of k samples is below tσ with a chance under
     (t√e)ᵏ. Samples are drawn until the bound is down to `enough`. Columns that the model holds
     to be zero are tested on their own, as A may have them in any unit.
     """
-    system, unit = state.system, _unit_residual(state)
+    system, unit, norms = state.system, _unit_residual(state), model.column_norms
     rng = np.random.default_rng(system.meter.count)  # vectors that the model has not seen
     if not norms.all() and not columns.are_void(state, np.flatnonzero(norms == 0)):
         return math.inf
@@ -108,7 +124,7 @@ def model_error_bound(
     total, bound = 0.0, math.inf
     for count in range(1, _MOST_SAMPLES + 1):
         w = (scales * rng.standard_normal(system.d)).astype(system.dtype)
-        total = math.hypot(total, abs(inner(system.apply(w) - model(w), unit)))
+        total = math.hypot(total, abs(inner(system.apply(w) - model.apply(w), unit)))
         bound = total * math.sqrt(math.e / count) * _RISK ** (-1 / count)
         if bound <= enough:
             break

@@ -1,6 +1,5 @@
 """The iteration that every method shares: draw, evaluate, step, review."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -67,14 +66,14 @@ class Engine:
         self.state.move(x, residual, 1, norm(residual - self.state.residual))
         self._report()
 
-    def offer(self, x: Array, ceiling: float = math.inf) -> bool:
-        """Evaluate x, and take it as one iteration unless its residual norm is above `ceiling`.
+    def offer(self, x: Array, accepts: Callable[[Array], bool]) -> bool:
+        """Evaluate x, and take it as one iteration if `accepts` says so of its residual.
 
         The present x must be fresh. So either way no evaluation is needed at the end, and this
         one may be the last of the budget.
         """
         residual = self.state.residual_at(x, reserved=True)
-        if not norm(residual) <= ceiling:
+        if not accepts(residual):
             return False
         self.state.move_evaluated(x, residual, 1)
         self._report()

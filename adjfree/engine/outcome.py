@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from adjfree.core.errors import Finished, Interrupted, OperatorError
 from adjfree.core.result import EXPLANATIONS, Result, Status
-from adjfree.engine import outlook, overfitting
+from adjfree.engine import outlook, overfitting, strength
 from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.records import Record
@@ -86,7 +86,8 @@ def _result(state: RunState, ending: Ending) -> Result:
         seconds=meter.seconds,
         stages=tuple(state.stages),
         history=state.recorder.history(),
-        **{"strength": state.system.knowledge.strength, **state.findings},
+        model=state.model,
+        **strength.result_fields(state),
     )
 
 

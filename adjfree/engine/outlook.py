@@ -27,7 +27,7 @@ def rest(state: RunState) -> Rest | None:
         return Rest(
             state.task.stop - meter.count, seconds_for(state, state.task.stop - meter.count)
         )
-    if state.system.damp or state.system.knowledge.is_penalised:
+    if state.system.damp or state.objective.is_penalised:
         return None  # the run ends at a stationary point, far above the residual's tolerance
     earlier = [point for point in state.recorder.points if point[0] <= state.iteration / 2]
     if not (earlier and 0 < state.level < state.residual_norm < earlier[-1][3]):
@@ -79,8 +79,8 @@ def account(state: RunState) -> list[str]:
 
 
 def _is_arithmetic(state: RunState) -> bool:
-    """On a known matrix, an evaluation only secures an iterate."""
-    return state.stages[-1:] == ["direct"] or "model" in state.findings
+    """On a matrix or a model, an evaluation only secures an iterate."""
+    return state.stages[-1:] == ["direct"] or state.model is not None
 
 
 def cost(state: RunState, evaluations: float) -> str:

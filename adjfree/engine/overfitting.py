@@ -47,8 +47,8 @@ def observe(state: RunState) -> None:
 
 def is_fitting_noise(state: RunState, growth: float = _GROWTH) -> bool:
     system, corner = state.system, state.record(LCurve).corner
-    stops_in_time = state.limits.noise and not _level_is_a_deviation(state)
-    is_regularised = stops_in_time or system.damp or system.knowledge.is_penalised
+    stops_in_time = state.objective.noise_level and not _level_is_a_deviation(state)
+    is_regularised = stops_in_time or system.damp or system.objective.is_penalised
     return not is_regularised and corner is not None and norm(state.x) > growth * corner[1]
 
 
@@ -78,8 +78,11 @@ def _level_is_a_deviation(state: RunState, *, is_at_floor: bool = False) -> bool
         return False  # every slow run passes through that band
     floor = state.residual_norm if corner is None else corner[0]
     as_norm = _level_as_norm(state)
-    return low * as_norm <= floor <= high * as_norm and floor > _FAR_ABOVE * state.limits.noise > 0
+    return (
+        low * as_norm <= floor <= high * as_norm
+        and floor > _FAR_ABOVE * state.objective.noise_level > 0
+    )
 
 
 def _level_as_norm(state: RunState) -> float:
-    return state.limits.noise * math.sqrt(math.prod(state.system.meter.b_shape))
+    return state.objective.noise_level * math.sqrt(math.prod(state.system.meter.b_shape))

@@ -48,7 +48,7 @@ class RunState(State):
         model_memory: int = 0,
         learning: LearningOptions | None = None,
     ) -> None:
-        self.system = system
+        self.system, self.objective = system, system.objective
         self.limits = limits
         self.level = limits.level  # the residual norm to aim at, which the judge may lower
         self.learning = learning or LearningOptions()
@@ -77,7 +77,7 @@ class RunState(State):
 
         self.stages: list[str] = []
         self.remarks: list[str] = []
-        self.findings: dict[str, Any] = {}  # further fields of the Result, such as its model
+        self.model: Any = None  # the Model that the result is to hold
         self.task: range | None = None  # the counts over which a pass or a learning is to run
         self.has_warned = False  # of a long wait
         self.listeners: list[Callable[[RunState], None]] = []

@@ -13,11 +13,11 @@ from adjfree.core.checks import same_layout
 from adjfree.core.errors import OperatorError
 from adjfree.core.geometry import Geometry
 from adjfree.core.operator import Explicit, unit_vectors
-from adjfree.engine import rows
-from adjfree.engine.knowledge import Knowledge
+from adjfree.engine import row_sizes
 from adjfree.engine.meter import Meter, returned_array
 from adjfree.linalg.arrays import Array, epsilon, is_finite, norm, real_type
-from adjfree.linalg.known import norms_of_columns
+from adjfree.linalg.norms import column_norms
+from adjfree.linalg.objective import Objective
 
 _OTHER_MACHINE = 1e3  # precisions by which sums in another order may differ
 _LOOSEST = 1e-2  # however imprecise A is, a larger difference is another operator
@@ -34,7 +34,7 @@ class Survey:
     frobenius: float = 0.0  # a lower bound on ‖A‖_F
     fingerprint: tuple[float, ...] = ()  # a few numbers that tell this operator from others
     symmetric: bool = False
-    row_exponents: Array | None = None  # the sizes of a function's rows, as in `rows`
+    row_exponents: Array | None = None  # the sizes of a function's rows, as in `row_sizes`
 
     def is_same_operator(self, fingerprint: Sequence[float]) -> bool:
         """Up to rounding. A fingerprint that the budget left empty tells nothing."""
@@ -52,29 +52,25 @@ class System:
 
     Its matrix is [w·A; L; damp·I], and `data_rows` counts the first part. With real unknowns and
     complex data, each datum becomes two real rows. Bounds, and penalties that are not such rows,
-    stay in `knowledge`.
+    stay in `objective`.
     """
 
     def __init__(
         self,
         meter: Meter,
-        b: Array,
+        objective: Objective,
         survey: Survey,
         *,
-        x_shape: tuple[int, ...],
         real_unknowns: bool = False,
-        damp: float = 0.0,
         guide: Callable[[Array], Any] | None = None,
         adjoint: Callable[[Array], Any] | None = None,
-        knowledge: Knowledge | None = None,
         geometry: Geometry | None = None,
     ) -> None:
         self.meter = meter
-        self.x_shape = x_shape
-        self.geometry = geometry or Geometry(x_shape)
-        self.damp = damp
+        self.objective, self.x_shape = objective, objective.x_shape
+        self.geometry = geometry or Geometry(self.x_shape)
+        self.damp = damp = objective.damp
         self.survey = survey
-        self.knowledge = knowledge = knowledge or Knowledge()
         self.adjoint_error = math.inf  # finite once the adjoint has passed the dot test
         self.data_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype
@@ -83,14 +79,12 @@ class System:
         self._guide = guide
         self._adjoint = None if self.matrix is not None else adjoint
 
-        data = self.embed(b.reshape(-1))
+        data = self.embed(objective.b.reshape(-1))
         self.data_rows = len(data)
-        self.weights: Array | None = None
-        if knowledge.weights is not None:
-            self.weights = np.repeat(knowledge.weights, len(data) // b.size)
-            self.weights = self.weights.astype(real_type(self.dtype))
+        self.weights = objective.row_weights(len(data), self.dtype)
+        if self.weights is not None:
             data = data * self.weights
-        self.penalty_rows = knowledge.rows(self.dtype)
+        self.penalty_rows = objective.penalty_rows(self.dtype)
         self.undamped_rows = len(data)
         if self.penalty_rows is not None:
             self.undamped_rows += self.penalty_rows.shape[0]
@@ -143,12 +137,12 @@ class System:
         """The sizes of the rows of w·A; None if the budget has allowed no survey."""
         found = self.survey.row_exponents
         if self.matrix is not None:
-            found = rows.exponents(norms_of_columns(self.matrix.T))
+            found = row_sizes.exponents(column_norms(self.matrix.T))
         if found is None:
             return None
         if len(found) < self.data_rows:
             found = np.repeat(found, 2)
-        return found if self.weights is None else found + rows.exponents(self.weights)
+        return found if self.weights is None else found + row_sizes.exponents(self.weights)
 
     def embed(self, data: Array) -> Array:
         return np.ascontiguousarray(data, self.data_type).view(self.dtype)

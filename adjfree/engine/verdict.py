@@ -1,20 +1,20 @@
 """The one place where a run is called converged. A method only says when to ask."""
 
 import math
+from typing import NamedTuple
 
 from adjfree.core.result import Status
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.engine import columns, rows
+from adjfree.engine import columns, gradient, row_sizes
 from adjfree.engine.ending import Ending
 from adjfree.engine.state import RunState
-from adjfree.linalg.arrays import Array, epsilon, norm
-from adjfree.linalg.problem import FITTED_SHARE
+from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, norm
+from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
 
 _SINGLE = 1e-10  # an eps above this is that of single precision
 # Rounding of a tenth of the residual changes its norm by 0.5%; more would hide a poor fit.
 _MOST_ROUNDING = 0.1
 _MOST_FLOOR = 1e-2  # of ‖b‖; a larger residual is no fit, even if rounding explains it
-ROUNDING_PEAK = 4  # where a few rows dominate, rounding lies along a column and is not averaged
 # A drift beyond this share of the residual, and this many roundings of b, is no rounding.
 _DRIFT_SHARE, _DRIFT_ROUNDINGS = 1e-3, 1e4
 # A relative residual that grows by no more than this on rows of one size speaks for all the rows.
@@ -35,12 +35,27 @@ def gradient_shows_best_fit(state: RunState, cosine: float) -> bool:
     value σ of the equilibrated columns. Only damping or a penalty keeps σ from being tiny, as it
     is for nearly parallel columns. A gtol that the user has set is taken at its word.
     """
-    system, norms = state.system, columns.known_norms(state)
+    system, norms = state.system, columns.remembered_norms(state)
     if not state.limits.gtol_is_default:
         return True
     longest = system.gain * math.sqrt(system.d) if norms is None else float(norms.max())
     least = math.hypot(system.damp, system.weaker_gain)
     return math.sqrt(system.d) * cosine * longest <= FITTED_SHARE * least
+
+
+class Evidence(NamedTuple):
+    """What the outer loop has measured against A, at the present x.
+
+    `optimality` is the largest cosine between a column and the residual, or what stands for that
+    under bounds and penalties. It includes a bound on the error of a model, and is inf if nothing
+    is proved. `column_norms` and `rounding` are as for `Judge.exhausted`. `obstacle` says why the
+    run ends if that is not enough.
+    """
+
+    optimality: float = math.inf
+    column_norms: Array | None = None
+    rounding: float = 0.0
+    obstacle: Ending | None = None
 
 
 class Judge:
@@ -63,7 +78,7 @@ class Judge:
         state = self.state
         if state.residual_norm == 0 or math.isnan(state.stagnation.start_norm):
             state.refresh()
-        if state.residual_norm == 0 and self._eps < _SINGLE and not self._is_optimised:
+        if state.residual_norm == 0 and self._eps < _SINGLE and state.objective.is_residual_norm:
             state.stationarity = 0.0
         state.level = self._level()
         statuses = self._statuses()
@@ -74,45 +89,45 @@ class Judge:
         proven = [status for status in claims if self._is_proven(status)]
         others = [status for status in statuses if not status.converged]
         if proven or others:
-            return Ending((proven + others)[0])
+            return self._ending((proven + others)[0])
         if claims:
             return Ending(Status.STALLED, self._why_no_further())
-        if state.residual_norm == 0 and not self._is_optimised:
+        if state.residual_norm == 0 and state.objective.is_residual_norm:
             return Ending(Status.STALLED, "It is exactly zero.")
         return None
 
-    def exhausted(self, column_norms: Array | None = None, blur: float = 0.0) -> Ending:
+    def exhausted(self, column_norms: Array | None = None, rounding: float = 0.0) -> Ending:
         """The method can do no more. A gtol that the user did not set gives way to rounding.
 
         `column_norms` come from a solve with the entries, whose x is no longer than need be.
-        `blur` is what rounding has added to the stationarity in the course of measuring it.
+        `rounding` is what that has added to the stationarity in the course of measuring it.
         """
         state = self.state
         accuracy = f"Evaluations are accurate to about {state.system.precision:.0e}"
         if state.limits.gtol_is_default:
-            if state.stationarity <= self.attainable_gtol(column_norms) + blur:
+            if state.stationarity <= self.attainable_gtol(column_norms) + rounding:
                 detail = f"{accuracy}, so gtol was taken as {state.stationarity:.0e}."
-                return Ending(Status.STATIONARY, detail)
+                return self._ending(Status.STATIONARY, detail)
             # The backward error is then within the precision: A x = b, as far as A is defined.
             floor = 0.0 if column_norms is None else self._rounding(column_norms)
             is_rounding = state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm)
             asks_for_more = state.limits.level < state.system.precision * state.b_norm
             is_rounding = is_rounding and self._misfit().overall <= _MOST_FLOOR
-            if state.fresh and is_rounding and not asks_for_more:
+            if (
+                state.fresh
+                and is_rounding
+                and state.objective.is_residual_norm
+                and not asks_for_more
+            ):
                 detail = f"{accuracy}, and the residual is no more than the rounding of A x."
-                return Ending(Status.STATIONARY, detail)
+                return self._ending(Status.STATIONARY, detail)
         return Ending(Status.STALLED, self._why_no_further())
 
-    def optimal(self, optimality: float, default_tolerance: float) -> Ending | None:
-        """For bounds and penalties, whose optimality conditions are measured by their stage.
-
-        `default_tolerance` stands for a gtol that the user did not set.
-        """
-        state, limits = self.state, self.state.limits
-        tolerance = default_tolerance if limits.gtol_is_default else limits.gtol
-        if state.fresh and tolerance and optimality <= tolerance:
-            return Ending(Status.STATIONARY)
-        return None
+    def conclude(self, evidence: Evidence) -> Ending:
+        """The outer loop can do no more."""
+        gradient.certify(self.state, evidence.optimality)
+        ending = self.verdict() or self.exhausted(evidence.column_norms, evidence.rounding)
+        return evidence.obstacle or ending if ending.status is Status.STALLED else ending
 
     def final(self, ending: Ending) -> Ending:
         """The last word, on a fresh residual: a run that was cut short may be there already."""
@@ -120,12 +135,13 @@ class Judge:
             return ending
         self.state.level = self._level()
         proven = [status for status in self._ask_now() if self._is_proven(status)]
-        return Ending(proven[0]) if proven else ending
+        claim = self._ending(proven[0]) if proven else ending
+        return claim if claim.status.converged else ending
 
     def attainable_gtol(self, column_norms: Array | None = None) -> float:
         """gtol, or if the user did not set it, at least the cosine that rounding explains."""
         state = self.state
-        norms = columns.known_norms(state) if column_norms is None else column_norms
+        norms = columns.remembered_norms(state) if column_norms is None else column_norms
         share = self._rounding(norms) / (state.residual_norm or 1.0)
         gives_way = state.limits.gtol_is_default and share <= _MOST_ROUNDING
         return max(state.limits.gtol, ROUNDING_PEAK * share if gives_way else 0.0)
@@ -145,10 +161,24 @@ class Judge:
         return bool(self._fired)
 
     @property
-    def _is_optimised(self) -> bool:
-        """With a penalty that is not among the rows, a small residual proves nothing."""
-        knowledge = self.state.system.knowledge
-        return knowledge.needs_optimiser and knowledge.is_penalised
+    def is_at_noise_level(self) -> bool:
+        state = self.state
+        return norm(state.residual[: state.system.data_rows]) <= state.objective.noise_level
+
+    def _ending(self, status: Status, detail: str = "") -> Ending:
+        """A stationary point is the minimum of the whole objective; this says what that means."""
+        objective = self.state.objective
+        if status is not Status.STATIONARY or objective.is_least_squares:
+            return Ending(status, detail)
+        if objective.seeks_noise_level:
+            meaning = "x is optimal for the strength that leads there."
+            is_met = self.is_at_noise_level
+            return Ending(Status.DISCREPANCY, meaning) if is_met else Ending(Status.STALLED)
+        terms = {"the penalty": objective.is_penalised, "the bounds": objective.bounds is not None}
+        sentences = [f"That takes {' and '.join(filter(terms.get, terms))} into account.", detail]
+        if objective.is_penalised and objective.noise_level:
+            sentences.append("The strength was given, so noise_level played no part.")
+        return Ending(status, " ".join(filter(None, sentences)))
 
     def _level(self) -> float:
         """The residual norm that is enough: less than the criterion's, while small rows lag."""
@@ -160,11 +190,11 @@ class Judge:
             return limits.level
         return max(limits.stated_level, state.residual_norm * (limits.default_rtol / misfit.worst))
 
-    def _misfit(self) -> rows.Misfit:
+    def _misfit(self) -> row_sizes.Misfit:
         system, data = self.state.system, slice(self.state.system.data_rows)
         if (exponents := system.row_exponents) is None:
-            return rows.Misfit()
-        return rows.misfit(self.state.residual[data], system.b[data], exponents)
+            return row_sizes.Misfit()
+        return row_sizes.misfit(self.state.residual[data], system.b[data], exponents)
 
     def _rounding(self, column_norms: Array | None) -> float:
         """The error of A x. It goes by the terms, which may dwarf their sum."""
@@ -195,7 +225,10 @@ class Judge:
         return self._valid(self._fired)
 
     def _valid(self, fired: list[StopCriterion]) -> list[Status]:
-        void = (Status.RESIDUAL, Status.DISCREPANCY) if self._is_optimised else ()
+        # With a penalty that is not among the rows, a small residual proves nothing.
+        void = (
+            () if self.state.objective.is_residual_norm else (Status.RESIDUAL, Status.DISCREPANCY)
+        )
         statuses = [part._status for part in fired if part._status not in void]
         rows_lag = self.state.level < self.state.residual_norm <= self.state.limits.level
         return [status for status in statuses if not (rows_lag and status is Status.RESIDUAL)]

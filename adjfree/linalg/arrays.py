@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# In roundings: where a few rows dominate, an error lies along a column and is not averaged.
+ROUNDING_PEAK = 4
 # Sums of squares between these bounds have lost nothing to the range of their type.
 _SAFE_SQUARES = {"f": (1e-18, 1e18), "d": (1e-150, 1e150)}
 

@@ -7,7 +7,8 @@ import numpy as np
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
 from adjfree.engine.meter import Meter
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array
+from adjfree.linalg.real_form import joined, split
 
 
 class OnlyRealLinear(InputError):
@@ -48,15 +49,3 @@ class RealPairs(Operator):
 
     def adjoint(self, y: Array) -> Array:
         return split(self._inner.adjoint(y)).reshape(-1)
-
-
-def split(values: Any) -> Array:
-    """A real array with one more axis, of length 2."""
-    values = np.asarray(values)
-    return np.stack([values.real, values.imag], axis=-1)
-
-
-def joined(pairs: Array) -> Array:
-    """The complex numbers whose parts follow each other along the last axis."""
-    pairs = np.ascontiguousarray(pairs, real_type(pairs.dtype))
-    return pairs.view(np.result_type(pairs.dtype, np.complex64))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core.errors import Finished, InputError
-from adjfree.engine import rows
+from adjfree.engine import row_sizes
 from adjfree.engine.meter import Meter
 from adjfree.engine.system import Survey
 from adjfree.linalg.arrays import Array, divided, epsilon, norm, real_type, working_type
@@ -113,7 +113,7 @@ def try_linearity(meter: Meter, x_type: np.dtype[Any]) -> LinearityTest:
     # The test's single-precision vectors have few digits, so their exact images may have too.
     if epsilon(x_type) < _SINGLE or defect > _SINGLE:
         precision = max(precision, short)
-    row_exponents = rows.sampled_exponents(image, other, gap, max(precision, 2 * defect))
+    row_exponents = row_sizes.sampled_exponents(image, other, gap, max(precision, 2 * defect))
     return LinearityTest(first, image, defect, gains, precision, symmetric, row_exponents)
 
 

@@ -50,7 +50,8 @@ class ScaledGradient(Gradient):
 
     def _preconditioned(self, state: RunState, descent: Array) -> Array:
         record = state.record(GradientScales)
-        if not record.is_decided and state.iteration >= _UNSCALED_STEPS and not state.limits.noise:
+        is_due = not record.is_decided and state.iteration >= _UNSCALED_STEPS
+        if is_due and state.objective.seeks_least_residual:
             record.scales = columns.needed_scales(state, gradient.adjoint_norms(state))
             record.is_decided = True
         return descent if record.scales is None else descent * record.scales * record.scales

@@ -34,7 +34,7 @@ class GuidedDirections(Sampler):
         unit = divided(state.residual, state.residual_norm)
         row = own = _unit(system.guide(unit))
         # With the identity, r itself would copy the noise into x; A r is smoothed once.
-        smooth = state.limits.noise > 0 and not system.has_guide
+        smooth = not (state.objective.seeks_least_residual or system.has_guide)
         repeats = before.last is not None and abs(complex(np.vdot(own, before.last))) > _PARALLEL
         from_image = not window.is_empty and (
             smooth or (repeats and (window.is_complete or not before.from_image))

@@ -130,13 +130,15 @@ class ProbedDirections(Sampler):
             block.W = block.P = block.Y = block.Z = empty_array()
             block.width, seed = self.width_for(state), _new_seed(state) if seed is None else seed
             is_complete = block.width == min(system.m, system.d)
-            block.is_rough = bool(state.limits.noise) and block.width > 1 and not is_complete
+            block.is_rough = block.width > 1 and not (
+                is_complete or state.objective.seeks_least_residual
+            )
             block.Y = np.empty((block.width, system.m), system.dtype)
             for index, row in enumerate(block.Y):
                 row[:] = _start_row(state, seed, index)
         block.Z = np.zeros((len(block.Y), system.d), system.dtype)
         block.gradient = np.zeros(system.d, system.dtype)
-        if columns.known_norms(state, exact=True) is None:
+        if columns.remembered_norms(state, exact=True) is None:
             block.norms = np.zeros(system.d)
         state.record(confirmation.Confirmation)
         block.iteration, block.column = state.iteration, 0
@@ -146,7 +148,7 @@ class ProbedDirections(Sampler):
         if block.norms is not None:
             norms = columns.remember_norms(state, block.norms, exact=True)
             block.scales, block.norms = self._scales(state, norms), None
-        if (known := columns.known_norms(state, exact=True)) is not None:
+        if (known := columns.remembered_norms(state, exact=True)) is not None:
             confirmation.certify_if_telling(state, block.gradient, known)
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:

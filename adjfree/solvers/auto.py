@@ -20,10 +20,10 @@ STAGES = (
     learned.Learn(),
     learned.OwnTranspose(),
     guides.PatientGuide(),
-    passes.Capture(),
-    passes.Probe(),
-    last_resorts.PassAsAdjoint(),
+    passes.CaptureStage(),
+    passes.ProbeStage(),
     last_resorts.Descent(),
+    last_resorts.PassAsAdjoint(),
 )
 
 

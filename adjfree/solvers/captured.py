@@ -9,11 +9,12 @@ from adjfree.engine.ending import Ending
 from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, inner, norm, row_norms
+from adjfree.linalg.rows import without_columns
 from adjfree.samplers.probed import PaidColumns
 from adjfree.solvers import kept_model
-from adjfree.solvers.columns import ColumnStore
-from adjfree.solvers.finish import finish
-from adjfree.solvers.known import as_known
+from adjfree.solvers.column_store import ColumnStore
+from adjfree.solvers.outer import matrices
+from adjfree.solvers.outer.linear import solve_on
 
 
 def collect(state: RunState, reserve_per_column: int = 0) -> Array | None:
@@ -33,14 +34,16 @@ def solve(engine: Engine, origin: Array | None = None) -> Ending:
     state, system = engine.state, engine.state.system
     store = ColumnStore(state)
     store.compact()
-    known = as_known(state, store.rows().T)
-    if len(rounding := columns.rounding_columns(state, known.column_norms)):
-        del known
-        if system.weights is None:  # else they may be columns of A that only the weights hide
+    matrix = matrices.from_entries(state, store.rows().T)
+    if len(rounding := columns.rounding_columns(state, matrix.column_norms)):
+        if system.weights is None:
+            del matrix
             store.clear(rounding)
-        known = as_known(state, store.rows().T, None if system.weights is None else rounding)
+            matrix = matrices.from_entries(state, store.rows().T)
+        else:  # they may be columns of A that only the weights hide, so the model keeps them
+            matrix = without_columns(matrix, rounding)
     kept_model.keep_columns(state)
-    return finish(engine, known, state.model_room - store.nbytes, origin)
+    return solve_on(engine, matrix, state.model_room - store.nbytes, origin)
 
 
 def paid_columns(state: RunState, last: Array) -> PaidColumns:

@@ -11,8 +11,8 @@ from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.learning import model_file
 from adjfree.learning.model import Model
-from adjfree.solvers.columns import ColumnStore, KeptColumns
-from adjfree.solvers.known import without_embedding
+from adjfree.linalg.real_form import complex_rows
+from adjfree.solvers.column_store import ColumnStore, KeptColumns
 
 
 @dataclass(eq=False)
@@ -25,7 +25,7 @@ class KeptModel(Record):
 
 
 def keep(state: RunState, model: Model) -> None:
-    state.findings["model"] = model
+    state.model = model
     state.forget(KeptModel)
     record = state.record(KeptModel)
     if model is not state.learning.model:
@@ -36,9 +36,10 @@ def keep(state: RunState, model: Model) -> None:
 def keep_columns(state: RunState) -> None:
     """After a whole pass. A checkpoint holds its columns already."""
     system = state.system
-    matrix = without_embedding(system, ColumnStore(state).rows().T)
+    matrix = ColumnStore(state).rows().T
+    matrix = matrix if system.dtype == system.data_type else complex_rows(matrix)
     shapes = system.x_shape, system.meter.b_shape
-    state.findings["model"] = Model.from_matrix(matrix, *shapes, system.d)
+    state.model = Model.from_matrix(matrix, *shapes, system.d)
     state.forget(KeptModel)
 
 
@@ -52,6 +53,6 @@ def restore(state: RunState) -> None:
         if not isinstance(family, Structure):
             family = registry.create("structure", record.facts["structure"])
         facts = {**record.facts, "dtype": np.dtype(record.facts["dtype"])}
-        state.findings["model"] = Model(family=family, parameters=record.parameters, **facts)
+        state.model = Model(family=family, parameters=record.parameters, **facts)
     elif record is not None:
-        state.findings["model"] = state.learning.model
+        state.model = state.learning.model

@@ -18,6 +18,7 @@ from adjfree.engine.memory import BASE_PAIRS
 from adjfree.engine.solver import Solver
 from adjfree.engine.system import System
 from adjfree.linalg.arrays import Array, divided, epsilon, is_finite, norm
+from adjfree.linalg.stall import Stall
 
 _FAILURES = (Status.BREAKDOWN, Status.DIVERGED, Status.STALLED)
 _SCIPY_VECTORS = 20  # TFQMR's and ours for following it, each of the padded length
@@ -92,7 +93,7 @@ class _Loop:
         self.engine, self.state, self.system = engine, engine.state, engine.state.system
         self.size = max(self.system.m, self.system.d)
         self.gain = self.system.gain or 1.0
-        self.gained_at = self.state.iteration
+        self.stall = Stall(_PROGRESS, self.state.residual_norm, self.state.iteration)
         self._keep_best()
 
     def run(self, routine: Any) -> Ending:
@@ -173,10 +174,9 @@ class _Loop:
         self.engine.jump(x, state.residual - self.unit * self.stride[1])
         self._review()
         if state.residual_norm < self.best[2]:
-            if state.residual_norm < _PROGRESS * self.best[2]:
-                self.gained_at = state.iteration
             self._keep_best()
-        if state.iteration - self.gained_at > _IDLE_PER_UNKNOWN * self.size + _IDLE_LEAST:
+        idle = self.stall.idle_steps(state.residual_norm, state.iteration)
+        if idle > _IDLE_PER_UNKNOWN * self.size + _IDLE_LEAST:
             raise _Ended(Ending(Status.STALLED))
 
     def _image_of(self, change: Array, correction: Array) -> Array:

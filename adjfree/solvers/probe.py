@@ -14,7 +14,7 @@ from adjfree.engine.state import RunState
 from adjfree.engine.system import System
 from adjfree.samplers.probed import Block, ProbedDirections, row_bytes
 from adjfree.solvers import captured, kept_model
-from adjfree.solvers.columns import KeptColumns
+from adjfree.solvers.column_store import KeptColumns
 from adjfree.steps.subspace import SubspaceStep
 
 

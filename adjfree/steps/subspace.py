@@ -15,7 +15,7 @@ from adjfree.engine.state import RunState
 from adjfree.engine.window import Page, Window
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, epsilon, inner, norm, row_norms
-from adjfree.linalg.regularise import cgls_to_level, landing_share
+from adjfree.linalg.least_squares.cgls import cgls_to_level, landing_share
 from adjfree.steps.exact import ROUNDING_IMAGE
 
 _LONGEST = 1000  # beyond this, orthogonalising costs more than most operators do
@@ -66,7 +66,7 @@ class SubspaceStep(StepRule):
             sound = int(swamped.argmax()) if window.is_empty else 0
             window.clear()
             block, weights = block.head(sound), weights[:sound]
-        if state.limits.noise and block.rows > 1:
+        if block.rows > 1 and not state.objective.seeks_least_residual:
             weights = _regularised(state, block, weights)
         direction, image = weights @ block.directions, weights @ block.images
         if state.fresh:  # otherwise r is orthogonal to the older images
@@ -84,10 +84,10 @@ class SubspaceStep(StepRule):
         if not (size := norm(image)):
             return np.zeros(1, image.dtype)
         slope = np.vdot(divided(image, size), state.residual)
-        share = landing_share(state.residual_norm, float(abs(slope)), state.limits.noise)
-        length = share * slope / size
+        level = state.objective.noise_level
+        length = landing_share(state.residual_norm, float(abs(slope)), level) * slope / size
         # Regularised weights are meant as they are: a longer step would undo their restraint.
-        if state.limits.noise and abs(length) > state.residual_norm:
+        if level and abs(length) > state.residual_norm:
             length = length / abs(length) * state.residual_norm
         return np.array([length], image.dtype)
 
@@ -105,7 +105,9 @@ def _orthonormal(state: RunState, batch: Batch, window: Window) -> Page:
         window.project_out(block)
     floor = _LEFTOVER * precision * float(before.max())
     if len(batch) > 1:
-        block = _orthonormal_block(block, floor, singular_basis=state.limits.noise > 0)
+        block = _orthonormal_block(
+            block, floor, singular_basis=not state.objective.seeks_least_residual
+        )
     elif (size := norm(images)) > floor:
         block = Page(*(divided(part, size) for part in block))
     else:
@@ -146,7 +148,7 @@ def _swamped_rows(state: RunState, block: Page, weights: Array, projected: bool)
 
 def _regularised(state: RunState, block: Page, weights: Array) -> Array:
     """If the block can go below the noise level, use its large singular values only."""
-    level = state.limits.noise / state.residual_norm
+    level = state.objective.noise_level / state.residual_norm
     spare = level * level - (1 - norm(weights) ** 2)
     if spare <= 0:
         return weights

@@ -10,6 +10,7 @@ from adjfree.engine.meter import Meter
 from adjfree.engine.state import RunState
 from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, epsilon
+from adjfree.linalg.objective import Objective
 from adjfree.operators.matrix import MatrixOperator
 
 
@@ -18,9 +19,8 @@ def fresh_state(matrix: Array, rng: Any) -> RunState:
     rows, columns = matrix.shape
     system = System(
         Meter(MatrixOperator(matrix), (rows,)),
-        np.ones(rows, matrix.dtype),
+        Objective(np.ones(rows, matrix.dtype), (columns,)),
         Survey(matrix.dtype, epsilon(matrix.dtype)),
-        x_shape=(columns,),
     )
     return RunState(
         system, None, limits=Limits(), memory=DEFAULT_MEMORY, rng=np.random.default_rng(rng)

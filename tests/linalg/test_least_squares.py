@@ -1,6 +1,5 @@
-"""Each method for a known matrix against a dense solve, and the choice among them."""
+"""Each method for a matrix against a dense solve, and the choice among them."""
 
-import math
 import tracemalloc
 
 import numpy as np
@@ -8,27 +7,27 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from adjfree.linalg import augmented, cholesky, pivoted_qr
-from adjfree.linalg.known import KnownMatrix
-from adjfree.linalg.least_squares import solutions
-from adjfree.linalg.problem import Problem
+from adjfree.linalg.least_squares import augmented, cholesky, pivoted_qr
+from adjfree.linalg.least_squares.selection import solutions
+from adjfree.linalg.matrix import Matrix
+from adjfree.linalg.subproblem import Goal, Subproblem
 from benchmarks.hard_fits import allowed_residual, generate, residual_norm
 from tests.helpers import normal, relative_error, with_spectrum
 
 
-def every(known, b, **options):
-    known = known if isinstance(known, KnownMatrix) else KnownMatrix(known)
-    options = {"precision": np.finfo(known.dtype).eps, "gtol": 1e-6, "memory": 1e9} | options
-    return solutions(known, b, **options)
+def every(subject, b, **options):
+    subject = subject if isinstance(subject, Matrix) else Matrix(subject)
+    options = {"precision": np.finfo(subject.dtype).eps, "gtol": 1e-6, "memory": 1e9} | options
+    return solutions(Subproblem(subject, b, Goal(**options)))
 
 
-def last(known, b, **options):
-    return list(every(known, b, **options))[-1]
+def last(subject, b, **options):
+    return list(every(subject, b, **options))[-1]
 
 
 def by(module, matrix, b, damp=0.0, memory=1e9):
-    known, eps = KnownMatrix(matrix, damp=damp), float(np.finfo(b.dtype).eps)
-    plan = module.plan(Problem(known, b, eps, 0.0, 1e-6, memory, lambda: math.inf))
+    subject, eps = Matrix(matrix, damp=damp), float(np.finfo(b.dtype).eps)
+    plan = module.plan(Subproblem(subject, b, Goal(1e-6, memory, eps)))
     return plan and plan.run()
 
 
@@ -43,7 +42,7 @@ METHODS = {
     "cholesky": lambda matrix, b, damp=0.0: by(cholesky, matrix, b, damp),
     "sparse cholesky": lambda matrix, b, damp=0.0: by(cholesky, sparse.csc_array(matrix), b, damp),
     "lu": lambda matrix, b, damp=0.0: by(augmented, sparse.csr_array(matrix), b, damp),
-    "lsmr": lambda matrix, b, damp=0.0: last(KnownMatrix(matrix, damp=damp), b, memory=0),
+    "lsmr": lambda matrix, b, damp=0.0: last(Matrix(matrix, damp=damp), b, memory=0),
 }
 ANY_RANK = ["qr", "qr with little memory", "lu", "lsmr"]
 
@@ -126,8 +125,8 @@ def test_an_operator_with_rough_norms(memory):
     rng = np.random.default_rng(0)
     units = np.geomspace(1, 1e9, 100)
     matrix, b = rng.standard_normal((300, 100)) * units, rng.standard_normal(300)
-    known = KnownMatrix(aslinearoperator(matrix), column_norms=units * rng.uniform(9, 30, 100))
-    solution = last(known, b, memory=memory)
+    subject = Matrix(aslinearoperator(matrix), column_norms=units * rng.uniform(9, 30, 100))
+    solution = last(subject, b, memory=memory)
     assert solution.final
     assert relative_error(solution.x * units, np.linalg.lstsq(matrix / units, b)[0]) < 1e-9
 
@@ -159,8 +158,8 @@ def test_nothing_to_fit():
 def test_ample_memory_does_not_change_the_course(side, memory):
     def course(memory):
         calls = []
-        known = KnownMatrix(second_difference(side), pause=lambda: calls.append(1))
-        return last(known, np.ones(side), memory=memory).x, len(calls)
+        subject = Matrix(second_difference(side), pause=lambda: calls.append(1))
+        return last(subject, np.ones(side), memory=memory).x, len(calls)
 
     (x, products), (modest_x, modest_products) = course(memory), course(2e8)
     assert products == modest_products < 300
@@ -179,9 +178,7 @@ def test_time_running_out_gives_iterates_and_no_factorisation():
             raise TimeoutError
 
     found = []
-    iterator = every(
-        KnownMatrix(matrix, pause=pause), b, seconds_left=lambda: 1e-3 - len(ticks) / 1e5
-    )
+    iterator = every(Matrix(matrix, pause=pause), b, seconds_left=lambda: 1e-3 - len(ticks) / 1e5)
     with pytest.raises(TimeoutError):
         found.extend(iterator)
     sizes = [residual_norm(matrix, b, solution.x) for solution in found]
@@ -204,7 +201,7 @@ def test_the_peak_stays_within_the_memory(shape, digits, copies):
 
     tracemalloc.start()
     try:
-        last(KnownMatrix(matrix, pause=pause), np.ones(shape[0]), memory=memory)
+        last(Matrix(matrix, pause=pause), np.ones(shape[0]), memory=memory)
     except TimeoutError:
         assert copies < 2
     finally:

@@ -31,9 +31,16 @@ class HandOver(NamedTuple):
 
 
 class Stage(ABC):
-    """One way to go on. `key` names it in a checkpoint."""
+    """One way to go on. `key` names it in a checkpoint.
+
+    One that `takes_steps` along directions can only serve plain least squares.
+    """
 
     key: ClassVar[str]
+    takes_steps: ClassVar[bool] = False
+
+    def can_serve(self, state: RunState) -> bool:
+        return state.objective.is_least_squares or not self.takes_steps
 
     @abstractmethod
     def applies(self, state: RunState) -> bool:
@@ -70,7 +77,7 @@ def run_stages(engine: Engine, stages: Sequence[Stage]) -> Ending:
         departure.x = state.x if state.x.any() else None
         departure.residual_norm = state.residual_norm
     for stage in stages:
-        if stage.key in done or not stage.applies(state):
+        if stage.key in done or not (stage.can_serve(state) and stage.applies(state)):
             continue
         outcome = stage.run(engine)
         if isinstance(outcome, Ending):

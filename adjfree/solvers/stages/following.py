@@ -29,9 +29,9 @@ class Terms(NamedTuple):
     """When to give a guide up, in evaluations."""
 
     patience: float  # the steps over which its rate is judged
-    rival: float  # what the alternative would cost
+    alternative: float  # what the alternative would cost
     ceiling: float = math.inf  # on the count of the whole run
-    has_rival_in_time: bool = True
+    has_alternative_in_time: bool = True
     grace: float = 0  # the iteration before which it is not judged
 
 
@@ -56,7 +56,7 @@ def follow(engine: Engine, terms: Terms, *, is_trusted: bool = False) -> Ending 
     deadline = meter.seconds + _TIME_SHARE * meter.max_seconds
 
     def give_up() -> bool:
-        is_late = terms.has_rival_in_time and meter.seconds > deadline
+        is_late = terms.has_alternative_in_time and meter.seconds > deadline
         return is_late or (not is_trusted and _has_amplified(state)) or not _pays(state, terms)
 
     ending = engine.iterate(GuidedDirections(), SubspaceStep(), give_up)
@@ -87,7 +87,7 @@ def go_back(state: RunState) -> None:
 
 
 def _has_amplified(state: RunState) -> bool:
-    if not (noise := state.limits.noise):
+    if not (noise := state.objective.noise_level):
         return False
     departure = state.record(Departure)
     allowed = max(_LEAST_AMPLIFICATION, _NOISE_SHARE * departure.residual_norm / noise)
@@ -96,7 +96,7 @@ def _has_amplified(state: RunState) -> bool:
 
 
 def _pays(state: RunState, terms: Terms) -> bool:
-    """Whether the rate of the last stretch promises an end for less than the rival costs."""
+    """Whether the rate of the last stretch promises an end for less than the alternative costs."""
     system, stretch = state.system, state.record(Rate)
     if system.meter.count >= terms.ceiling:
         return False
@@ -104,9 +104,9 @@ def _pays(state: RunState, terms: Terms) -> bool:
         return True
     rate = math.log(stretch.residual_norm / state.residual_norm) / steps
     goal = max(state.level, system.precision * state.b_norm)
-    # A rival that cannot end in time is judged by what it takes for one e-fold.
+    # A alternative that cannot end in time is judged by what it takes for one e-fold.
     needed = max(math.log(state.residual_norm / goal), _NEARLY_THERE)
-    is_fast = rate * terms.rival > (needed if terms.has_rival_in_time else 1.0)
+    is_fast = rate * terms.alternative > (needed if terms.has_alternative_in_time else 1.0)
     if not is_fast and state.iteration >= terms.grace:
         return False
     stretch.residual_norm, stretch.iteration = state.residual_norm, state.iteration

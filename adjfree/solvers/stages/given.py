@@ -3,8 +3,6 @@
 import math
 from typing import ClassVar
 
-import numpy as np
-
 from adjfree.core.result import Status
 from adjfree.engine import adjoint
 from adjfree.engine.ending import Ending
@@ -12,13 +10,11 @@ from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
 from adjfree.engine.verdict import gradient_shows_best_fit
 from adjfree.engine.window import Window
-from adjfree.linalg.arrays import Array
-from adjfree.linalg.known import KnownMatrix
 from adjfree.samplers.gradient import ScaledGradient
 from adjfree.solvers import captured
-from adjfree.solvers.columns import surely_fits
-from adjfree.solvers.finish import finish
-from adjfree.solvers.known import as_known, embedded, known_by_products
+from adjfree.solvers.column_store import surely_fits
+from adjfree.solvers.outer import matrices
+from adjfree.solvers.outer.linear import solve_on
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
 
@@ -40,8 +36,8 @@ class Entries(Stage):
         state, system = engine.state, engine.state.system
         state.begin(self.key)
         state.remark("A is an explicit matrix, so its entries were used.")
-        known = as_known(state, embedded(system, system.matrix))
-        return finish(engine, known, state.model_room, origin(state))
+        matrix = matrices.from_entries(state, matrices.embedded(state, system.matrix))
+        return solve_on(engine, matrix, state.model_room, origin(state))
 
 
 class Adjoint(Stage):
@@ -61,8 +57,8 @@ class Adjoint(Stage):
             return HandOver(reason, for_now=True)  # a resumed run needs the guide too
         state.begin(self.key)
         state.remark("A has an adjoint, so it was used.")
-        if system.knowledge.needs_optimiser:
-            return finish(engine, _known_by_adjoint(state), state.model_room)
+        if not state.objective.is_least_squares:
+            return solve_on(engine, matrices.from_adjoint(state), state.model_room)
         # Keeping every direction ends the run in min(m, d) steps; keeping some gains little.
         side = min(system.m, system.d)
         fits = (side + _SPARE_PAIRS) * system.pair_bytes <= state.room
@@ -83,18 +79,9 @@ class Adjoint(Stage):
         if is_enough:
             return ending
         state.stationarity = math.inf
-        return finish(engine, _known_by_adjoint(state), state.model_room)
+        return solve_on(engine, matrices.from_adjoint(state), state.model_room)
 
 
 def _pass_is_cheap(state: RunState) -> bool:
     is_short = state.dim <= max(state.iteration, _CHEAP_PASS)
     return is_short and surely_fits(state) and can_afford_a_pass(state, extra=state.dim)
-
-
-def _known_by_adjoint(state: RunState) -> KnownMatrix:
-    system = state.system
-
-    def adjoint(y: Array) -> Array:
-        return system.adjoint(np.pad(y, (0, system.m - len(y))))
-
-    return known_by_products(state, lambda x: system.apply(x)[: system.undamped_rows], adjoint)

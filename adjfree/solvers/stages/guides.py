@@ -12,7 +12,7 @@ from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.learning.search import is_worth_looking
 from adjfree.linalg.arrays import norm
-from adjfree.solvers.columns import surely_fits
+from adjfree.solvers.column_store import surely_fits
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass
 from adjfree.solvers.stages.following import Terms, follow
 
@@ -41,6 +41,7 @@ class QuickGuide(Stage):
     """While it promises to be cheaper than learning A."""
 
     key: ClassVar[str] = "quick guide"
+    takes_steps: ClassVar[bool] = True
 
     def applies(self, state: RunState) -> bool:
         system = state.system
@@ -55,12 +56,14 @@ class QuickGuide(Stage):
         if _is_square_by_accident(state):
             return HandOver()
         state.begin("guided")
-        is_noisy = state.limits.noise and not state.system.has_guide
-        rival = _LEARNING_WITH_NOISE if is_noisy else _LEARNING
-        grace = FEWEST_STEPS if state.limits.noise else min(_crossing(state), _LONGEST_IDLE)
-        ceiling = min(_BROKEN_PROMISES * rival, before_a_pass(state).ceiling)
+        stops_early = not state.objective.seeks_least_residual
+        alternative = (
+            _LEARNING_WITH_NOISE if stops_early and not state.system.has_guide else _LEARNING
+        )
+        grace = FEWEST_STEPS if stops_early else min(_crossing(state), _LONGEST_IDLE)
+        ceiling = min(_BROKEN_PROMISES * alternative, before_a_pass(state).ceiling)
         # The first steps flatter any guide, so it is judged by the second half of its grace.
-        terms = Terms(grace // 2, rival, ceiling, grace=grace - 1)
+        terms = Terms(grace // 2, alternative, ceiling, grace=grace - 1)
         return follow(engine, terms) or HandOver()
 
 
@@ -68,6 +71,7 @@ class PatientGuide(Stage):
     """While it promises to be cheaper than passes."""
 
     key: ClassVar[str] = "guide"
+    takes_steps: ClassVar[bool] = True
 
     def applies(self, state: RunState) -> bool:
         may_follow = state.system.has_guide or _identity_regularises(state)
@@ -87,13 +91,13 @@ def is_capture_next(state: RunState) -> bool:
 
 
 def before_a_pass(state: RunState) -> Terms:
-    """The terms for a guide whose rival is a pass, or random descent if there can be none."""
-    patience, rival = _crossing(state), _RANDOM_DESCENT * state.dim
+    """The terms for a guide whose alternative is a pass, or random descent if there can be none."""
+    patience, alternative = _crossing(state), _RANDOM_DESCENT * state.dim
     if not can_afford_a_pass(state, extra=2):
-        return Terms(patience, rival, has_rival_in_time=False)
+        return Terms(patience, alternative, has_alternative_in_time=False)
     if surely_fits(state):
-        return Terms(patience, rival, _BEFORE_CAPTURE * state.dim + _ANY_KRYLOV)
-    return Terms(patience, rival, _BEFORE_PROBE * state.dim)
+        return Terms(patience, alternative, _BEFORE_CAPTURE * state.dim + _ANY_KRYLOV)
+    return Terms(patience, alternative, _BEFORE_PROBE * state.dim)
 
 
 def _crossing(state: RunState) -> float:
@@ -103,8 +107,6 @@ def _crossing(state: RunState) -> float:
 
 def _has_a_guide(state: RunState) -> bool:
     system = state.system
-    if system.knowledge.needs_optimiser:
-        return False
     return system.has_guide or (system.b_is_like_x and system.d > _SMALL)
 
 
@@ -126,4 +128,6 @@ def _is_square_by_accident(state: RunState) -> bool:
 
 def _identity_regularises(state: RunState) -> bool:
     """Or need not. Only for a symmetric A is it known to do that as well as CGLS."""
-    return not state.limits.noise or (state.system.survey.symmetric and state.dim > _CHEAP_PASS)
+    return state.objective.seeks_least_residual or (
+        state.system.survey.symmetric and state.dim > _CHEAP_PASS
+    )

@@ -8,6 +8,7 @@ from adjfree.engine.loop import Engine
 from adjfree.engine.state import RunState
 from adjfree.samplers.cosines import Cosines
 from adjfree.samplers.dense import Rademacher
+from adjfree.solvers.outer.by_passes import solve_by_passes
 from adjfree.solvers.stages.base import HandOver, Stage
 from adjfree.solvers.stages.passes import release_memory
 from adjfree.steps.exact import ExactLineSearch
@@ -21,19 +22,18 @@ class PassAsAdjoint(Stage):
     key: ClassVar[str] = "passes"
 
     def applies(self, state: RunState) -> bool:
-        return state.system.knowledge.needs_optimiser
+        return True
 
     def run(self, engine: Engine) -> Ending | HandOver:
-        from adjfree.solvers.penalised import finish_by_passes  # slow to import
-
         engine.state.begin(self.key)
-        return finish_by_passes(engine)
+        return solve_by_passes(engine)
 
 
 class Descent(Stage):
     """Line searches, which gain a little with each evaluation."""
 
     key: ClassVar[str] = "rd"
+    takes_steps: ClassVar[bool] = True
 
     def applies(self, state: RunState) -> bool:
         return True

@@ -18,8 +18,8 @@ from adjfree.learning.search import Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.linalg.arrays import epsilon
 from adjfree.solvers import kept_model
-from adjfree.solvers.finish import finish
-from adjfree.solvers.known import known_from_model
+from adjfree.solvers.outer import matrices
+from adjfree.solvers.outer.linear import solve_on
 from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_capture_next
@@ -71,7 +71,7 @@ class GivenModel(Stage):
             return HandOver()
         measured = copy.copy(model)  # the user's own keeps its figures
         measured.error, measured.exact = found.error, found.exact
-        return _solve_on(engine, measured, rival=model.evaluations) or HandOver()
+        return _use(engine, measured, alternative=model.evaluations) or HandOver()
 
 
 class Learn(Stage):
@@ -103,7 +103,7 @@ class Learn(Stage):
             state.remark(box.fault)
             if not model.is_live:
                 kept_model.keep(state, model)
-            if ending := _solve_on(engine, model, search.next_cost):
+            if ending := _use(engine, model, search.next_cost):
                 return ending
         state.task = None
         if search.best is None:
@@ -125,7 +125,7 @@ class OwnTranspose(Learn):
         system = state.system
         if not (system.survey.symmetric and state.learning.structure == "auto"):
             return False
-        if system.knowledge.needs_optimiser:
+        if not state.objective.is_least_squares:
             return state.dim > _OPTIMISER_PRODUCTS or not is_capture_next(state)
         # Otherwise the identity as a guide spans the same space in half the evaluations.
         return is_worth_looking(state.dim) and not (system.b_is_like_x and system.is_plain)
@@ -134,24 +134,24 @@ class OwnTranspose(Learn):
         return Search(box, "symmetric", with_pass=False)
 
 
-def _solve_on(engine: Engine, model: Model, rival: float) -> Ending | None:
-    """None if the model leads no further. `rival` is what a better one would cost."""
+def _use(engine: Engine, model: Model, alternative: float) -> Ending | None:
+    """None if the model leads no further. `alternative` is what a better one would cost."""
     state, system = engine.state, engine.state.system
-    if system.knowledge.needs_optimiser:
-        is_usable = model.error <= _GOOD_FOR_PENALTIES or math.isinf(rival)
-    else:
+    if can_guide := state.objective.is_least_squares:
         is_usable = model.error <= _NEARLY_EXACT and not model.is_live
+    else:
+        is_usable = model.error <= _GOOD_FOR_PENALTIES or math.isinf(alternative)
     if is_usable or (model.exact and not model.is_live):
-        known, memory = known_from_model(state, model), state.model_room - model.nbytes
-        ending = finish(engine, known, memory, origin(state), model=model)
+        matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
+        ending = solve_on(engine, matrix, memory, origin(state), model=model)
         if ending is not MODEL_AT_FAULT:
             return ending
-    if system.knowledge.needs_optimiser or (is_usable and not state.limits.noise):
+    if not can_guide or (is_usable and state.objective.seeks_least_residual):
         return None  # as a guide, it would lead no further than its own solution did
     terms = before_a_pass(state)._replace(patience=FEWEST_STEPS)
-    if rival < terms.rival:
-        ceiling = min(terms.ceiling, system.meter.count + max(rival, FEWEST_STEPS))
-        terms = following.Terms(FEWEST_STEPS, rival, ceiling)
+    if alternative < terms.alternative:
+        ceiling = min(terms.ceiling, system.meter.count + max(alternative, FEWEST_STEPS))
+        terms = following.Terms(FEWEST_STEPS, alternative, ceiling)
     own_guide = system.guide_by(lambda y: model.rmatvec(y.reshape(-1)))
     try:
         return following.follow(engine, terms, is_trusted=True)

@@ -9,7 +9,7 @@ from adjfree.engine.state import RunState
 from adjfree.engine.window import Window
 from adjfree.samplers import probed
 from adjfree.solvers import captured
-from adjfree.solvers.columns import ColumnStore, KeptColumns, surely_fits
+from adjfree.solvers.column_store import ColumnStore, KeptColumns, surely_fits
 from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
@@ -17,8 +17,8 @@ from adjfree.steps.subspace import SubspaceStep
 _VECTORS_BESIDE_THE_BLOCK = 2  # the gradient and the norms
 
 
-class Capture(Stage):
-    """Keep the columns. If they overflow the memory, `Probe` gets what was paid for."""
+class CaptureStage(Stage):
+    """Keep the columns. If they overflow the memory, `ProbeStage` gets what was paid for."""
 
     key: ClassVar[str] = "capture"
 
@@ -36,21 +36,20 @@ class Capture(Stage):
         overflow = captured.collect(state, rows * state.system.dtype.itemsize)
         if overflow is None:
             return captured.solve(engine, origin(state))
-        if state.system.knowledge.needs_optimiser:
-            ColumnStore(state).release()
-        else:
+        if ProbeStage().can_serve(state):
             sampler.take_over(state, captured.paid_columns(state, overflow))
+        else:
+            ColumnStore(state).release()
         return HandOver()
 
 
-class Probe(Stage):
+class ProbeStage(Stage):
     """Block CGLS, for as long as the budget allows another pass."""
 
     key: ClassVar[str] = "probe"
+    takes_steps: ClassVar[bool] = True
 
     def applies(self, state: RunState) -> bool:
-        if state.system.knowledge.needs_optimiser:
-            return False
         return can_afford_a_pass(state, probed.columns_done(state), extra=1)
 
     def run(self, engine: Engine) -> Ending | HandOver:

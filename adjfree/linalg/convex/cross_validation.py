@@ -1,0 +1,166 @@
+"""The strength that the data themselves suggest."""
+
+import dataclasses
+import math
+from collections.abc import Generator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from adjfree.linalg.arrays import norm
+from adjfree.linalg.convex.continuation import Continuation
+from adjfree.linalg.convex.methods import is_small
+from adjfree.linalg.convex.optimality import Point
+
+_RATIO = 10 ** (1 / 3)  # of neighbouring strengths; the error changes by a few percent in between
+_RISE = 3.0  # chance moves the score by about 1/√m, so this many times that is a true rise
+_MOST_CAUTION = 4.0  # less lets severely ill-posed problems fit noise, more blurs them
+_CAUTION_PER_DECADE = 2.0  # of the squared growth: the most, once noise grows ten times as much
+_PRICE_OF_SIZE = 3.0  # a tenfold x must remove as much residual as 14 data's worth of noise
+_CLIMB = 2  # strengths above the least score that may be taken; the best is seldom further
+_FULL_FIT = 0.99  # of the degrees of freedom that there are; weaker strengths give the same x
+_FITTED = 1e-4  # of b: a residual below the noise of any measurement
+_FLAT = 1e-2  # a score that falls by less has reached its limit
+_PROBED_DATA = 4000  # probes times data; so many fix the degrees of freedom to 2% of m
+_MOST_PROBES = 8  # each costs a solve
+_NUDGE = 0.3  # of the residual: above the error of a rough solve, yet adds a mere 4% to the noise
+_SEED = 0x9E3779B9  # the same data get the same strength; no user's noise has this seed
+_BLIND = 1e-12  # a row with this share of the whole image and of b is empty
+
+
+def cross_validate(path: Continuation) -> Generator[None, None, None]:
+    """Move `path` to the strength of robust generalised cross-validation (Lukas, 2006).
+
+    For H, the derivative of A x by b, the score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain
+    cross-validation, c = 0, predicts b best, but now and then fits noise that ruins x. So the
+    caution c grows with how much more x amplifies the noise than it does the data, which makes it
+    0 for denoising and inpainting. A last factor charges for the size of x.
+
+    A good x also needs more strength than a good prediction. So the choice climbs from the least
+    score while x changes ever less from one strength to the next (quasi-optimality).
+
+    If no strength predicts b better than x = 0 does, the penalty does not suit x. Then the choice
+    is the weakest that does not amplify the noise.
+    """
+    grid = _Grid(path)
+    first = yield from grid.descend()
+    yield from grid.ascend(first)
+    if grid.fallback is not None and grid.is_clueless:
+        path.strength, path.point = grid.fallback
+        return
+    index = least = grid.best
+    changes = grid.changes
+    while index < least + _CLIMB and changes.get(index + 1, math.inf) < changes.get(index - 1, 0):
+        index += 1
+    path.strength = grid.strength(index)
+
+
+class _Response(NamedTuple):
+    """tr H, ‖H‖²_F, and the squared Frobenius norm of the derivative of x by b."""
+
+    freedom: float
+    fitted: float
+    spread: float
+
+
+class _Grid:
+    """The strengths first·_RATIO^index that have been scored."""
+
+    def __init__(self, path: Continuation) -> None:
+        self.path, problem = path, path.problem
+        self.best, self.least = 0, math.inf
+        self.fallback: tuple[float, Point] | None = None
+        self.changes: dict[int, float] = {}  # of x, from this index to the next
+        # Rows of weight 0, or those that a mask has emptied, would pass for data without noise.
+        image = problem.A.apply(np.random.default_rng(0).standard_normal(problem.d))
+        rows = np.abs(image) > _BLIND * norm(image)
+        rows |= np.abs(problem.b) > _BLIND * norm(problem.b)
+        self.m = max(int(rows.sum()), 1)
+        self._rise = 1 + _RISE / math.sqrt(self.m)
+        probes = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
+        rng = np.random.default_rng(_SEED)
+        self._probes = rng.choice([-1.0, 1.0], (probes, problem.A.shape[0])) * rows
+        self._slopes = np.zeros((probes, problem.d))  # of x along each probe, as last seen
+        pulled = norm(problem.A.adjoint(problem.b))
+        self._least_size = norm(problem.b) ** 2 / pulled if pulled else 1.0  # of an x that fits b
+
+    @property
+    def is_clueless(self) -> bool:
+        return self._rise * self.least * self.m > norm(self.path.problem.b) ** 2
+
+    def strength(self, index: int) -> float:
+        return self.path.first * _RATIO**index
+
+    def descend(self) -> Generator[None, None, Point]:
+        """From the first strength down, until the score has risen or can fall no further."""
+        path = self.path
+        path.strength, point = path.first, path.point
+        for index in count(0, -1):
+            last, least = point, self.least
+            point, response, score = yield from self._visit(index, last)
+            if index:
+                self.changes[index] = norm(point.x - last.x)
+            else:
+                first = point
+            is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
+            is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
+            if self.is_clueless and self._caution(point, response) < _MOST_CAUTION / 2:
+                self.fallback = self.strength(index), point
+                is_past = norm(point.residual) <= _FITTED * norm(path.problem.b)
+            if is_past or path.is_weakest(self.strength(index)):
+                break
+        return first
+
+    def ascend(self, point: Point) -> Generator[None, None, None]:
+        """From the first strength up, until the score has risen and the climb has its room."""
+        index, score = 0, self.path.scores[self.path.first]
+        while index <= self.best + _CLIMB or score <= self._rise * self.least:
+            if self.path.is_strongest(self.strength(index), point):
+                return
+            last = point
+            point, _, score = yield from self._visit(index + 1, last)
+            self.changes[index], index = norm(point.x - last.x), index + 1
+
+    def _visit(
+        self, index: int, start: Point
+    ) -> Generator[None, None, tuple[Point, _Response, float]]:
+        path, strength = self.path, self.strength(index)
+        point = yield from path.trial(strength, start, path.rough)
+        response = yield from self._response(strength, point)
+        score = path.scores[strength] = self._score(point, response)
+        if score < self.least:
+            self.best, self.least, path.strength, path.point = index, score, strength, point
+        return point, response, score
+
+    def _score(self, point: Point, response: _Response) -> float:
+        m, left, size = self.m, self.m - response.freedom, max(norm(point.x), self._least_size)
+        if not (left > 0 and response.spread >= 0):  # rounding has taken over
+            return math.inf
+        caution = self._caution(point, response)
+        price: float = (size / self._least_size) ** (2 * _PRICE_OF_SIZE / m)
+        return m * (norm(point.residual) / left) ** 2 * (1 + caution * response.fitted / m) * price
+
+    def _caution(self, point: Point, response: _Response) -> float:
+        gain = max(norm(point.x), self._least_size) / (norm(self.path.problem.b) or 1)
+        growth = abs(response.spread) / (response.fitted or 1) / gain**2
+        return min(_CAUTION_PER_DECADE * math.log10(max(growth, 1.0)), _MOST_CAUTION)
+
+    def _response(self, strength: float, point: Point) -> Generator[None, None, _Response]:
+        """Exactly if the problem is small, else by nudging b (Ramani, Blu and Unser, 2008)."""
+        path, problem = self.path, self.path.at(strength, self.path.rough)
+        if point.inverse_hessian is not None and is_small(problem):
+            influence = point.inverse_hessian(problem.A.gram)  # has the eigenvalues of H
+            spread = np.trace(point.inverse_hessian(influence.T))
+            return _Response(np.trace(influence), np.sum(influence * influence.T), spread)
+        size = norm(point.residual) if problem.parts else math.sqrt(point.objective)
+        nudge = _NUDGE * size / math.sqrt(self.m)
+        totals = np.zeros(3)
+        for probe, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
+            nudged = dataclasses.replace(problem, b=problem.b + nudge * probe)
+            start = dataclasses.replace(point, x=problem.clip(point.x + nudge * slope))
+            moved = yield from path.solve(nudged, start)
+            slope[:] = (moved.x - point.x) / nudge
+            image = probe - (moved.residual - point.residual) / nudge
+            totals += probe @ image, image @ image, slope @ slope
+        return _Response(*totals / len(self._probes))

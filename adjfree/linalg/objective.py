@@ -1,0 +1,121 @@
+"""What is to be minimised."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.real_form import real_form
+from adjfree.linalg.stacking import stacked
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """‖w·(A x − b)‖² + damp²‖x‖² + strength·R(x), within the bounds, for any A.
+
+    Attributes
+    ----------
+    b
+        The data in their own shape, with 0 where one is missing, and not yet weighted.
+    weights, bounds
+        Flat arrays: one weight for each datum, and the lower and the upper bound of each unknown.
+    operators, quadratic, penalty_name
+        R, as a `Penalty` defines it. Each operator is a sparse array or a LinearOperator.
+    strength
+        None has it chosen, if there is a penalty.
+    noise_level
+        The norm of the noise in w·b, or 0 if that is not known. A residual below it fits noise.
+    """
+
+    b: Array
+    x_shape: tuple[int, ...]
+    weights: Array | None = None
+    damp: float = 0.0
+    bounds: tuple[Array, Array] | None = None
+    operators: tuple[Any, ...] = ()
+    quadratic: bool = True
+    penalty_name: str = ""
+    strength: float | None = None
+    noise_level: float = 0.0
+
+    @property
+    def is_penalised(self) -> bool:
+        return bool(self.operators) and self.strength != 0
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self.quadratic or not self.is_penalised
+
+    @property
+    def chooses_strength(self) -> bool:
+        return self.is_penalised and self.strength is None
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether there are no bounds, and any penalty is just further rows of the matrix."""
+        return self.bounds is None and self.is_quadratic and not self.chooses_strength
+
+    @property
+    def is_residual_norm(self) -> bool:
+        """Whether the residual holds all terms, so that a small one proves x to be good."""
+        return self.is_least_squares or not self.is_penalised
+
+    @property
+    def seeks_least_residual(self) -> bool:
+        """Whether the exact least-squares solution is wanted, however long it is."""
+        return self.is_least_squares and not self.noise_level
+
+    @property
+    def seeks_noise_level(self) -> bool:
+        """Whether the strength is to be the one that leaves a residual at the noise level."""
+        return self.chooses_strength and bool(self.noise_level)
+
+    def row_weights(self, rows: int, dtype: DTypeLike) -> Array | None:
+        """The weights for so many rows of this type: two for each datum, if x is real and b not."""
+        if self.weights is None:
+            return None
+        return np.repeat(self.weights, rows // self.b.size).astype(np.finfo(dtype).dtype)
+
+    def penalty_rows(self, dtype: DTypeLike = float) -> Any:
+        """√strength·L for unknowns of this type, if the penalty is just more rows; else None."""
+        if not (self.is_least_squares and self.strength):
+            return None
+        rows = stacked(self.operators) * math.sqrt(self.strength)
+        is_mixed = rows.dtype.kind == "c" and np.dtype(dtype).kind != "c"
+        return real_form(rows, complex_unknowns=False, axis=0) if is_mixed else rows
+
+    def bounds_in(self, dtype: DTypeLike) -> tuple[Array, Array] | None:
+        """The bounds, rounded inwards to this type. Where none of its numbers fits, the upper."""
+        if self.bounds is None:
+            return None
+        with np.errstate(over="ignore"):
+            low, high = (side.astype(dtype) for side in self.bounds)
+            np.nextafter(low, np.inf, out=low, where=low < self.bounds[0])
+            np.nextafter(high, -np.inf, out=high, where=high > self.bounds[1])
+        return np.minimum(low, high), high
+
+    def identity(self) -> dict[str, Any]:
+        """Plain data by which a checkpoint tells these weights, bounds and penalty from others."""
+        identity: dict[str, Any] = {}
+        if self.weights is not None:
+            identity["weights"] = _digest(self.weights)
+        if self.bounds is not None:
+            identity["bounds"] = [_digest(side) for side in self.bounds]
+        if self.operators:
+            identity["penalty"] = [self.penalty_name, *map(_fingerprint, self.operators)]
+            identity["strength"] = "auto" if self.strength is None else self.strength
+        return identity
+
+
+def _digest(array: Array) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()[:16]
+
+
+def _fingerprint(operator: Any) -> str:
+    """The size of one image, to fewer digits than another machine's rounding could change."""
+    probe = np.random.default_rng(0).standard_normal(operator.shape[1])
+    return f"{norm(operator @ probe):.9e}"

@@ -1,0 +1,1 @@
+"""The one loop around a matrix that stands for A, and the matrices that it can be given."""
