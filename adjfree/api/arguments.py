@@ -15,7 +15,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress
 from adjfree.core.structure import Structure
-from adjfree.engine.memory import parse_memory
+from adjfree.engine.memory_plan import parse_memory
 from adjfree.engine.solver import Solver
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array

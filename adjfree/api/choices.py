@@ -8,9 +8,9 @@ import numpy as np
 from adjfree import registry
 from adjfree.core.errors import InputError
 from adjfree.core.stop import AnyOf, StopCriterion
-from adjfree.engine.memory import DEFAULT_MEMORY
+from adjfree.engine.calling.system import System
+from adjfree.engine.memory_plan import DEFAULT_MEMORY
 from adjfree.engine.solver import Solver
-from adjfree.engine.system import System
 from adjfree.learning.memory import model_memory
 from adjfree.stops.accuracy import DEFAULT_TOLERANCE, Discrepancy, Residual, Stationarity
 from adjfree.stops.budgets import MaxEvaluations, MaxIterations, MaxSeconds

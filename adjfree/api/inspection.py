@@ -10,12 +10,12 @@ import numpy as np
 from adjfree.api import choices, setup
 from adjfree.core import checks
 from adjfree.core.stop import Limits
-from adjfree.engine import adjoint as dot_test
-from adjfree.engine.memory import DEFAULT_MEMORY
-from adjfree.engine.meter import Meter
-from adjfree.engine.spectral import spectral_norm
+from adjfree.engine.calling import dot_test
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.spectral import spectral_norm
+from adjfree.engine.calling.system import Survey, System
+from adjfree.engine.memory_plan import DEFAULT_MEMORY
 from adjfree.engine.state import RunState
-from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, real_type
 from adjfree.linalg.objective import Objective
 from adjfree.operators import survey, unusual_inputs

@@ -18,7 +18,7 @@ from adjfree.core import checks
 from adjfree.core.errors import Finished, InputError, Interrupted
 from adjfree.core.result import Status
 from adjfree.core.structure import Structure
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
 from adjfree.learning.box import MeteredBox
 from adjfree.learning.memory import model_memory
 from adjfree.learning.model import Model

@@ -16,12 +16,12 @@ from adjfree.checkpoint.autosave import Autosave
 from adjfree.core.operator import Operator
 from adjfree.core.result import Result
 from adjfree.core.stop import StopCriterion
-from adjfree.engine.loop import Engine
-from adjfree.engine.meter import Meter
-from adjfree.engine.outcome import run
-from adjfree.engine.progress import progress_bar
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.system import System
+from adjfree.engine.reporting.outcome import run
+from adjfree.engine.reporting.progress import progress_bar
 from adjfree.engine.state import LearningOptions, RunState
-from adjfree.engine.system import System
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import norm
 from adjfree.operators import deadline
 

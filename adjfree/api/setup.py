@@ -9,9 +9,9 @@ from adjfree.api import choices
 from adjfree.core import checks
 from adjfree.core.operator import Operator
 from adjfree.core.stop import Limits
-from adjfree.engine.memory import DEFAULT_MEMORY
-from adjfree.engine.meter import Meter
-from adjfree.engine.system import System
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.system import System
+from adjfree.engine.memory_plan import DEFAULT_MEMORY
 from adjfree.linalg.arrays import Array, real_type, working_type
 from adjfree.linalg.objective import Objective
 from adjfree.operators.matrix import MatrixOperator

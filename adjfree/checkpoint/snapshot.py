@@ -9,8 +9,8 @@ import numpy as np
 from adjfree.checkpoint.migration import present_records
 from adjfree.core.batch import Batch, Directions, UnitVectors
 from adjfree.engine.records import Record
-from adjfree.engine.stagnation import GradientEstimate, Stagnation
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.stagnation import GradientEstimate, Stagnation
 
 _PLAIN = (
     "x", "residual", "residual_norm", "fresh", "stationarity", "iteration", "notes", "stages",

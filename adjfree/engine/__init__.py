@@ -1,1 +1,1 @@
-"""The loop, the counting of evaluations, the memory plan and the verdict."""
+"""The state of a run, and the four jobs around it: calling A, stepping, judging and reporting."""

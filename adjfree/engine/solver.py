@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.memory import BASE_PAIRS
-from adjfree.engine.system import System
+from adjfree.engine.calling.system import System
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.memory_plan import BASE_PAIRS
+from adjfree.engine.stepping.engine import Engine
 
 
 class Solver(ABC):

@@ -12,11 +12,11 @@ from adjfree.core.batch import Batch, Directions
 from adjfree.core.state import State
 from adjfree.core.stop import Limits
 from adjfree.core.structure import Structure
-from adjfree.engine.history import Recorder
-from adjfree.engine.memory import plan_memory
+from adjfree.engine.calling.system import System
+from adjfree.engine.memory_plan import plan_memory
 from adjfree.engine.records import Record
-from adjfree.engine.stagnation import GradientEstimate, Stagnation
-from adjfree.engine.system import System
+from adjfree.engine.reporting.history import Recorder
+from adjfree.engine.stepping.stagnation import GradientEstimate, Stagnation
 from adjfree.linalg.arrays import Array, epsilon, norm
 
 R = TypeVar("R", bound=Record)

@@ -9,8 +9,8 @@ import numpy as np
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
 from adjfree.core.structure import BlackBox
-from adjfree.engine.meter import Meter
-from adjfree.engine.system import Survey
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.system import Survey
 from adjfree.learning.journal import Journal, digest
 from adjfree.linalg.arrays import Array, epsilon, real_type
 

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 from adjfree.core.errors import Finished
 from adjfree.core.result import Status
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
 from adjfree.operators.job import Task
 
 # Not an attribute of the operator, which may be wrapped, or serve runs in several threads.

@@ -6,7 +6,7 @@ import numpy as np
 
 from adjfree.core.errors import InputError
 from adjfree.core.operator import Operator
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.real_form import joined, split
 

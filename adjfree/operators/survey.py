@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core.errors import Finished, InputError
-from adjfree.engine import row_sizes
-from adjfree.engine.meter import Meter
-from adjfree.engine.system import Survey
+from adjfree.engine.calling import row_sizes
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.system import Survey
 from adjfree.linalg.arrays import Array, divided, epsilon, norm, real_type, working_type
 from adjfree.operators.real_pairs import OnlyRealLinear, RealPairs
 

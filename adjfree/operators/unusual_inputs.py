@@ -12,7 +12,7 @@ import numpy as np
 
 from adjfree.core.errors import OperatorError
 from adjfree.core.operator import Explicit
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
 from adjfree.linalg.arrays import Array, norm
 from adjfree.operators.survey import ALPHA, BETA, CLIPS, LinearityTest, share
 

@@ -8,10 +8,10 @@ that. The passes after it measure the gradient of a fresh residual again, and no
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adjfree.engine import columns, gradient
+from adjfree.engine.judging import column_scales, stationarity
+from adjfree.engine.judging.judge import UNCONFIRMED, gradient_shows_best_fit
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import UNCONFIRMED, gradient_shows_best_fit
 from adjfree.linalg.arrays import Array
 
 _ROUNDINGS = 2  # in units of the precision: a smaller cosine cannot be told from zero
@@ -30,11 +30,11 @@ def is_under_way(state: RunState) -> bool:
 
 def certify_if_telling(state: RunState, descent: Array, norms: Array) -> None:
     """From Aᴴr / ‖r‖."""
-    record, cosine = state.record(Confirmation), columns.largest_cosine(descent, norms)
+    record, cosine = state.record(Confirmation), column_scales.largest_cosine(descent, norms)
     record.is_done |= cosine <= _ROUNDINGS * state.system.precision
     if record.is_done or gradient_shows_best_fit(state, cosine):
         record.is_under_way = False
-        gradient.certify(state, cosine)
+        stationarity.certify(state, cosine)
         if UNCONFIRMED in state.remarks:
             state.remarks.remove(UNCONFIRMED)
     elif cosine <= state.limits.gtol:

@@ -9,7 +9,7 @@ import numpy as np
 from adjfree.core.batch import UnitVectors
 from adjfree.core.sampler import RandomSampler, Sampler
 from adjfree.core.state import State
-from adjfree.engine import passes
+from adjfree.engine.calling import passes
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, row_norms
 

@@ -7,7 +7,8 @@ from typing import ClassVar
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.engine import adjoint, columns, gradient
+from adjfree.engine.calling import dot_test
+from adjfree.engine.judging import column_scales, stationarity
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, norm
@@ -24,7 +25,7 @@ class Gradient(Sampler):
         require_adjoint(state)
         system = state.system
         descent = system.adjoint(divided(state.residual, state.residual_norm))
-        cosine = gradient.cosine_bound(state, descent)
+        cosine = stationarity.cosine_bound(state, descent)
         rough = norm(descent) / (system.frobenius or 1.0)
         state.estimate.value = cosine if math.isfinite(cosine) else rough
         descent = self._preconditioned(state, descent)
@@ -52,7 +53,7 @@ class ScaledGradient(Gradient):
         record = state.record(GradientScales)
         is_due = not record.is_decided and state.iteration >= _UNSCALED_STEPS
         if is_due and state.objective.seeks_least_residual:
-            record.scales = columns.needed_scales(state, gradient.adjoint_norms(state))
+            record.scales = column_scales.needed_scales(state, stationarity.adjoint_norms(state))
             record.is_decided = True
         return descent if record.scales is None else descent * record.scales * record.scales
 
@@ -63,8 +64,9 @@ def require_adjoint(state: RunState) -> None:
             "Landweber and the gradient sampler need the adjoint of A, and this operator has none. "
             "These solvers need no adjoint: auto, probe, capture, guided, rd, sgdas, tfqmr, cgs"
         )
-    if not adjoint.is_exact(state):
+    if not dot_test.is_exact(state):
+        mismatch = state.record(dot_test.DotTest).mismatch
         raise InputError(
-            f"the adjoint of A fails the dot test by {state.record(adjoint.DotTest).mismatch:.1e}. "
+            f"the adjoint of A fails the dot test by {mismatch:.1e}. "
             "Pass an inexact adjoint as guide=, with solver='auto' or 'guided'"
         )

@@ -10,7 +10,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
-from adjfree.engine.window import Window
+from adjfree.engine.stepping.window import Window
 from adjfree.linalg.arrays import Array, divided, norm
 
 _PARALLEL = 0.995  # the cosine from which a direction adds little to the one before

@@ -15,11 +15,12 @@ from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
-from adjfree.engine import columns, passes
+from adjfree.engine.calling import passes
+from adjfree.engine.calling.system import System
+from adjfree.engine.judging import column_scales
 from adjfree.engine.records import empty_array
 from adjfree.engine.state import RunState
-from adjfree.engine.system import System
-from adjfree.engine.window import Window
+from adjfree.engine.stepping.window import Window
 from adjfree.kernels.normal import standard_normal
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
@@ -138,7 +139,7 @@ class ProbedDirections(Sampler):
                 row[:] = _start_row(state, seed, index)
         block.Z = np.zeros((len(block.Y), system.d), system.dtype)
         block.gradient = np.zeros(system.d, system.dtype)
-        if columns.remembered_norms(state, exact=True) is None:
+        if column_scales.remembered_norms(state, exact=True) is None:
             block.norms = np.zeros(system.d)
         state.record(confirmation.Confirmation)
         block.iteration, block.column = state.iteration, 0
@@ -146,13 +147,13 @@ class ProbedDirections(Sampler):
     def _measure(self, state: RunState, block: Block) -> None:
         """What the pass says about the columns, and about the stationarity of x."""
         if block.norms is not None:
-            norms = columns.remember_norms(state, block.norms, exact=True)
+            norms = column_scales.remember_norms(state, block.norms, exact=True)
             block.scales, block.norms = self._scales(state, norms), None
-        if (known := columns.remembered_norms(state, exact=True)) is not None:
+        if (known := column_scales.remembered_norms(state, exact=True)) is not None:
             confirmation.certify_if_telling(state, block.gradient, known)
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:
-        return columns.equilibrating_scales(norms) if self.scale and norms.any() else None
+        return column_scales.equilibrating_scales(norms) if self.scale and norms.any() else None
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ class ScaledIfNeeded(ProbedDirections):
     """For `auto`: it scales the columns if their norms call for that."""
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:
-        return columns.needed_scales(state, norms)
+        return column_scales.needed_scales(state, norms)
 
 
 def row_bytes(system: System) -> int:

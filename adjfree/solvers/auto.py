@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.solver import Solver
-from adjfree.solvers.stages import given, guides, last_resorts, learned, passes
+from adjfree.engine.stepping.engine import Engine
+from adjfree.solvers.stages import given, guides, last_resorts, learned, whole_columns
 from adjfree.solvers.stages.base import run_stages
 
 # From the cheapest to the dearest. Each that applies runs, until one ends the run.
@@ -20,8 +20,8 @@ STAGES = (
     learned.Learn(),
     learned.OwnTranspose(),
     guides.PatientGuide(),
-    passes.CaptureStage(),
-    passes.ProbeStage(),
+    whole_columns.CaptureStage(),
+    whole_columns.ProbeStage(),
     last_resorts.Descent(),
     last_resorts.PassAsAdjoint(),
 )

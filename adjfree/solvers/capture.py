@@ -6,10 +6,10 @@ from typing import ClassVar
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.solver import Solver
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.solvers import captured
 from adjfree.solvers.stages.base import HandOver, Stage, origin, run_stages
 from adjfree.solvers.stages.learned import GivenModel

@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from adjfree.engine import columns, passes
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.calling import passes
+from adjfree.engine.judging import column_scales
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, inner, norm, row_norms
 from adjfree.linalg.rows import without_columns
 from adjfree.samplers.probed import PaidColumns
@@ -35,7 +36,7 @@ def solve(engine: Engine, origin: Array | None = None) -> Ending:
     store = ColumnStore(state)
     store.compact()
     matrix = matrices.from_entries(state, store.rows().T)
-    if len(rounding := columns.rounding_columns(state, matrix.column_norms)):
+    if len(rounding := column_scales.rounding_columns(state, matrix.column_norms)):
         if system.weights is None:
             del matrix
             store.clear(rounding)

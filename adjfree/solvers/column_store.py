@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from adjfree.engine.passes import Pass
+from adjfree.engine.calling.passes import Pass
 from adjfree.engine.records import empty_array
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array

@@ -9,11 +9,11 @@ import numpy as np
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
 from adjfree.engine.solver import Method
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import divided, inner, norm
 from adjfree.samplers.guided import GuidedDirections, require_guide
 from adjfree.steps.subspace import SubspaceStep

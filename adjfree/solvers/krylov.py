@@ -12,11 +12,11 @@ from adjfree.core.errors import Finished, InputError
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.memory import BASE_PAIRS
+from adjfree.engine.calling.system import System
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.memory_plan import BASE_PAIRS
 from adjfree.engine.solver import Solver
-from adjfree.engine.system import System
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, divided, epsilon, is_finite, norm
 from adjfree.linalg.stall import Stall
 

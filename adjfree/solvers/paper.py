@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.solver import Method
+from adjfree.engine.stepping.engine import Engine
 from adjfree.samplers.gradient import Gradient, require_adjoint
 from adjfree.steps.constant import ConstantStep
 from adjfree.steps.exact import ExactLineSearch

@@ -6,12 +6,12 @@ from typing import ClassVar
 from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.memory import BASE_PAIRS
+from adjfree.engine.calling.system import System
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.memory_plan import BASE_PAIRS
 from adjfree.engine.solver import Method
 from adjfree.engine.state import RunState
-from adjfree.engine.system import System
+from adjfree.engine.stepping.engine import Engine
 from adjfree.samplers.probed import Block, ProbedDirections, row_bytes
 from adjfree.solvers import captured, kept_model
 from adjfree.solvers.column_store import KeptColumns

@@ -12,9 +12,9 @@ from adjfree.core.errors import InputError
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.engine.descent import descend
-from adjfree.engine.spectral import spectral_norm
+from adjfree.engine.calling.spectral import spectral_norm
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.successive import descend
 from adjfree.linalg.arrays import Array
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from adjfree.core.batch import Batch, UnitVectors
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.engine.descent import descend
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.successive import descend
 from adjfree.linalg.arrays import Array, row_norms
 
 ROUNDING_IMAGE = 4  # in units of precision · gain · ‖p‖: an image this short may be all rounding

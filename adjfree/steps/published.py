@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
-from adjfree.engine.spectral import frobenius_norm
+from adjfree.engine.calling.spectral import frobenius_norm
 from adjfree.engine.state import RunState
 from adjfree.samplers.coordinates import Coordinate
 from adjfree.samplers.dense import Spherical

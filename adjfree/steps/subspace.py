@@ -12,7 +12,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
 from adjfree.engine.state import RunState
-from adjfree.engine.window import Page, Window
+from adjfree.engine.stepping.window import Page, Window
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, divided, epsilon, inner, norm, row_norms
 from adjfree.linalg.least_squares.cgls import cgls_to_level, landing_share

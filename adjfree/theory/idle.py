@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from adjfree.core.stop import Limits
-from adjfree.engine.memory import DEFAULT_MEMORY
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
+from adjfree.engine.calling.system import Survey, System
+from adjfree.engine.memory_plan import DEFAULT_MEMORY
 from adjfree.engine.state import RunState
-from adjfree.engine.system import Survey, System
 from adjfree.linalg.arrays import Array, epsilon
 from adjfree.linalg.objective import Objective
 from adjfree.operators.matrix import MatrixOperator

@@ -8,7 +8,7 @@ from scipy import fft, ndimage, signal
 from skimage import transform
 
 from adjfree import check_operator
-from adjfree.engine.meter import Meter
+from adjfree.engine.calling.meter import Meter
 from adjfree.operators.convert import as_operator
 from adjfree.operators.survey import survey_function
 

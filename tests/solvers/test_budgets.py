@@ -8,7 +8,8 @@ import pytest
 from scipy import ndimage
 
 from adjfree import FunctionOperator, Interrupted, solve
-from adjfree.engine import meter, outlook
+from adjfree.engine.calling import meter
+from adjfree.engine.reporting import outlook
 from tests.helpers import normal, relative_error, solve_black_box, with_spectrum
 
 RNG = np.random.default_rng(0)
@@ -110,7 +111,7 @@ def test_a_long_pass_is_announced_once_and_before_it_begins(monkeypatch, caplog)
 
 
 def test_the_progress_bar_has_a_total_and_the_time_left(capsys, monkeypatch):
-    monkeypatch.setattr("adjfree.engine.progress._REDRAW", 0)
+    monkeypatch.setattr("adjfree.engine.reporting.progress._REDRAW", 0)
     solve_black_box(TALL, TALL[:, 0], "capture", progress=True)
     assert re.search(r"capture: .* 67/103 \[\d\d:\d\d<\d\d:\d\d", capsys.readouterr().err)
 

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.result import Status
-from adjfree.engine import outlook, passes
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.calling import passes
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.reporting import outlook
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.solvers.outer import matrices

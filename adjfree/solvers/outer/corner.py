@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from adjfree.engine.overfitting import LCurve
+from adjfree.engine.judging.overfitting import LCurve
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.linalg.least_squares.cgls import cgls_iterates

@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable, Iterator
 
 from adjfree.core.result import Status
-from adjfree.engine import gradient, overfitting, strength
-from adjfree.engine.ending import MODEL_AT_FAULT, Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.outcome import keep_as_best
+from adjfree.engine.judging import overfitting, stationarity
+from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
+from adjfree.engine.judging.judge import UNCONFIRMED, Evidence, gradient_shows_best_fit
+from adjfree.engine.reporting import strength
+from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import UNCONFIRMED, Evidence, gradient_shows_best_fit
+from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.linalg.matrix import Matrix
@@ -152,10 +153,12 @@ class LinearSurrogate(Surrogate):
         state, matrix, model, last = self._state, self._matrix, self._model, self._last
         if last is None or not last.is_final:
             return Evidence(obstacle=self._obstacle or _TOO_ILL_CONDITIONED)
-        error = gradient.ModelError(0.0, 0.0, is_rounding=True)
+        error = stationarity.ModelError(0.0, 0.0, is_rounding=True)
         if model is not None and state.residual_norm:
             tolerance = self._judge.attainable_gtol(matrix.column_norms)
-            error = gradient.model_error(state, matrix, tolerance, self._optimality, model.exact)
+            error = stationarity.model_error(
+                state, matrix, tolerance, self._optimality, model.exact
+            )
         optimality, obstacle = self._optimality + error.bound, None
         if not error.is_rounding:
             strength.doubt_estimate(state)  # the model's error has passed for noise in it

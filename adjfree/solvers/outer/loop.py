@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from adjfree.engine import overfitting
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.strength import keep_choice
-from adjfree.engine.verdict import Evidence
+from adjfree.engine.judging import overfitting
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.judging.judge import Evidence
+from adjfree.engine.reporting.strength import keep_choice
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.proposal import Proposal
 

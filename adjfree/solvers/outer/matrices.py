@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from adjfree.engine import columns
+from adjfree.engine.judging import column_scales
 from adjfree.engine.state import RunState
 from adjfree.learning.model import Model
 from adjfree.linalg import rows
@@ -74,6 +74,6 @@ def _without_rounding_columns(state: RunState, matrix: Matrix) -> Matrix:
     def undamped(x: Array) -> Array:
         return matrix.apply(x)[: matrix.source_rows]
 
-    faint = columns.faint_columns(state, matrix.source_norms)
-    is_void = len(faint) and columns.are_void(state, faint, undamped)
+    faint = column_scales.faint_columns(state, matrix.source_norms)
+    is_void = len(faint) and column_scales.are_void(state, faint, undamped)
     return rows.without_columns(matrix, faint) if is_void else matrix

@@ -9,11 +9,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from adjfree.core.result import Status
-from adjfree.engine import passes
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.calling import passes
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array
 from adjfree.solvers import kept_model
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from adjfree.core.result import Status
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
-from adjfree.engine.outcome import keep_as_best
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
+from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
-from adjfree.engine.window import Window
+from adjfree.engine.stepping.engine import Engine
+from adjfree.engine.stepping.window import Window
 from adjfree.linalg.arrays import norm
 from adjfree.samplers.guided import GuidedDirections, LastGuided
 from adjfree.solvers.stages.base import Departure, origin

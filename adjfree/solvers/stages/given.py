@@ -4,12 +4,12 @@ import math
 from typing import ClassVar
 
 from adjfree.core.result import Status
-from adjfree.engine import adjoint
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.calling import dot_test
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.judging.judge import gradient_shows_best_fit
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import gradient_shows_best_fit
-from adjfree.engine.window import Window
+from adjfree.engine.stepping.engine import Engine
+from adjfree.engine.stepping.window import Window
 from adjfree.samplers.gradient import ScaledGradient
 from adjfree.solvers import captured
 from adjfree.solvers.column_store import surely_fits
@@ -50,7 +50,7 @@ class Adjoint(Stage):
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state, system = engine.state, engine.state.system
-        if not adjoint.is_exact(state):
+        if not dot_test.is_exact(state):
             if not system.has_guide:
                 system.guide_by_adjoint()
             reason = "The adjoint of A fails the dot test, so it was not relied on; see guide=."

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.search import is_worth_looking
 from adjfree.linalg.arrays import norm
 from adjfree.solvers.column_store import surely_fits

@@ -2,15 +2,15 @@
 
 from typing import ClassVar
 
-from adjfree.engine import outlook
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.reporting import outlook
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.samplers.cosines import Cosines
 from adjfree.samplers.dense import Rademacher
 from adjfree.solvers.outer.by_passes import solve_by_passes
 from adjfree.solvers.stages.base import HandOver, Stage
-from adjfree.solvers.stages.passes import release_memory
+from adjfree.solvers.stages.whole_columns import release_memory
 from adjfree.steps.exact import ExactLineSearch
 
 _LONG_SIGNAL = 4096  # unknowns; a flat x this long is a signal or an image, not a list of terms

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.engine.ending import MODEL_AT_FAULT, Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.box import MeteredBox
 from adjfree.learning.model import Model
 from adjfree.learning.search import Search, is_worth_looking

@@ -8,7 +8,7 @@ import numpy as np
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, norm, real_type
-from adjfree.linalg.regularise import cgls_iterates
+from adjfree.linalg.least_squares.cgls import cgls_iterates
 from adjfree.structures.fourier_samples.transforms import Samples
 
 _EQUATIONS = 2  # for each unknown; CGLS then gains a digit in five steps, and with 1.2 in twenty

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adjfree.engine import outlook
 from adjfree.engine.records import Record
+from adjfree.engine.reporting import outlook
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
 

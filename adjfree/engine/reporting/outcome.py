@@ -8,11 +8,12 @@ from typing import ClassVar
 
 from adjfree.core.errors import Finished, Interrupted, OperatorError
 from adjfree.core.result import EXPLANATIONS, Result, Status
-from adjfree.engine import outlook, overfitting, strength
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging import overfitting
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
+from adjfree.engine.reporting import outlook, strength
 from adjfree.engine.state import RunState
+from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, norm
 
 _BUDGETS = (Status.MAX_EVALUATIONS, Status.MAX_SECONDS, Status.MAX_ITERATIONS)

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from adjfree.engine.calling.system import System
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
-from adjfree.engine.system import System
 from adjfree.linalg.arrays import Array, norm
 
 _SUMMED_ROUNDING = 1e3  # in units of the precision; both sides of the test are long sums

@@ -3,10 +3,10 @@
 from typing import ClassVar
 
 from adjfree.core.result import Status
-from adjfree.engine.ending import Ending
-from adjfree.engine.loop import Engine
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
-from adjfree.engine.window import Window
+from adjfree.engine.stepping.engine import Engine
+from adjfree.engine.stepping.window import Window
 from adjfree.samplers import probed
 from adjfree.solvers import captured
 from adjfree.solvers.column_store import ColumnStore, KeptColumns, surely_fits

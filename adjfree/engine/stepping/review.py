@@ -3,10 +3,10 @@
 import math
 
 from adjfree.core.result import Status
-from adjfree.engine import gradient, overfitting
-from adjfree.engine.ending import Ending
+from adjfree.engine.judging import overfitting, stationarity
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.judging.judge import Judge
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import Judge
 from adjfree.linalg.arrays import epsilon
 
 _SWEEPS_OF_PATIENCE = 10  # random coordinates miss a given one for 10·d steps with chance e⁻¹⁰
@@ -59,18 +59,18 @@ class Reviewer:
     def measure_gradient(self, *, by_pass: bool = False) -> Ending | None:
         """By the adjoint if it will do, else by a pass if the budget allows one."""
         state, estimate = self.state, self.state.estimate
-        by_adjoint = gradient.adjoint_will_do(state) and not by_pass
-        if state.limits.gtol and (by_adjoint or gradient.can_pass(state)):
+        by_adjoint = stationarity.adjoint_will_do(state) and not by_pass
+        if state.limits.gtol and (by_adjoint or stationarity.can_pass(state)):
             state.refresh()
             if ending := self._judge.verdict():
                 return ending
             if by_adjoint:
-                gradient.by_adjoint(state)
+                stationarity.by_adjoint(state)
             elif math.isinf(state.stationarity) or by_pass:
-                gradient.by_pass(state)
+                stationarity.by_pass(state)
             if 0 < estimate.value < state.stationarity < math.inf and not by_adjoint:
                 estimate.optimism = state.stationarity / estimate.value
-        state.forget(gradient.GradientPass)
+        state.forget(stationarity.GradientPass)
         wait = 1 if by_adjoint else max(state.dim, state.iteration // _STEPS_PER_MEASUREMENT)
         estimate.value, estimate.measure_at = math.inf, state.iteration + wait
         return self._judge.verdict()

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from adjfree.engine import passes
+from adjfree.engine.calling import passes
 from adjfree.engine.state import RunState
 from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, inner, norm, row_norms

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from adjfree.core.penalty import StrengthCurve
-from adjfree.engine.overfitting import LCurve
+from adjfree.engine.judging.overfitting import LCurve
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, norm

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from adjfree.core.result import Status
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.engine import columns, gradient, row_sizes
-from adjfree.engine.ending import Ending
+from adjfree.engine.calling import row_sizes
+from adjfree.engine.judging import column_scales, stationarity
+from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, norm
 from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
@@ -35,7 +36,7 @@ def gradient_shows_best_fit(state: RunState, cosine: float) -> bool:
     value σ of the equilibrated columns. Only damping or a penalty keeps σ from being tiny, as it
     is for nearly parallel columns. A gtol that the user has set is taken at its word.
     """
-    system, norms = state.system, columns.remembered_norms(state)
+    system, norms = state.system, column_scales.remembered_norms(state)
     if not state.limits.gtol_is_default:
         return True
     longest = system.gain * math.sqrt(system.d) if norms is None else float(norms.max())
@@ -63,7 +64,7 @@ class Judge:
 
     A claim on the residual needs a fresh evaluation of x, and under the default rtol it must hold
     for the small rows too. One on stationarity needs `state.stationarity`, which only
-    `gradient.certify` sets, from a measurement against A.
+    `stationarity.certify` sets, from a measurement against A.
     """
 
     def __init__(self, state: RunState, stop: StopCriterion) -> None:
@@ -125,7 +126,7 @@ class Judge:
 
     def conclude(self, evidence: Evidence) -> Ending:
         """The outer loop can do no more."""
-        gradient.certify(self.state, evidence.optimality)
+        stationarity.certify(self.state, evidence.optimality)
         ending = self.verdict() or self.exhausted(evidence.column_norms, evidence.rounding)
         return evidence.obstacle or ending if ending.status is Status.STALLED else ending
 
@@ -141,7 +142,7 @@ class Judge:
     def attainable_gtol(self, column_norms: Array | None = None) -> float:
         """gtol, or if the user did not set it, at least the cosine that rounding explains."""
         state = self.state
-        norms = columns.remembered_norms(state) if column_norms is None else column_norms
+        norms = column_scales.remembered_norms(state) if column_norms is None else column_norms
         share = self._rounding(norms) / (state.residual_norm or 1.0)
         gives_way = state.limits.gtol_is_default and share <= _MOST_ROUNDING
         return max(state.limits.gtol, ROUNDING_PEAK * share if gives_way else 0.0)

@@ -6,7 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adjfree.engine import columns, passes
+from adjfree.engine.calling import passes
+from adjfree.engine.judging import column_scales
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, inner, row_norms
 from adjfree.linalg.matrix import Matrix
@@ -51,18 +52,18 @@ def by_adjoint(state: RunState) -> None:
 
 def cosine_bound(state: RunState, gradient: Array) -> float:
     """From Aᴴr / ‖r‖, with room for the error of estimated column norms; inf without any."""
-    kept = state.record(columns.ColumnNorms)
+    kept = state.record(column_scales.ColumnNorms)
     if kept.norms is None:
         return math.inf
-    return (1 if kept.exact else OVERESTIMATE) * columns.largest_cosine(gradient, kept.norms)
+    return (1 if kept.exact else OVERESTIMATE) * column_scales.largest_cosine(gradient, kept.norms)
 
 
 def adjoint_norms(state: RunState) -> Array:
     """The column norms; unless they are known, by E|(Aᴴy)ⱼ|² = ‖aⱼ‖² for a normal y."""
-    if (norms := columns.remembered_norms(state)) is None:
+    if (norms := column_scales.remembered_norms(state)) is None:
         system = state.system
         norms = estimated_column_norms(system.adjoint, system.m, system.dtype)
-        columns.remember_norms(state, norms, exact=False)
+        column_scales.remember_norms(state, norms, exact=False)
     return norms
 
 
@@ -80,10 +81,10 @@ def by_pass(state: RunState) -> None:
         block = state.system.columns(indices)
         found.gradient[indices], found.norms[indices] = np.abs(inner(block, unit)), row_norms(block)
         del block
-    norms = columns.remembered_norms(state, exact=True)
+    norms = column_scales.remembered_norms(state, exact=True)
     if norms is None:
-        norms = columns.remember_norms(state, found.norms, exact=True)
-    certify(state, columns.largest_cosine(found.gradient, norms))
+        norms = column_scales.remember_norms(state, found.norms, exact=True)
+    certify(state, column_scales.largest_cosine(found.gradient, norms))
     state.forget(GradientPass)
 
 
@@ -118,7 +119,7 @@ def _sampled_bound(state: RunState, model: Matrix, enough: float) -> float:
     """
     system, unit, norms = state.system, _unit_residual(state), model.column_norms
     rng = np.random.default_rng(system.meter.count)  # vectors that the model has not seen
-    if not norms.all() and not columns.are_void(state, np.flatnonzero(norms == 0)):
+    if not norms.all() and not column_scales.are_void(state, np.flatnonzero(norms == 0)):
         return math.inf
     scales = 1 / np.where(norms > 0, norms, np.inf)
     total, bound = 0.0, math.inf

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
-from adjfree.engine import outlook
+from adjfree.engine.reporting import outlook
 from adjfree.engine.state import RunState
 
 _REDRAW = 0.1  # seconds; the eye follows no faster

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from adjfree.core import checks
 from adjfree.core.errors import InputError
-from adjfree.engine.system import System
+from adjfree.engine.calling.system import System
 
 DEFAULT_MEMORY = 256_000_000  # any machine spares it, and wider blocks cost more than they save
 BASE_PAIRS = 4  # of vectors: x and r, their successors, and the copies around one evaluation

@@ -10,12 +10,12 @@ from adjfree.core.result import Status
 from adjfree.core.sampler import Sampler, draw
 from adjfree.core.step import StepRule
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.engine.ending import Ending
-from adjfree.engine.path import Path, trace
-from adjfree.engine.review import Reviewer
-from adjfree.engine.stagnation import power_of_two_below
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.judging.judge import Judge
 from adjfree.engine.state import RunState
-from adjfree.engine.verdict import Judge
+from adjfree.engine.stepping.review import Reviewer
+from adjfree.engine.stepping.stagnation import power_of_two_below
+from adjfree.engine.stepping.trajectory import Path, trace
 from adjfree.linalg.arrays import Array, epsilon, is_finite, norm
 
 # A batch grows with the run, since what is left of it at the end is wasted: as pairs of the

@@ -12,7 +12,7 @@ from adjfree.core.checks import same_layout
 from adjfree.core.errors import Finished, OperatorError
 from adjfree.core.operator import Explicit, Operator
 from adjfree.core.result import Status
-from adjfree.engine.signals import Signals
+from adjfree.engine.calling.signals import Signals
 from adjfree.linalg.arrays import Array, is_finite
 
 _PACES = 5  # so that a call or two that compile, or wait for a busy machine, spoil no forecast

@@ -13,8 +13,8 @@ from adjfree.core.checks import same_layout
 from adjfree.core.errors import OperatorError
 from adjfree.core.geometry import Geometry
 from adjfree.core.operator import Explicit, unit_vectors
-from adjfree.engine import row_sizes
-from adjfree.engine.meter import Meter, returned_array
+from adjfree.engine.calling import row_sizes
+from adjfree.engine.calling.meter import Meter, returned_array
 from adjfree.linalg.arrays import Array, epsilon, is_finite, norm, real_type
 from adjfree.linalg.norms import column_norms
 from adjfree.linalg.objective import Objective

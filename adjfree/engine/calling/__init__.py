@@ -1,0 +1,1 @@
+"""Calling A: counted, within the budgets, and as one flat system."""

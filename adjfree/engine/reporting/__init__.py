@@ -1,0 +1,1 @@
+"""Telling the user how a run goes and how it ended."""
