@@ -29,6 +29,7 @@ class Prepared:
 
     `truth` is flat. `remark` is a sentence on the arguments for the result's message, or empty.
     `x_parts` is None unless x0 was a dict; it packs further arguments that are given like x0.
+    `names` are the labels of a vector x, such as the columns of a DataFrame.
     """
 
     operator: Operator
@@ -40,6 +41,7 @@ class Prepared:
     adjoint: Callable[[Array], Any] | None
     remark: str
     x_parts: Parts | None
+    names: tuple[str, ...]
 
 
 def prepare(statement: Statement, stop: StopCriterion) -> Prepared:
@@ -55,7 +57,18 @@ def prepare(statement: Statement, stop: StopCriterion) -> Prepared:
     truth = None if given.truth is None else _flat_truth(given.truth, geometry.shape)
     remark = "" if given.x_parts else remark_on_pairs(statement.bounds, geometry.shape)
     guide, adjoint = given.guide, given.adjoint
-    return Prepared(operator, geometry, x0, objective, truth, guide, adjoint, remark, given.x_parts)
+    return Prepared(
+        operator,
+        geometry,
+        x0,
+        objective,
+        truth,
+        guide,
+        adjoint,
+        remark,
+        given.x_parts,
+        _names(given),
+    )
 
 
 def in_arrays(statement: Statement) -> Statement:
@@ -72,6 +85,11 @@ def prepare_operator(statement: Statement) -> tuple[Operator, Geometry, Array | 
     )
     packing = None if statement.x_parts is None else statement.x_parts.packing
     return operator, checked_geometry(shape, statement.channel_axis, statement.points, packing), x0
+
+
+def _names(statement: Statement) -> tuple[str, ...]:
+    axes = statement.layout[1].axes
+    return tuple(map(str, axes[0].labels)) if len(axes) == 1 and axes[0].labels is not None else ()
 
 
 def _flat_truth(truth: object, x_shape: tuple[int, ...]) -> Array:

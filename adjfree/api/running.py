@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from adjfree.api import choices, setup
 from adjfree.api.arguments import RunOptions, Strategies
 from adjfree.api.preparation import Prepared
 from adjfree.api.presentation import presenting_x
+from adjfree.api.recording import solved_problem
 from adjfree.checkpoint.autosave import Autosave
 from adjfree.core.operator import Operator
 from adjfree.core.result import Result
@@ -87,7 +89,8 @@ def _run(
             stack.enter_context(progress_bar(state))
         stack.enter_context(system.meter.signals.held(sigterm=save is not None))
         engine = Engine(state, stop, options.callback)
-        return run(engine, lambda: solver.run(engine, sampler, step), save)
+        result = run(engine, lambda: solver.run(engine, sampler, step), save)
+    return replace(result, _problem=solved_problem(state, problem.names))
 
 
 def _journal(options: RunOptions) -> Path | None:

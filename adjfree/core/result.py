@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from adjfree.core.penalty import StrengthCurve
+from adjfree.core.solved_problem import SolvedProblem
 from adjfree.linalg.arrays import Array
 
 
@@ -97,6 +98,7 @@ class Result:
     model: Any = field(default=None, repr=False)
     strength: float | None = None
     strength_curve: StrengthCurve | None = field(default=None, repr=False)
+    _problem: SolvedProblem | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def converged(self) -> bool:

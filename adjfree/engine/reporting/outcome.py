@@ -74,6 +74,7 @@ def _result(state: RunState, ending: Ending) -> Result:
     is_beaten = not (ending.status.converged or state.residual_norm <= best.residual_norm)
     if best.x is not None and is_beaten:
         state.x, state.residual_norm, data_norm = best.x, best.residual_norm, best.data_norm
+        state.fresh = False  # the residual is that of the other x
     elif not state.fresh and math.isfinite(state.residual_norm):
         state.remark(f"Its residual norm, not verified, is {state.residual_norm:.3g}.")
     state.recorder.add(state.iteration, meter.count, meter.seconds, state.residual_norm, state.x)
