@@ -12,7 +12,7 @@ from benchmarks.hard_fits import KINDS, PAIR, generate, is_best_fit, some_bounds
 PLAIN = 10_000
 FEATURES = ("weights", "adjoint", "memory", "bounds")
 LITTLE_MEMORY = 16  # vectors of m + d numbers
-PASSES = 150  # the budget in little memory
+PASSES = 100  # the budget in little memory
 OUTCOMES = ("false", "unproven", "missed")
 
 

@@ -158,6 +158,11 @@ class RunState(State):
         if sentence and sentence not in self.remarks:
             self.remarks.append(sentence)
 
+    def retract(self, sentence: str) -> None:
+        """Take back a remark that no longer holds."""
+        if sentence in self.remarks:
+            self.remarks.remove(sentence)
+
     def _accept_fresh(self, residual: Array, drift: float) -> None:
         self.residual, self.residual_norm, self.fresh = residual, norm(residual), True
         rounding = epsilon(self.system.dtype) * (_STEP_ROUNDING * self.residual_norm + self.b_norm)

@@ -46,6 +46,14 @@ def with_rows(objective: Objective, A: Matrix, memory: float) -> Matrix:
     return Matrix(_products(A, weights, penalty), column_norms=norms, **settings)
 
 
+def with_row_scales(matrix: Matrix, scales: Array, memory: float) -> Matrix:
+    """An undamped matrix with each row multiplied by its scale."""
+    if matrix.has_entries and (size := matrix.bytes_of_a_copy) <= _COPY_SHARE * memory:
+        return Matrix(_entries(matrix, scales, None), nbytes=size, pause=matrix.pause)
+    norms = column_norms(matrix.source, scales) if matrix.has_entries else None
+    return Matrix(_products(matrix, scales, None), column_norms=norms, pause=matrix.pause)
+
+
 def without_columns(matrix: Matrix, indices: Array) -> Matrix:
     """The matrix with zeros in these columns. A copy that `with_rows` has made is changed."""
     kept = np.ones(matrix.shape[1], real_type(matrix.dtype))

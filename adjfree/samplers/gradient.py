@@ -12,6 +12,7 @@ from adjfree.engine.judging import column_scales, stationarity
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, norm
+from adjfree.samplers import confirmation
 
 _UNSCALED_STEPS = 50  # a run that ends sooner needs no scaling, and is spared estimating the norms
 
@@ -27,12 +28,16 @@ class Gradient(Sampler):
         descent = system.adjoint(divided(state.residual, state.residual_norm))
         cosine = stationarity.cosine_bound(state, descent)
         rough = norm(descent) / (system.frobenius or 1.0)
-        state.estimate.value = cosine if math.isfinite(cosine) else rough
+        state.estimate.value = self._estimate(state, cosine, rough)
         descent = self._preconditioned(state, descent)
         return divided(descent, norm(descent) or 1.0)[None]
 
     def constant(self, dim: int) -> float:
         return 1.0
+
+    def _estimate(self, state: RunState, cosine: float, rough: float) -> float:
+        """The stationarity that the engine is told of. `cosine` is inf without column norms."""
+        return cosine if math.isfinite(cosine) else rough
 
     def _preconditioned(self, state: RunState, descent: Array) -> Array:
         return descent
@@ -47,7 +52,20 @@ class GradientScales(Record):
 
 @dataclass(frozen=True)
 class ScaledGradient(Gradient):
-    """For `auto`: the gradient of the problem with equal column norms, if they call for that."""
+    """For `auto`: the gradient of the problem with equal column norms, if they call for that.
+
+    If it `confirms`, it keeps a small gradient from the engine until that shows a best fit.
+    """
+
+    confirms: bool = False
+
+    def _estimate(self, state: RunState, cosine: float, rough: float) -> float:
+        value = super()._estimate(state, cosine, rough)
+        if not self.confirms or value > state.limits.gtol:
+            return value
+        stationarity.adjoint_norms(state)  # for the next step, if this one had none
+        is_telling = math.isfinite(cosine) and confirmation.is_telling(state, cosine)
+        return value if is_telling else math.inf
 
     def _preconditioned(self, state: RunState, descent: Array) -> Array:
         record = state.record(GradientScales)

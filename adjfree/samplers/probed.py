@@ -17,7 +17,7 @@ from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.engine.calling import passes
 from adjfree.engine.calling.system import System
-from adjfree.engine.judging import column_scales
+from adjfree.engine.judging import column_scales, stationarity
 from adjfree.engine.records import empty_array
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.window import Window
@@ -80,7 +80,7 @@ class ProbedDirections(Sampler):
         assert isinstance(state, RunState)
         block = state.record(Block)
         if block.iteration != state.iteration:
-            if not confirmation.is_under_way(state):
+            if not state.record(stationarity.Confirmation).is_under_way:
                 state.refresh()  # so that the pass also measures the true gradient
             self._begin_pass(state, block)
         _run_pass(state, block)
@@ -141,7 +141,7 @@ class ProbedDirections(Sampler):
         block.gradient = np.zeros(system.d, system.dtype)
         if column_scales.remembered_norms(state, exact=True) is None:
             block.norms = np.zeros(system.d)
-        state.record(confirmation.Confirmation)
+        state.record(stationarity.Confirmation)
         block.iteration, block.column = state.iteration, 0
 
     def _measure(self, state: RunState, block: Block) -> None:
@@ -150,7 +150,9 @@ class ProbedDirections(Sampler):
             norms = column_scales.remember_norms(state, block.norms, exact=True)
             block.scales, block.norms = self._scales(state, norms), None
         if (known := column_scales.remembered_norms(state, exact=True)) is not None:
-            confirmation.certify_if_telling(state, block.gradient, known)
+            cosine = column_scales.largest_cosine(block.gradient, known)
+            if confirmation.is_telling(state, cosine):
+                stationarity.certify(state, cosine)
 
     def _scales(self, state: RunState, norms: Array) -> Array | None:
         return column_scales.equilibrating_scales(norms) if self.scale and norms.any() else None

@@ -11,6 +11,7 @@ from adjfree.core.batch import Batch
 from adjfree.core.sampler import Sampler
 from adjfree.core.state import State
 from adjfree.core.step import StepRule
+from adjfree.engine.judging import column_scales
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.window import Page, Window
 from adjfree.linalg import blocks
@@ -113,8 +114,15 @@ def _orthonormal(state: RunState, batch: Batch, window: Window) -> Page:
     else:
         return block.head(0)
     # A direction so long for its image lies in the null space, as far as rounding can tell.
-    sound = ROUNDING_IMAGE * precision * state.system.gain * row_norms(block.directions) < 1
+    sound = ROUNDING_IMAGE * precision * _terms(state, block.directions) < 1
     return block if sound.all() else block.head(int(sound.argmin()))
+
+
+def _terms(state: RunState, directions: Array) -> Array:
+    """The size of the terms of each direction's image, by which its rounding goes."""
+    if (norms := column_scales.remembered_norms(state, exact=True)) is None or not norms.all():
+        return np.asarray(state.system.gain * row_norms(directions))
+    return np.array([norm(norms * row) for row in directions])
 
 
 def _orthonormal_block(block: Page, floor: float, *, singular_basis: bool) -> Page:
@@ -139,7 +147,7 @@ def _swamped_rows(state: RunState, block: Page, weights: Array, projected: bool)
     """
     system, amplified = state.system, row_norms(block.errors)
     # Without a window, a long direction is a small singular value, not a sum gone wrong.
-    natural = 1 if projected else np.maximum(1, system.gain * row_norms(block.directions))
+    natural = 1 if projected else np.maximum(1, _terms(state, block.directions))
     return np.asarray(
         (amplified > _AMPLIFIED * natural)
         & (amplified * system.precision > _STEP_ERROR * abs(weights))

@@ -124,7 +124,7 @@ def test_the_rounding_of_an_fft_is_not_taken_for_a_small_unit(dtype):
 def test_generated_fits_converge_and_never_falsely():
     outcomes = [outcome(*generate(seed)[1:]) for seed in range(300)]
     assert set(outcomes) <= {"converged", "unproven"}
-    assert outcomes.count("converged") >= 285
+    assert outcomes.count("converged") >= 290
 
 
 @pytest.mark.parametrize("kind", KINDS)

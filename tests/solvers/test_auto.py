@@ -22,7 +22,7 @@ def test_a_matrix_or_a_true_adjoint_is_used_and_named():
     assert (direct.stages, krylov.stages) == (("direct",), ("cgls",))
     assert "explicit matrix" in direct.message
     assert "has an adjoint" in krylov.message
-    assert krylov.evaluations < 180
+    assert krylov.evaluations < 100
     assert max(relative_error(result.x, SOLUTION) for result in (direct, krylov)) < 1e-4
 
 

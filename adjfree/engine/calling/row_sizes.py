@@ -6,11 +6,11 @@ accurate enough and take little memory.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.arrays import Array, norm, real_type
 
 _EMPTY = 5000  # the exponent of a row that cannot be fitted; dividing by its size gives zero
 
@@ -34,6 +34,17 @@ def sampled_exponents(first: Array, second: Array, errors: Array, precision: flo
     squares = np.bincount(groups, np.square(_on_scale(errors, found), dtype=float))
     relative_errors = np.sqrt(squares / np.bincount(groups).clip(1))
     return np.asarray(found + exponents(np.maximum(relative_errors / precision / 2, 0.5))[groups])
+
+
+def equilibrating_scales(row_exponents: Array, dtype: np.dtype[Any]) -> Array:
+    """Factors of at most 1 that give all the rows one size."""
+    return np.asarray(np.ldexp(np.ones(1, real_type(dtype)), row_exponents.min() - row_exponents))
+
+
+def dominance(row_exponents: Array) -> float:
+    """The size of the largest row over that of the median row."""
+    present = row_exponents[row_exponents < _EMPTY // 2]
+    return float(np.exp2(present.max() - np.median(present))) if len(present) else 1.0
 
 
 class Misfit(NamedTuple):

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from adjfree.core.result import Status
 from adjfree.core.stop import Progress, StopCriterion
-from adjfree.engine.calling import row_sizes
-from adjfree.engine.judging import column_scales, stationarity
+from adjfree.engine.judging import column_scales, early_stop, small_rows, stationarity
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, norm
@@ -18,9 +17,6 @@ _MOST_ROUNDING = 0.1
 _MOST_FLOOR = 1e-2  # of ‖b‖; a larger residual is no fit, even if rounding explains it
 # A drift beyond this share of the residual, and this many roundings of b, is no rounding.
 _DRIFT_SHARE, _DRIFT_ROUNDINGS = 1e-3, 1e4
-# A relative residual that grows by no more than this on rows of one size speaks for all the rows.
-# It is above the scatter of sampled sizes, and spares an ill-posed problem needless steps.
-_REPRESENTATIVE = 10
 
 UNCONFIRMED = (
     "The gradient came within the default gtol, but A may be so ill-conditioned that a far better "
@@ -81,7 +77,11 @@ class Judge:
             state.refresh()
         if state.residual_norm == 0 and self._eps < _SINGLE and state.objective.is_residual_norm:
             state.stationarity = 0.0
-        state.level = self._level()
+        if ending := early_stop.return_if_amplified(state):
+            return ending
+        state.level = small_rows.level_for(state, state.residual, state.residual_norm)
+        if small_rows.lag(state):
+            early_stop.note(state, small_rows.misfit(state, state.residual).overall)
         statuses = self._statuses()
         claims = [status for status in statuses if status.converged]
         if claims and not state.fresh:
@@ -113,20 +113,21 @@ class Judge:
             floor = 0.0 if column_norms is None else self._rounding(column_norms)
             is_rounding = state.residual_norm <= min(floor, _MOST_FLOOR * state.b_norm)
             asks_for_more = state.limits.level < state.system.precision * state.b_norm
-            is_rounding = is_rounding and self._misfit().overall <= _MOST_FLOOR
-            if (
-                state.fresh
-                and is_rounding
-                and state.objective.is_residual_norm
-                and not asks_for_more
-            ):
+            is_rounding &= small_rows.misfit(state, state.residual).overall <= _MOST_FLOOR
+            # Within bounds, x may be far longer than need be, and its rounding would excuse much.
+            is_short = state.objective.is_least_squares
+            if state.fresh and is_rounding and is_short and not asks_for_more:
                 detail = f"{accuracy}, and the residual is no more than the rounding of A x."
                 return self._ending(Status.STATIONARY, detail)
         return Ending(Status.STALLED, self._why_no_further())
 
     def conclude(self, evidence: Evidence) -> Ending:
         """The outer loop can do no more."""
-        stationarity.certify(self.state, evidence.optimality)
+        state = self.state
+        is_best_fit = state.objective.is_residual_norm  # only a final solution gives evidence
+        stationarity.certify(state, evidence.optimality, is_best_fit=is_best_fit)
+        if math.isinf(state.stationarity) and evidence.optimality <= state.limits.gtol:
+            evidence = evidence._replace(obstacle=Ending(Status.STALLED))  # a remark says why
         ending = self.verdict() or self.exhausted(evidence.column_norms, evidence.rounding)
         return evidence.obstacle or ending if ending.status is Status.STALLED else ending
 
@@ -134,7 +135,8 @@ class Judge:
         """The last word, on a fresh residual: a run that was cut short may be there already."""
         if ending.status.converged:
             return ending
-        self.state.level = self._level()
+        state = self.state
+        state.level = small_rows.level_for(state, state.residual, state.residual_norm)
         proven = [status for status in self._ask_now() if self._is_proven(status)]
         claim = self._ending(proven[0]) if proven else ending
         return claim if claim.status.converged else ending
@@ -181,22 +183,6 @@ class Judge:
             sentences.append("The strength was given, so noise_level played no part.")
         return Ending(status, " ".join(filter(None, sentences)))
 
-    def _level(self) -> float:
-        """The residual norm that is enough: less than the criterion's, while small rows lag."""
-        state, limits = self.state, self.state.limits
-        if not limits.stated_level < state.residual_norm <= limits.level:
-            return limits.level
-        misfit, plain = self._misfit(), state.residual_norm / state.b_norm
-        if misfit.overall <= _REPRESENTATIVE * plain or misfit.worst <= limits.default_rtol:
-            return limits.level
-        return max(limits.stated_level, state.residual_norm * (limits.default_rtol / misfit.worst))
-
-    def _misfit(self) -> row_sizes.Misfit:
-        system, data = self.state.system, slice(self.state.system.data_rows)
-        if (exponents := system.row_exponents) is None:
-            return row_sizes.Misfit()
-        return row_sizes.misfit(self.state.residual[data], system.b[data], exponents)
-
     def _rounding(self, column_norms: Array | None) -> float:
         """The error of A x. It goes by the terms, which may dwarf their sum."""
         state = self.state
@@ -226,13 +212,10 @@ class Judge:
         return self._valid(self._fired)
 
     def _valid(self, fired: list[StopCriterion]) -> list[Status]:
-        # With a penalty that is not among the rows, a small residual proves nothing.
-        void = (
-            () if self.state.objective.is_residual_norm else (Status.RESIDUAL, Status.DISCREPANCY)
-        )
-        statuses = [part._status for part in fired if part._status not in void]
-        rows_lag = self.state.level < self.state.residual_norm <= self.state.limits.level
-        return [status for status in statuses if not (rows_lag and status is Status.RESIDUAL)]
+        void = [Status.RESIDUAL] if small_rows.lag(self.state) else []
+        if not self.state.objective.is_residual_norm:  # a small residual then proves nothing
+            void = [Status.RESIDUAL, Status.DISCREPANCY]
+        return [part._status for part in fired if part._status not in void]
 
     def _is_proven(self, status: Status) -> bool:
         """In single precision, a residual below the rounding of b is luck, not proof."""

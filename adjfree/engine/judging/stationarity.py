@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from adjfree.engine.calling import passes
-from adjfree.engine.judging import column_scales
+from adjfree.engine.judging import column_scales, small_rows
+from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, inner, row_norms
 from adjfree.linalg.matrix import Matrix
@@ -28,15 +29,39 @@ class GradientPass(passes.Pass):
     norms: Array | None = None
 
 
-def certify(state: RunState, cosine: float) -> None:
-    """Record the largest cosine of a column with the fresh residual as the stationarity of x."""
-    if state.fresh and not state.objective.is_residual_norm:
-        state.stationarity = cosine  # it is relative to the whole objective, and r may be zero
-    elif state.fresh and state.residual_norm:
-        system = state.system
+@dataclass(eq=False)
+class Confirmation(Record):
+    """How far a Krylov method has gone beyond gtol, to show that its x is a best fit.
+
+    `residual_norm` and `iteration` are those of the last real fall at a small gradient.
+    """
+
+    key: ClassVar[str] = "confirmation"
+    is_under_way: bool = False
+    is_done: bool = False
+    residual_norm: float = math.inf
+    iteration: int = 0
+
+
+def certify(state: RunState, cosine: float, *, is_best_fit: bool = False) -> None:
+    """Record the largest cosine of a column with the fresh residual as the stationarity of x.
+
+    `is_best_fit` says that least squares has been solved to its end. Otherwise the cosine is all
+    the evidence, and under the default gtol it must also speak for the small rows.
+    """
+    system, is_residual_norm = state.system, state.objective.is_residual_norm
+    if not state.fresh or (is_residual_norm and not state.residual_norm):
+        return
+    if is_residual_norm and system.gain:
         # The rounding of r is in every cosine; nothing below its share can be vouched for.
         floor = system.precision / 2 * (state.b_norm / state.residual_norm)
-        state.stationarity = max(cosine, floor / math.sqrt(system.m)) if system.gain else cosine
+        cosine = max(cosine, floor / math.sqrt(system.m))
+    is_best_fit |= state.record(Confirmation).is_done
+    if is_best_fit or not small_rows.are_overlooked(state, cosine):
+        state.stationarity = cosine
+        state.retract(small_rows.OVERLOOKED)
+    elif cosine <= state.limits.gtol:
+        state.remark(small_rows.OVERLOOKED)
 
 
 def adjoint_will_do(state: RunState) -> bool:

@@ -71,10 +71,12 @@ class Continuation:
             start = min(start, smooth, key=lambda point: assess(problem, point.x).objective)
         goal = problem.goal
         self.point = point = yield from self.solve(problem, start, shown=True)
-        is_stationary = point.optimality <= goal.gtol and point.objective > goal.level**2
+        # With entries, the active-set method can also finish a descent that has stalled.
+        is_ready = point.optimality <= goal.gtol or problem.A.has_entries
+        is_ready &= point.objective > goal.level**2
         self.is_in_doubt = goal.best_fit and problem.L is None
         is_wanted = self.is_in_doubt or (problem.L is None and problem.A.has_entries)
-        if is_wanted and problem.linear_term is None and is_stationary:
+        if is_wanted and problem.linear_term is None and is_ready:
             self.point, is_final = polished(problem, point)
             self.is_in_doubt &= not is_final
 

@@ -6,9 +6,11 @@ gradient is put to the test only for a proposal that `minimise` calls final.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from adjfree.core.result import Status
-from adjfree.engine.judging import overfitting, stationarity
+from adjfree.engine.calling import row_sizes
+from adjfree.engine.judging import overfitting, small_rows, stationarity
 from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.judging.judge import UNCONFIRMED, Evidence, gradient_shows_best_fit
 from adjfree.engine.reporting import strength
@@ -16,6 +18,7 @@ from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.model import Model
+from adjfree.linalg import rows
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
@@ -88,7 +91,7 @@ class LinearSurrogate(Surrogate):
             engine.state.objective,
         )
         self._matrix, self._memory, self._model = matrix, memory - matrix.nbytes, model
-        self._adjoint = adjoint
+        self._adjoint, self._has_scaled_rows = adjoint, False
         self._begin(origin if self._objective.is_least_squares else None)
 
     def _begin(self, origin: Array | None) -> None:
@@ -124,6 +127,9 @@ class LinearSurrogate(Surrogate):
 
     def accepts(self, proposal: Proposal, residual: Array) -> bool:
         state, slack = self._state, self._slack if proposal.is_final else 1.0
+        if self._has_scaled_rows:
+            size = norm(residual)
+            return size < state.residual_norm or size <= small_rows.level_for(state, residual, size)
         return norm(residual) <= max(slack * state.residual_norm, state.level)
 
     def improve(self) -> bool:
@@ -141,8 +147,8 @@ class LinearSurrogate(Surrogate):
         if self._objective.seeks_noise_level and not strength.estimate(state):
             is_over &= self._judge.is_at_noise_level
         self._corrections += 1
-        if is_over or last.correct is None or self._corrections == _CORRECTIONS:
-            return False
+        if is_over or last.correct is None or self._corrections >= _CORRECTIONS:
+            return self._turn_to_small_rows(last)
         # No worse but for rounding, or a tighter tolerance could cost some of the fit.
         rounding = self._matrix.rounding(state.x, state.system.precision)
         self._slack = min(1 + rounding / (state.residual_norm or 1.0), _AS_GOOD)
@@ -173,6 +179,35 @@ class LinearSurrogate(Surrogate):
     def _needs_closer_fit(self) -> bool:
         """Whether the judge has lowered the level since the start, because small rows lag."""
         return self._state.level < self._level / 2
+
+    def _turn_to_small_rows(self, last: Proposal) -> bool:
+        """Fit the rows that are lost in the rounding of the large ones, on a common scale.
+
+        That is another problem, unless A x = b has a solution. So its x must fit better, or be
+        within the tolerance on every row.
+        """
+        state, system = self._state, self._state.system
+        is_plain = self._objective.seeks_least_residual and system.m == system.data_rows
+        is_open = small_rows.lag(state) and self._optimality > state.limits.gtol
+        if self._has_scaled_rows or not (is_plain and is_open):
+            return False
+        assert system.row_exponents is not None
+        scales = row_sizes.equilibrating_scales(system.row_exponents, system.dtype)
+        matrix = rows.with_row_scales(self._matrix, scales, self._memory)
+        goal = Goal(
+            state.limits.gtol,
+            self._memory - matrix.nbytes,
+            system.precision,
+            seconds_left=lambda: system.meter.seconds_left,
+        )
+        found = minimise(self._objective, matrix, Anchor(state.x, scales * state.residual), goal)
+        self._pending = (
+            replace(last, x=each.x, remark=each.remark, correct=None)
+            for each in found
+            if each.is_final
+        )
+        self._has_scaled_rows = True
+        return True
 
     def _minimise(self) -> Iterator[Proposal]:
         """If an iteration on a model drags on, it is solved from its entries."""

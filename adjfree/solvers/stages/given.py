@@ -5,16 +5,21 @@ from typing import ClassVar
 
 from adjfree.core.result import Status
 from adjfree.engine.calling import dot_test
+from adjfree.engine.judging import stationarity
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.judging.judge import gradient_shows_best_fit
+from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.engine.stepping.window import Window
+from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
+from adjfree.samplers import confirmation
 from adjfree.samplers.gradient import ScaledGradient
 from adjfree.solvers import captured
 from adjfree.solvers.column_store import surely_fits
 from adjfree.solvers.outer import matrices
 from adjfree.solvers.outer.linear import solve_on
+from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
 
@@ -64,13 +69,18 @@ class Adjoint(Stage):
         fits = (side + _SPARE_PAIRS) * system.pair_bytes <= state.room
         window = None if side <= _LONGEST_WINDOW and fits else 2
 
-        def is_slower_than_a_pass() -> bool:
-            return state.iteration > _OVERDUE * state.dim and _pass_is_cheap(state)
+        def give_up() -> bool:
+            is_slower_than_a_pass = state.iteration > _OVERDUE * state.dim and _pass_is_cheap(state)
+            return is_slower_than_a_pass or confirmation.is_overdue(state)
 
-        ending = engine.iterate(ScaledGradient(), SubspaceStep(window), is_slower_than_a_pass)
+        confirms = state.limits.gtol_is_default and state.dim > _CHEAP_PASS
+        ending = engine.iterate(ScaledGradient(confirms), SubspaceStep(window), give_up)
         if ending.status not in (Status.STATIONARY, Status.STALLED):
             return ending
         state.forget(Window)
+        confirmation.end(state)
+        if ending.status.converged and state.record(stationarity.Confirmation).is_done:
+            return ending
         is_enough = gradient_shows_best_fit(state, state.stationarity)
         if _pass_is_cheap(state):  # a small gradient overlooks what the entries do not
             state.stationarity = math.inf
@@ -79,7 +89,13 @@ class Adjoint(Stage):
         if is_enough:
             return ending
         state.stationarity = math.inf
-        return solve_on(engine, matrices.from_adjoint(state), state.model_room)
+        matrix = matrices.from_adjoint(state)
+        # A correction cannot shorten an x whose terms are so large that their rounding spoils r.
+        if matrix.rounding(state.x, system.precision) > FITTED_SHARE * state.residual_norm:
+            state.refresh()
+            keep_as_best(state)
+            following.go_back(state)
+        return solve_on(engine, matrix, state.model_room)
 
 
 def _pass_is_cheap(state: RunState) -> bool:

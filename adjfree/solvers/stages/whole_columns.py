@@ -7,7 +7,7 @@ from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.engine.stepping.window import Window
-from adjfree.samplers import probed
+from adjfree.samplers import confirmation, probed
 from adjfree.solvers import captured
 from adjfree.solvers.column_store import ColumnStore, KeptColumns, surely_fits
 from adjfree.solvers.stages import following
@@ -56,7 +56,9 @@ class ProbeStage(Stage):
         state = engine.state
         state.begin(self.key)
         sampler, step = probed.ScaledIfNeeded(), SubspaceStep(window=0)
-        ending = engine.iterate(sampler, step, give_up=lambda: not self.applies(state))
+        ending = engine.iterate(
+            sampler, step, give_up=lambda: confirmation.is_overdue(state) or not self.applies(state)
+        )
         if ending.status is not Status.STALLED or self.applies(state):
             return ending
         return HandOver(for_now=True)
