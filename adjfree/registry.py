@@ -62,6 +62,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "seconds": "stops.budgets:MaxSeconds",
     },
     "structure": {  # in the order in which they are tested
+        "stack": "learning.stacked:Stacked",
         "convolution": "structures.convolution:Convolution",
         "local": "structures.local:Local",
         "sparse": "structures.sparse:Sparse",

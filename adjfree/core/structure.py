@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -36,6 +36,9 @@ class BlackBox(ABC):
     is_noisy
         Whether the caller has said that this error is more than rounding, as that of a finite
         difference is. It may then be as large in a faint output as in a strong one.
+    pass_follows
+        Whether a pass will be paid for if the step under way gives no model. A structure that
+        finds itself unable to finish should then give up early.
     memory
         The bytes that the model and the work on it may take together.
     batch
@@ -52,6 +55,7 @@ class BlackBox(ABC):
     image_type: np.dtype[Any]
     precision: float
     is_noisy: bool = False
+    pass_follows: bool = False
     memory: int
     batch: int
     rng: np.random.Generator
@@ -111,14 +115,28 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model as plain arrays. `refinement` is the cost of a better one, if there is one."""
+    """A model as plain arrays. `refinement` is the cost of a better one, if there is one.
+
+    `has_known_flaw` keeps it from being called exact, however small its measured error is.
+    """
 
     parameters: Parameters
     refinement: Forecast | None = None
+    has_known_flaw: bool = False
 
 
 class Structure(ABC):
-    """A family of operators that a few evaluations determine. It is an immutable setting."""
+    """A family of operators that a few evaluations determine. It is an immutable setting.
+
+    Attributes
+    ----------
+    needs_aligned_axes
+        Set it if the structure expects the axes of b to run as those of x do. Where they are
+        transposed or flipped, it then gets a box in which they are turned back. That holds for
+        structures in the registry.
+    """
+
+    needs_aligned_axes: ClassVar[bool] = False
 
     @abstractmethod
     def forecast(self, box: BlackBox) -> Forecast | None:

@@ -10,6 +10,8 @@ import numpy as np
 from adjfree import registry
 from adjfree.core.structure import Fit, Forecast, Structure
 
+STACK = "stack"  # the structure that runs a search of its own for each part of b
+
 
 @dataclass(eq=False)
 class Candidate:

@@ -19,6 +19,7 @@ from adjfree.linalg.arrays import Array, epsilon, real_type
 from adjfree.structures.composite.part import typed_product
 from adjfree.structures.dense import Dense
 from adjfree.structures.entries import pack
+from adjfree.structures.orientation import as_stored
 
 _NORM_SAMPLES = 8  # then an estimated column norm is within a factor of 2, 49 times in 50
 
@@ -95,6 +96,7 @@ class Model(PicklableOperator):
         except InputError as error:
             raise InputError(f"the model {path} cannot be used: {error}") from error
         try:
+            family = as_stored(facts["structure"], family, parameters)
             model = cls(family=family, parameters=parameters, **facts)
             if model._operator.shape != model.shape:
                 raise ValueError(f"its arrays do not make an operator of the shape {model.shape}")

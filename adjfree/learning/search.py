@@ -12,9 +12,10 @@ from adjfree import registry
 from adjfree.core.errors import Finished, InputError, OperatorError
 from adjfree.core.structure import Fit, Structure
 from adjfree.learning.box import MeteredBox, Overspent
-from adjfree.learning.candidates import Candidate, name_of, names_to_test
+from adjfree.learning.candidates import STACK, Candidate, name_of, names_to_test
 from adjfree.learning.model import Model
 from adjfree.learning.validation import FEWEST_EVALUATIONS, measure
+from adjfree.structures.orientation import aligned
 
 _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and may be in vain
 _TRIFLING = 8  # evaluations; the remaining tests would cost more than they could save
@@ -25,7 +26,7 @@ _REFUTED = "A is not of this kind"
 _GOOD_GUIDE, _CHEAP = 1e-2, 500  # an error at which each correction gains two digits; evaluations
 # In precisions: an entry must be about this large for its column to be read amid the noise.
 _READABLE = 500
-_PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
+PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
 
 
 def is_worth_looking(d: int) -> bool:
@@ -82,7 +83,12 @@ class Search:
     def next_cost(self) -> float:
         """The evaluations that the next model is expected to cost; inf if there will be none."""
         candidate = self._cheapest()
-        return math.inf if candidate is None else candidate.cost
+        return math.inf if candidate is None or self._has_reached(self._goal) else candidate.cost
+
+    def first_cost(self) -> float:
+        """`next_cost`, once the tests that come before the first model have run."""
+        self._run_tests()
+        return self.next_cost
 
     @property
     def report(self) -> str:
@@ -129,7 +135,10 @@ class Search:
                 return
             if is_open_ended and self._has_reached(_GOOD_GUIDE) and candidate.cost > _CHEAP:
                 return
-            yield from self._advance(candidate)
+            for model in self._advance(candidate):
+                if not self._has_reached(max(self._goal, _GOOD_GUIDE)):
+                    self._run_tests()  # the caller weighs a poor model against `next_cost`
+                yield model
 
     def _has_reached(self, error: float) -> bool:
         return self.best is not None and (self.best.exact or self.best.error <= error)
@@ -183,7 +192,7 @@ class Search:
             pair = (box.d + box.m) * box.image_type.itemsize
             if box.memory < _TEST_VECTORS * pair and not candidate.is_pass:
                 raise MemoryError
-            structure = structure or registry.create("structure", name)
+            structure = structure or aligned(name, registry.create("structure", name), box)
             candidate.structure, candidate.forecast = structure, structure.forecast(box)
             if candidate.forecast is None:
                 candidate.findings.append(_REFUTED)
@@ -231,7 +240,7 @@ class Search:
         box, structure, cost = self._box, candidate.structure, candidate.cost
         assert structure is not None
         self.step, self.expected = candidate.name, box.spent + cost
-        allowed = math.inf if self._is_chosen else allowed_for(cost)
+        allowed = math.inf if self._is_chosen or candidate.name == STACK else allowed_for(cost)
         allowed = min(allowed, self._allowance(candidate), box.budget - FEWEST_EVALUATIONS)
         candidate.forecast, fit, is_best = None, None, False
         with self._attempt(candidate, allowed):
@@ -260,9 +269,10 @@ class Search:
             takes_complex=box.dtype.kind == "c",
         )
         measured = measure(box, model)
-        model.error, model.exact, model.evaluations = measured.error, measured.exact, box.spent
+        model.error, model.evaluations = measured.error, box.spent
+        model.exact = measured.exact and not fit.has_known_flaw
         candidate.findings.append(f"error {model.error:.1e} after {box.spent:,} evaluations")
-        if not model.exact and model.error <= max(_PROGRESS * candidate.error, box.tolerance):
+        if not model.exact and model.error <= max(PROGRESS * candidate.error, box.tolerance):
             candidate.forecast, candidate.error = fit.refinement, model.error
         # An error of 1 is that of having no model.
         if model.exact or model.error < (1.0 if self.best is None else self.best.error):
@@ -274,6 +284,7 @@ class Search:
         """Give a structure its random numbers and limits. Its failure costs only its own turn."""
         box, memory = self._box, self._box.memory
         box.rng, box.limit, box.memory = candidate.rng, box.spent + allowed, self._room()
+        box.pass_follows = math.isfinite(self._allowance(candidate))
         try:
             yield
         except (Finished, OperatorError, KeyboardInterrupt):

@@ -14,7 +14,7 @@ from adjfree.linalg.arrays import Array, norm
 
 _SATURATED = 0.95  # with a larger share of hits, the count is only known to be large
 FEW_COLUMNS = 512  # too few for a test to refute a structure; at worst, learning it takes a pass
-_FEWEST = 8  # columns in a probe; rows that meet nearly every such set are as good as full
+THINNEST = 8  # in a probe; rows that meet nearly every such set are as good as full
 _PROBES = 4  # each halves the range of log s
 _SIGNIFICANT = 0.1  # a share of hits that no lucky choice of columns explains
 _FULL_ROWS = 0.5  # of the hits of eight columns; in rows of one length, one has a third at most
@@ -69,18 +69,23 @@ def survey_rows(box: BlackBox) -> Rows:
     return rows
 
 
+def thin_probe(box: BlackBox, columns: int) -> Array:
+    """A vector on this many random columns."""
+    vector = np.zeros(box.d, box.dtype)
+    vector[box.rng.choice(box.d, columns, replace=False)] = box.rng.uniform(0.5, 1.5, columns)
+    return vector
+
+
 def count_entries(box: BlackBox, hits: Callable[[Array], Array]) -> float:
     """The mean number of entries in some rows. `hits` says which of them meet a vector."""
 
     def probe(columns: int) -> float:
-        vector = np.zeros(d, box.dtype)
-        vector[box.rng.choice(d, columns, replace=False)] = box.rng.uniform(0.5, 1.5, columns)
-        return float(hits(vector).mean())
+        return float(hits(thin_probe(box, columns)).mean())
 
     d, too_few, too_many = box.d, 0, box.d
-    if d <= _FEWEST**2:
+    if d <= THINNEST**2:
         return max(probe(1) * d, 1.0)
-    columns = _FEWEST
+    columns = THINNEST
     for _ in range(_PROBES):
         share = probe(columns)
         entries = max(math.log1p(-min(share, _SATURATED)) / math.log1p(-columns / d), 1.0)

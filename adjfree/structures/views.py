@@ -18,6 +18,7 @@ class View(BlackBox):
         self.dtype, self.image_type, self.precision = box.dtype, box.image_type, box.precision
         self.memory, self.batch, self.rng = box.memory, box.batch, box.rng
         self.notes, self.is_noisy = box.notes, box.is_noisy
+        self.pass_follows = box.pass_follows
         if x_shape == box.x_shape:
             self.geometry = box.geometry
 

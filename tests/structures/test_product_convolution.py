@@ -234,7 +234,7 @@ def test_a_resumed_learning_repeats_no_probe(tmp_path):
 def test_the_fit_keeps_to_the_memory(function):
     memory = 5_000_000
     learn(
-        function, structure="product_convolution", max_evals=15
+        function, structure="product_convolution", max_evals=16
     )  # SciPy's imports are no part of it
     tracemalloc.start()
     model = learn(function, structure="product_convolution", memory=memory, max_evals=30)

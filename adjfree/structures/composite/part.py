@@ -66,6 +66,11 @@ class Part(ABC):
             parts.append(Part.from_parameters(under(str(len(parts)), parameters)))
         return Part._kinds[_decoded(parameters[KIND])]._restore(parameters, parts)
 
+    @classmethod
+    def is_root_of(cls, parameters: Parameters) -> bool:
+        """Whether these are the parameters of a part of this kind."""
+        return KIND in parameters and _decoded(parameters[KIND]) == cls.kind
+
     def _arrays(self) -> Parameters:
         """What is stored beside the inner parts."""
         return {}

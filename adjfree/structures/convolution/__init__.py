@@ -41,6 +41,8 @@ class Convolution(HeldAsEntries):
     A kernel of a few taps is held as a sparse matrix.
     """
 
+    needs_aligned_axes = True
+
     def forecast(self, box: BlackBox) -> Forecast | None:
         if (vectors := _vector_bytes(box)) > box.memory:
             return Forecast(0, vectors)  # not even the test fits

@@ -88,7 +88,8 @@ class ShiftTest:
         before, after = self.image[filled([-step for step in echo])], moved[filled(echo)]
         present = (np.abs(before) > self._slack) & (np.abs(after) > self._slack)
         equal = present & (np.abs(before - after) <= self._slack)
-        return int(equal.sum()) / max(int(present.sum()), 1)
+        # The displacement was chosen to make one pair equal, so that pair proves nothing.
+        return max(int(equal.sum()) - 1, 0) / max(int(present.sum()) - 1, 1)
 
     def _shortest_period(self, shift: Shift, echo: Shift, share: float) -> Layout | None:
         x_axes, b_axes = np.flatnonzero(shift), np.flatnonzero(echo)

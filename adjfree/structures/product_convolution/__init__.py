@@ -41,6 +41,8 @@ class ProductConvolution(Composite):
     The gains may be real or complex, smooth or rough, and have zeros. The kernel may have any size.
     """
 
+    needs_aligned_axes = True
+
     def forecast(self, box: BlackBox) -> Forecast | None:
         if "rows" in box.notes and box.notes["rows"].entries <= _FEW_ENTRIES:
             return None

@@ -7,7 +7,7 @@ as a remainder in the other rounds, and is read back with the opposite sign.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,13 @@ from adjfree.linalg.arrays import Array, norm, real_type
 from adjfree.structures.entries import column_norms, entry_bytes, pack
 from adjfree.structures.signatures import Signatures
 from adjfree.structures.sparse.sweep import Sweep, work_bytes
-from adjfree.structures.thinning import count_entries, relative_rounding, survey_rows
+from adjfree.structures.thinning import (
+    THINNEST,
+    count_entries,
+    relative_rounding,
+    survey_rows,
+    thin_probe,
+)
 
 _LOAD = 1.5  # entries of a row to a bucket; a little over 1, as stored rounds are read again
 _FEWEST_BUCKETS = 3  # B buckets part two entries but for a chance of 1/B; ln(B)/B peaks at e
@@ -30,6 +36,9 @@ _PATIENCE = 6  # rounds in which no row is completed, and the rest get no shorte
 _COST_JUMP = 4  # times the evaluations so far; a dearer round is offered as a refinement
 _RESCALED = 16  # a column that is raised by more had lost over a digit, and is read again
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
+_LONGEST_ROW = 0.09  # of the columns; at 5 evaluations an entry it takes the 0.45 d that is risked
+_GUIDE_SHARE = 0.03  # of a pass is worth a model that lacks such rows, and may be a poor guide
+_SELECTING_PROBES = 5  # with twice as many for the estimate, its error is about a third
 # Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
 _BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 1.3
 _MENDED_ENTRIES, _MENDED_ROWS = 3, 100  # what a model that is nearly whole is taken to lack
@@ -67,16 +76,23 @@ def peel(box: BlackBox, known: sparse.csr_array | None = None) -> Iterator[Fit]:
             known, dropped = _without_columns(known, scales > _RESCALED * earlier)
             sweep = Sweep(box, known, scales)
             load = max(dropped / max(survey_rows(box).nonzero, 1), _MENDED_ENTRIES)
-        yield from _rounds(box, sweep, load, is_offered=known is not None)
+        if (yield from _rounds(box, sweep, load, is_offered=known is not None)):
+            return
         known = sweep.finish()
         del sweep
         yield Fit(pack(known), mending_forecast(box) if count + 1 < _SWEEPS else None)
 
 
-def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> Iterator[Fit]:
-    """Add rounds until nothing readable is left. Where going on is dear, offer what there is."""
+def _rounds(
+    box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool
+) -> Generator[Fit, None, bool]:
+    """Add rounds until nothing readable is left. Where going on is dear, offer what there is.
+
+    It returns whether it has given up in favour of a pass.
+    """
     buckets, rows, idle, spent = _buckets(load), box.m, 0, 0
     signatures, is_fine = _signatures(box, buckets), False
+    may_give_up = box.pass_follows and not is_offered
     while idle < _PATIENCE:
         if 2 * buckets * signatures.length > box.d:  # a pass is hardly dearer, and it is sure
             buckets, signatures = box.d, Signatures.fitting(1, math.inf)
@@ -87,10 +103,14 @@ def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> It
             is_offered = is_offered or is_fine
             yield Fit(pack(sweep.model()), Forecast(max(rest.evaluations, 2 * cost), rest.memory))
         sweep.add_round(buckets, signatures)
+        if may_give_up and spent + max(cost, rest.evaluations) > _GUIDE_SHARE * box.d:
+            if _has_long_rows(box, sweep):
+                return True
+            may_give_up = False
         spent += cost
         # Noise leaves some rows open for ever, and a model of noisy images is judged in the norm.
         if box.is_noisy and sweep.is_checked and norm(sweep.leftovers) <= _READABLE * box.m**0.5:
-            return
+            break
 
         # The strong entries come first, for they need the shortest signatures.
         floor = max(_FAINT / relative_rounding(box), _READABLE)
@@ -105,7 +125,29 @@ def _rounds(box: BlackBox, sweep: Sweep, load: float, *, is_offered: bool) -> It
             snr = np.quantile(sweep.leftovers[wanting], 1 - _LONG_ROWS) / _MARGIN
             signatures = _signatures(box, buckets, snr if is_fine else math.inf)
         elif sweep.is_checked:
-            return
+            break
+    return False
+
+
+def _has_long_rows(box: BlackBox, sweep: Sweep) -> bool:
+    """Whether some rows are too long to be finished in much less than a pass.
+
+    Probes on a few random columns select the rows that meet most of them, which are the longest.
+    The share of further probes that those meet then tells their length.
+    """
+
+    def hits() -> Array:
+        return sweep.meets(thin_probe(box, THINNEST), _READABLE)[rows]
+
+    counts, buckets = sweep.filled_cells(np.arange(len(sweep.leftovers)), _READABLE)
+    rows = np.flatnonzero(counts == buckets)
+    misses = np.zeros(len(rows), int)
+    for _ in range(_SELECTING_PROBES):
+        if not len(rows) or (misses := misses + ~hits()).min() > _SELECTING_PROBES // 2:
+            return False
+    rows = rows[misses == misses.min()]
+    share = np.mean([hits() for _ in range(2 * _SELECTING_PROBES)])
+    return bool(share > 1 - (1 - _LONGEST_ROW) ** THINNEST)
 
 
 def _load(box: BlackBox, sweep: Sweep, rows: Array, floor: float) -> float:
