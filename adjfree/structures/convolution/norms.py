@@ -9,11 +9,17 @@ from adjfree.structures.convolution.products import Filter
 _ROUNDING = 1e-13  # of the kernel's own sum; hundreds of times what the FFT adds to each
 
 
+def folds_at_edges(model: Filter) -> bool:
+    """Whether a row can meet an entry of x twice, beyond an edge."""
+    return any(
+        axis.edge != "constant" and taps > (axis.size if axis.edge == "wrap" else 1)
+        for axis, taps in zip(model.layout.axes, model.kernel.shape[2:], strict=True)
+    )
+
+
 def column_norms(model: Filter) -> Array | None:
-    """None if a row can meet an entry of x twice, beyond an edge."""
-    for axis, taps in zip(model.layout.axes, model.kernel.shape[2:], strict=True):
-        if axis.edge != "constant" and taps > (axis.size if axis.edge == "wrap" else 1):
-            return None
+    if folds_at_edges(model):
+        return None
     norms = _power_sums(model, 2)
     # Squares lose a faint column to rounding; the sum of its sizes, a little more, does not.
     return norms if norms.all() else np.where(norms, norms, _power_sums(model, 1))

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
-from adjfree.structures.composite import Composite, Part
+from adjfree.linalg.arrays import Array
+from adjfree.structures.composite import Composite
 from adjfree.structures.convolution.layout import long_axes
 from adjfree.structures.folding import folded, in_proportion
 from adjfree.structures.product_convolution import starts
@@ -67,8 +68,7 @@ class ProductConvolution(Composite):
         yield from _refined(box, fitting)
 
     def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
-        degree, is_rough = parameters["form"].tolist()
-        start = Blend.from_part(Part.from_parameters(parameters), degree, bool(is_rough))
+        start = Blend.from_parameters(parameters)
         if start.kernels.dtype.kind == "c" and box.image_type.kind != "c":
             return
         arrays = {name: getattr(start, name) for name in ("kernels", "before", "after")}
@@ -79,6 +79,11 @@ class ProductConvolution(Composite):
         if fitting.attempt(start) and fitting.error < _USELESS:
             fitting.improve(aim._replace(thorough=False))
             yield from _refined(box, fitting)
+
+    def column_norms(
+        self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
+    ) -> Array | None:
+        return Blend.from_parameters(parameters).column_norms()
 
 
 def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
@@ -98,10 +103,8 @@ def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
 
 
 def _parameters(fitting: Fitting) -> Parameters:
-    """Beside the parts, they hold what a refit needs."""
-    blend = fitting.blend
-    form = {"form": np.array([blend.degree, blend.is_rough]), "error": np.array(fitting.error)}
-    return blend.as_part(fitting.probes.scale).parameters | form
+    """The error is kept for a refit, which aims at the same."""
+    return fitting.blend.parameters(fitting.probes.scale) | {"error": np.array(fitting.error)}
 
 
 def _forecast(box: BlackBox, blend: Blend, drawn: int, most: int) -> Forecast:

@@ -1,5 +1,6 @@
 """The model: a gain on x, a few kernels, and a gain on each filtered image."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,11 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from adjfree.linalg.arrays import Array
+from adjfree.core.structure import Parameters
+from adjfree.linalg.arrays import Array, divided
 from adjfree.structures.composite import Diagonal, Explicit, Fitted, Part, Product
 from adjfree.structures.convolution.layout import Axis, Layout
+from adjfree.structures.convolution.norms import folds_at_edges
 from adjfree.structures.convolution.products import Filter
 from adjfree.structures.entries import index_type
+
+_LEAST_SQUARE = 1e-12  # of the largest; an FFT leaves such a square a few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +50,19 @@ class Blend:
         return cls(axes, kernel[None], before, after)
 
     @classmethod
-    def from_part(cls, part: Part, degree: int, is_rough: bool) -> "Blend":
-        """The inverse of `as_part`."""
+    def from_parameters(cls, parameters: Parameters) -> "Blend":
+        part, (degree, is_rough) = Part.from_parameters(parameters), parameters["form"].tolist()
         summed, filtered, scaled = part.parts
-        assert isinstance(filtered, Fitted)
+        if not isinstance(filtered, Fitted):
+            raise ValueError("the gains have no convolution between them")
         model = Filter.from_parameters(filtered.arrays)
         layout = model.layout
         after = summed.rmatvec(np.ones(part.shape[0], part.dtype)).conj().reshape(layout.grid_shape)
         before = scaled.matvec(np.ones(part.shape[1], part.dtype)).reshape(layout.sizes)
-        return cls(layout.axes, model.kernel[:, 0], before, after, degree, is_rough)
+        return cls(layout.axes, model.kernel[:, 0], before, after, degree, bool(is_rough))
 
-    def as_part(self, scale: float) -> Part:
-        """The blend times `scale`. All kernels are one convolution, which transforms x once."""
+    def parameters(self, scale: float) -> Parameters:
+        """Of the blend times `scale`. All kernels are one convolution, which transforms x once."""
         gains, (terms, *samples) = scale * self.after, self.after.shape
         rows, index = math.prod(samples), index_type(gains.size)
         summed: Part = Diagonal(gains)
@@ -66,7 +72,8 @@ class Blend:
             summed = Explicit(sparse.csr_array((gains.ravel()[columns], columns, ends)))
         shapes = self.before.shape, gains.shape
         filtered = Fitted("convolution", self.filter.parameters, *shapes, gains.dtype)
-        return Product(summed, filtered, Diagonal(self.before))
+        form = np.array([self.degree, self.is_rough])
+        return Product(summed, filtered, Diagonal(self.before)).parameters | {"form": form}
 
     @property
     def terms(self) -> int:
@@ -93,6 +100,22 @@ class Blend:
 
     def apply(self, x: Array) -> Array:
         return self.summed(self.filter.mix(self.filter.from_x(self.before * x), overwrite=True))
+
+    def column_norms(self) -> Array | None:
+        """None if an output can meet an entry of x twice, or rounding hides a column's norm."""
+        if folds_at_edges(self.filter):
+            return None
+        wide, scale = np.result_type(self.kernels, float), float(np.abs(self.after).max()) or 1.0
+        squares = np.zeros(self.before.size)
+        for p, q in itertools.combinations_with_replacement(range(self.terms), 2):
+            kernel = self.kernels[p : p + 1].astype(wide) * self.kernels[q].conj()
+            gains = (
+                divided(self.after[q].astype(wide), scale) * divided(self.after[p], scale).conj()
+            )
+            squares += (1 if p == q else 2) * self.filter_of(kernel).rmatvec(gains).real
+        if squares.min() <= _LEAST_SQUARE * squares.max():
+            return None
+        return np.asarray(scale * np.sqrt(squares) * np.abs(self.before).ravel())
 
     def column_weights(self) -> Array:
         """The squared norms of the columns without `before`, were the kernels orthogonal."""
