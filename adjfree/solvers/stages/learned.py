@@ -27,6 +27,7 @@ from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_captur
 _USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
 _NEARLY_EXACT = 1e-4  # its solution then needs a correction or two, a guide an evaluation a step
+_HIDDEN_BY_NOISE = 0.1  # of the noise; such an error adds half a percent to the residual
 _GOOD_FOR_PENALTIES = 1e-2  # each correction against A then gains two digits
 _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter pass is cheaper
 
@@ -138,7 +139,8 @@ def _use(engine: Engine, model: Model, alternative: float) -> Ending | None:
     """None if the model leads no further. `alternative` is what a better one would cost."""
     state, system = engine.state, engine.state.system
     if can_guide := state.objective.is_least_squares:
-        is_usable = model.error <= _NEARLY_EXACT and not model.is_live
+        is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * state.objective.noise_level
+        is_usable = (model.error <= _NEARLY_EXACT or is_hidden) and not model.is_live
     else:
         is_usable = model.error <= _GOOD_FOR_PENALTIES or math.isinf(alternative)
     if is_usable or (model.exact and not model.is_live):
