@@ -15,13 +15,13 @@ from adjfree.core.errors import InputError
 from adjfree.core.picklable import PicklableOperator
 from adjfree.core.structure import Parameters, Structure
 from adjfree.learning import model_file
+from adjfree.learning.box import MeteredBox
 from adjfree.linalg.arrays import Array, epsilon, real_type
+from adjfree.linalg.norms import estimated_column_norms
 from adjfree.structures.composite.part import typed_product
 from adjfree.structures.dense import Dense
 from adjfree.structures.entries import pack
 from adjfree.structures.orientation import as_stored
-
-_NORM_SAMPLES = 8  # then an estimated column norm is within a factor of 2, 49 times in 50
 
 
 class Model(PicklableOperator):
@@ -85,6 +85,16 @@ class Model(PicklableOperator):
         """The model that a pass gives, from an (m, d) array or sparse array. Nothing is copied."""
         facts = {"error": epsilon(matrix.dtype), "exact": True, "evaluations": evaluations}
         return cls("dense", Dense(), pack(matrix), x_shape, b_shape, matrix.dtype, **facts)  # type: ignore[arg-type]
+
+    @classmethod
+    def _on_box(
+        cls, box: MeteredBox, structure: str, family: Structure, parameters: Parameters
+    ) -> "Model":
+        """A model of the box's operator that has not been measured yet."""
+        layout = box.x_shape, box.b_shape, box.image_type
+        model = cls(structure, family, parameters, *layout, apply=box.apply)
+        model.precision, model.takes_complex = box.stated_precision, box.dtype.kind == "c"
+        return model
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
@@ -170,11 +180,7 @@ class Model(PicklableOperator):
         norms = self._family.column_norms(self._parameters, self.x_shape, self.b_shape)
         if norms is not None:
             return np.asarray(norms, float).reshape(-1)
-        rng, norms = np.random.default_rng(0), np.zeros(self.shape[1])
-        for _ in range(_NORM_SAMPLES):
-            probe = rng.standard_normal(self.shape[0], real_type(self.dtype))
-            np.hypot(norms, np.abs(self.rmatvec(probe)), out=norms)
-        return np.asarray(norms / math.sqrt(_NORM_SAMPLES))
+        return estimated_column_norms(self.rmatvec, self.shape[0], real_type(self.dtype))
 
     @property
     def is_live(self) -> bool:

@@ -14,15 +14,14 @@ from adjfree.core.structure import Fit, Structure
 from adjfree.learning.box import MeteredBox, Overspent
 from adjfree.learning.candidates import STACK, Candidate, name_of, names_to_test
 from adjfree.learning.model import Model
+from adjfree.learning.ranking import REFUTED, Ranking, in_bytes
 from adjfree.learning.validation import FEWEST_EVALUATIONS, measure
 from adjfree.structures.orientation import aligned
 
 _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and may be in vain
 _TRIFLING = 8  # evaluations; the remaining tests would cost more than they could save
-_PASS_SHARE = 0.45  # of a pass may be risked, so that a failure and the pass stay under 1.5 passes
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
 _TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
-_REFUTED = "A is not of this kind"
 _GOOD_GUIDE, _CHEAP = 1e-2, 500  # an error at which each correction gains two digits; evaluations
 # In precisions: an entry must be about this large for its column to be read amid the noise.
 _READABLE = 500
@@ -70,9 +69,7 @@ class Search:
         self.step, self.expected = "tests", 0
         self._box, self._with_pass = box, with_pass
         self._is_chosen = structures != "auto"
-        self._can_pass = box.d + FEWEST_EVALUATIONS <= box.budget
-        self._ceiling = box.spent + _PASS_SHARE * box.d
-        self._candidates: list[Candidate] = []
+        self._ranking = Ranking(box, with_pass=with_pass, is_chosen=self._is_chosen)
         self._tested: set[str] = set()
         self._goal = max(goal, min(_READABLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
         is_alike = earlier and (earlier.x_shape, earlier.shape[0]) == (box.x_shape, box.m)
@@ -82,7 +79,7 @@ class Search:
     @property
     def next_cost(self) -> float:
         """The evaluations that the next model is expected to cost; inf if there will be none."""
-        candidate = self._cheapest()
+        candidate = self._ranking.cheapest()
         return math.inf if candidate is None or self._has_reached(self._goal) else candidate.cost
 
     def first_cost(self) -> float:
@@ -93,31 +90,23 @@ class Search:
     @property
     def report(self) -> str:
         """What was tried, and what a pass would cost."""
-        box = self._box
-        lines = [
-            f"{candidate.name}: {'; '.join(self._outcome(candidate))}"
-            for candidate in self._candidates
-        ]
-        size = _bytes(box.m * box.d * box.image_type.itemsize)
-        return "\n".join([*lines, f"A pass takes {box.d:,} evaluations and up to {size}."])
+        return self._ranking.report()
 
     @property
     def summary(self) -> str:
         """A sentence for each structure that passed its test, on how far it came."""
-        outcomes = ((each.name, self._outcome(each)) for each in self._candidates)
-        return " ".join(
-            f"Tried {name}: {'; '.join(outcome)}."
-            for name, outcome in outcomes
-            if outcome != [_REFUTED]
-        )
+        return self._ranking.summary()
 
     def models(self) -> Iterator[Model]:
         """Ever better models, each measured against A. An exact one is the last."""
         return self._models(is_open_ended=False)
 
     def run(self, *, is_open_ended: bool = True) -> Model | None:
-        """The last model. Entries that never end can be refined for ever, so a search that no
-        budget ends refines a good guide only while that is cheap."""
+        """The last model, if there is any.
+
+        Entries that never end can be refined for ever. So a search that no budget ends refines a
+        good guide only while that is cheap.
+        """
         deque(self._models(is_open_ended=is_open_ended), maxlen=0)
         return self.best
 
@@ -131,7 +120,7 @@ class Search:
                 return
         while not self._has_reached(self._goal):
             self._run_tests()
-            if (candidate := self._cheapest()) is None:
+            if (candidate := self._ranking.cheapest()) is None:
                 return
             if is_open_ended and self._has_reached(_GOOD_GUIDE) and candidate.cost > _CHEAP:
                 return
@@ -148,7 +137,7 @@ class Search:
         box, name, structure = self._box, earlier.structure, earlier._family
         # The error of having no model is 1, so a refit that misses half of A is not mended.
         candidate = Candidate(name, box.stream("refit"), structure, is_refit=True, error=1.0)
-        self._candidates.append(candidate)
+        self._ranking.candidates.append(candidate)
         self.step, fit = name, None
         with self._attempt(candidate, math.inf):
             fits = iter(structure.refit(box, earlier._parameters))
@@ -156,12 +145,12 @@ class Search:
                 candidate.fits = fits
                 self._measure(candidate, fit)
         if fit is None:
-            self._candidates.remove(candidate)
+            self._ranking.candidates.remove(candidate)
             candidate = self._test(name, structure)
         elif self.best is not None:
             yield self.best
         del fit
-        while not self._has_reached(goal) and self._cheapest() is candidate:
+        while not self._has_reached(goal) and self._ranking.cheapest() is candidate:
             yield from self._advance(candidate)
 
     def _to_test(
@@ -173,7 +162,7 @@ class Search:
         elif self._is_chosen:
             yield structures, None
         else:
-            if is_worth_looking(box.d) or not (self._with_pass and self._can_pass):
+            if is_worth_looking(box.d) or not (self._with_pass and self._ranking.can_pass):
                 yield from ((name, None) for name in names_to_test() if name not in without)
             if self._with_pass:
                 yield "dense", None
@@ -185,7 +174,7 @@ class Search:
 
     def _test(self, name: str, structure: Structure | None) -> Candidate:
         box, candidate = self._box, Candidate(name, self._box.stream(name))
-        self._candidates.append(candidate)
+        self._ranking.candidates.append(candidate)
         self._tested.add(name)
         self.step = "tests"
         with self._attempt(candidate, math.inf):
@@ -195,45 +184,8 @@ class Search:
             structure = structure or aligned(name, registry.create("structure", name), box)
             candidate.structure, candidate.forecast = structure, structure.forecast(box)
             if candidate.forecast is None:
-                candidate.findings.append(_REFUTED)
+                candidate.findings.append(REFUTED)
         return candidate
-
-    def _cheapest(self) -> Candidate | None:
-        ready = [each for each in self._candidates if each.forecast and not self._obstacle(each)]
-        return min(ready, key=self._rank, default=None)
-
-    def _rank(self, candidate: Candidate) -> float:
-        """Where a model is the aim, one that is only A again comes just before the pass."""
-        is_last_resort = self._with_pass and candidate.calls_operator
-        return self._box.d - 1 if is_last_resort else candidate.cost
-
-    def _obstacle(self, candidate: Candidate) -> str:
-        assert candidate.forecast is not None
-        box, forecast = self._box, candidate.forecast
-        if forecast.memory > (room := self._room()):
-            return f"needs {_bytes(forecast.memory)} of memory, but there are {_bytes(room)}"
-        needs = f"needs about {forecast.evaluations:,} more evaluations"
-        if forecast.evaluations > box.budget:
-            return f"{needs}, but the budget leaves {max(int(box.budget), 0):,}"
-        if forecast.evaluations > box.timely:
-            return f"{needs}, but max_seconds leaves time for {max(int(box.timely), 0):,}"
-        if forecast.evaluations > self._allowance(candidate):
-            return f"{needs}, which is too near a pass"
-        return ""
-
-    def _room(self) -> int:
-        return self._box.memory - (0 if self.best is None else self.best.nbytes)
-
-    def _allowance(self, candidate: Candidate) -> float:
-        """While a pass can follow, what is risked before it is limited."""
-        can_follow = self._can_pass and self._box.d <= self._box.timely
-        if self._with_pass:
-            passes = [each for each in self._candidates if each.is_pass]
-            can_follow &= all(
-                each.forecast and each.forecast.memory <= self._room() for each in passes
-            )
-        is_limited = can_follow and not (self._is_chosen or candidate.is_pass)
-        return self._ceiling - self._box.spent if is_limited else math.inf
 
     def _advance(self, candidate: Candidate) -> Iterator[Model]:
         """Take the candidate's next step, and yield its model if that is the best so far."""
@@ -241,7 +193,7 @@ class Search:
         assert structure is not None
         self.step, self.expected = candidate.name, box.spent + cost
         allowed = math.inf if self._is_chosen or candidate.name == STACK else allowed_for(cost)
-        allowed = min(allowed, self._allowance(candidate), box.budget - FEWEST_EVALUATIONS)
+        allowed = min(allowed, self._ranking.allowance(candidate), box.budget - FEWEST_EVALUATIONS)
         candidate.forecast, fit, is_best = None, None, False
         with self._attempt(candidate, allowed):
             candidate.fits = candidate.fits or iter(structure.learn(box))
@@ -257,17 +209,7 @@ class Search:
         """Test the model against A, and say whether it is the best so far."""
         box = self._box
         assert candidate.structure is not None
-        model = Model(
-            candidate.name,
-            candidate.structure,
-            fit.parameters,
-            box.x_shape,
-            box.b_shape,
-            box.image_type,
-            apply=box.apply,
-            precision=box.stated_precision,
-            takes_complex=box.dtype.kind == "c",
-        )
+        model = Model._on_box(box, candidate.name, candidate.structure, fit.parameters)
         measured = measure(box, model)
         model.error, model.evaluations = measured.error, box.spent
         model.exact = measured.exact and not fit.has_known_flaw
@@ -276,15 +218,15 @@ class Search:
             candidate.forecast, candidate.error = fit.refinement, model.error
         # An error of 1 is that of having no model.
         if model.exact or model.error < (1.0 if self.best is None else self.best.error):
-            self.best = model
+            self.best, self._ranking.held = model, model.nbytes
         return self.best is model
 
     @contextmanager
     def _attempt(self, candidate: Candidate, allowed: float) -> Iterator[None]:
         """Give a structure its random numbers and limits. Its failure costs only its own turn."""
         box, memory = self._box, self._box.memory
-        box.rng, box.limit, box.memory = candidate.rng, box.spent + allowed, self._room()
-        box.pass_follows = math.isfinite(self._allowance(candidate))
+        box.rng, box.limit, box.memory = candidate.rng, box.spent + allowed, self._ranking.room
+        box.pass_follows = math.isfinite(self._ranking.allowance(candidate))
         try:
             yield
         except (Finished, OperatorError, KeyboardInterrupt):
@@ -293,7 +235,7 @@ class Search:
         except Overspent:
             candidate.findings.append(f"was given up after {box.spent:,} evaluations")
         except MemoryError:
-            candidate.findings.append(f"does not fit in {_bytes(box.memory)} of memory")
+            candidate.findings.append(f"does not fit in {in_bytes(box.memory)} of memory")
         except Exception as error:
             if self._is_chosen:
                 raise
@@ -305,14 +247,3 @@ class Search:
             box.limit, box.memory = math.inf, memory
             if candidate.forecast is None:
                 candidate.fits = None  # and with it the memory of its work
-
-    def _outcome(self, candidate: Candidate) -> list[str]:
-        if candidate.forecast is None:
-            return candidate.findings
-        outlook = self._obstacle(candidate) or f"could go on for {candidate.cost:,} evaluations"
-        return [*candidate.findings, outlook]
-
-
-def _bytes(count: float) -> str:
-    power = min(int(math.log10(max(count, 1))) // 3, 4)
-    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"

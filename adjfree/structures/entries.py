@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree.core.structure import BlackBox, Parameters, Structure
 from adjfree.io.compressed import check_indices
 from adjfree.linalg.arrays import Array
+from adjfree.linalg.norms import column_norms
 
 SLAB = 1 << 15  # entries worked on at once: the temporaries stay in the cache
 
@@ -65,32 +66,6 @@ def products(matrix: Any) -> LinearOperator:
         rmatvec=lambda y: (transpose @ y.conj()).conj(),
         dtype=matrix.dtype,
     )
-
-
-def column_norms(matrix: Any) -> Array:
-    """In double precision and a slab at a time, relative to the largest entry."""
-    squares = np.zeros(matrix.shape[1])
-    largest = max((float(np.abs(part).max()) for _, part in _slabs(matrix)), default=0.0) or 1.0
-    for columns, part in _slabs(matrix):
-        terms = np.square(np.abs(part).astype(float) / largest)
-        if columns is None:
-            squares += terms.sum(axis=0)
-        else:
-            np.add.at(squares, columns, terms)
-    return np.asarray(largest * np.sqrt(squares))
-
-
-def _slabs(matrix: Any) -> Iterator[tuple[Array | None, Array]]:
-    """Entries with their columns, or whole rows of a dense matrix."""
-    if not sparse.issparse(matrix):
-        yield from ((None, matrix[rows]) for rows in slabs(*matrix.shape))
-        return
-    for part in slabs(matrix.nnz, 1):
-        if matrix.format == "csr":
-            yield matrix.indices[part], matrix.data[part]
-        else:
-            places = np.arange(part.start, part.stop, dtype=matrix.indptr.dtype)
-            yield matrix.indptr.searchsorted(places, "right") - 1, matrix.data[part]
 
 
 def slabs(rows: int, width: int) -> Iterator[slice]:

@@ -9,9 +9,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, real_type, working_type
+from adjfree.linalg.norms import column_norms
 from adjfree.structures.bases import Basis, real_bases
 from adjfree.structures.central_impulse import has_full_rows
-from adjfree.structures.entries import column_norms, products, unpack
+from adjfree.structures.entries import products, unpack
 from adjfree.structures.sparse import Sparse
 from adjfree.structures.thinning import survey_rows
 from adjfree.structures.views import View, hidden_grids

@@ -18,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, norm, row_norms
+from adjfree.linalg.norms import column_norms
 from adjfree.structures import entries
 from adjfree.structures.kronecker import along_axes
 from adjfree.structures.outer import OuterProduct, recognise
@@ -76,7 +77,7 @@ class Separable(Structure):
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> Array:
-        norms = [entries.column_norms(factor) for factor in _unpack(parameters)]
+        norms = [column_norms(factor) for factor in _unpack(parameters)]
         return np.asarray(reduce(np.multiply.outer, norms)).ravel()
 
 

@@ -78,8 +78,7 @@ def _check_example(structure: Structure, example: tuple[Any, Any, Any]) -> bool:
         _check_arrays(fit)
         if count == 0:
             _check_repeating(structure, example, fit)
-        shapes = box.x_shape, box.b_shape
-        model = Model("", structure, fit.parameters, *shapes, box.image_type, apply=box.apply)
+        model = Model._on_box(box, "", structure, fit.parameters)
         _check_model(structure, fit, model, box)
         if measure(box, model).exact:
             return True

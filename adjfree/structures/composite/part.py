@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree import registry
 from adjfree.core.structure import Parameters, Structure
 from adjfree.linalg.arrays import Array, working_type
+from adjfree.linalg.norms import column_norms
 from adjfree.structures import entries
 
 KIND = "part"
@@ -44,7 +45,7 @@ class Part(ABC):
     def column_norms(self) -> Array | None:
         """The exact norm of each column, or None if only products could tell it."""
         matrix = self.matrix()
-        return None if matrix is None else entries.column_norms(matrix)
+        return None if matrix is None else column_norms(matrix)
 
     def matrix(self) -> Any:
         """The entries, if they take about as little room as the part itself; else None."""

@@ -13,7 +13,7 @@ from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.composite.part import prefixed, under
 from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Scored, best_edges, with_edges
-from adjfree.structures.convolution.impulses import Plan, Reader
+from adjfree.structures.convolution.impulses import Reader, ReadingPlan
 from adjfree.structures.convolution.integrals import Integrated
 from adjfree.structures.convolution.layout import INTERIOR, Layout
 from adjfree.structures.convolution.norms import column_norms
@@ -144,7 +144,7 @@ class _Study:
         self._plan = self._other_plan()
         return self.forecast()
 
-    def _carry_out(self, plan: Plan) -> Scored:
+    def _carry_out(self, plan: ReadingPlan) -> Scored:
         for count, interior in enumerate(self._reader.read(plan), start=1):
             if count == len(plan.groups):
                 return best_edges(interior, self._judge, self._box.tolerance)

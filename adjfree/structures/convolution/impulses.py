@@ -2,7 +2,7 @@
 
 An impulse at j shows, in the sample i, the tap at the offset j − stride·i. So one impulse shows
 only one phase of the stride, and only what the mask lets through. Where the kernel is short, one
-evaluation takes a comb of impulses that lie apart and differ in phase.
+evaluation takes a lattice of impulses that lie apart and differ in phase.
 """
 
 import itertools
@@ -25,20 +25,20 @@ _SEES_MOST = 0.9  # if b samples this share of the domain, its middle sees the m
 
 
 @dataclass(frozen=True, eq=False)
-class _Comb:
-    """Impulses at the product of `teeth`, and which `cells` of the grid show which new `taps`."""
+class _Impulses:
+    """Impulses at the product of `points`, and which `cells` of the grid show which new `taps`."""
 
-    teeth: list[Array]
+    points: list[Array]
     cells: Array
     taps: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """Groups of combs that fill a kernel whose offsets along each axis are `offsets`."""
+class ReadingPlan:
+    """Groups of probes that fill a kernel whose offsets along each axis are `offsets`."""
 
     offsets: list[range]
-    groups: list[list[_Comb]]
+    groups: list[list[_Impulses]]
 
 
 class Reader:
@@ -71,19 +71,19 @@ class Reader:
             present = np.flatnonzero(_profile(self._kept, at + 1))
             self.reaches.append((rows[0] <= present[0], rows[-1] >= present[-1]))
 
-    def from_middle(self) -> Plan:
+    def from_middle(self) -> ReadingPlan:
         """Impulses far from the edges, whatever those are. It misses taps beyond half the size."""
-        teeth = []
+        points = []
         for at, (axis, offsets) in enumerate(zip(self.layout.axes, self.offsets, strict=True)):
             anchor, patch, taps = self._anchor[at], self._patch[at], len(offsets)
-            spacing = taps + (1 - taps) % axis.stride  # each tooth has the next phase
+            spacing = taps + (1 - taps) % axis.stride  # each impulse has the next phase
             first = max(offsets[-1], taps)
             last = min(offsets[0] + axis.stride * (axis.samples - 1), axis.size - taps) - patch
             places = anchor + spacing * np.array(sorted(range(-patch, patch + 1), key=abs))
-            teeth.append(places[(places == anchor) | (places >= first) & (places <= last)][:patch])
-        return self._plan(self.offsets, [teeth])
+            points.append(places[(places == anchor) | (places >= first) & (places <= last)][:patch])
+        return self._plan(self.offsets, [points])
 
-    def again(self) -> Plan:
+    def again(self) -> ReadingPlan:
         """The taps of the earlier kernel, and any others that the patch has shown."""
         axes = zip(self.layout.axes, self.reaches, strict=True)
         if all(axis.edge != "constant" or not any(reach) for axis, reach in axes):
@@ -96,7 +96,7 @@ class Reader:
             ]
         )
 
-    def from_corners(self, within: list[range] | None = None) -> Plan:
+    def from_corners(self, within: list[range] | None = None) -> ReadingPlan:
         """Every tap that there can be `within` these offsets, if x is taken to be zero outside."""
         offsets, starts = [], []
         for axis, patch, (near, far) in zip(
@@ -110,16 +110,16 @@ class Reader:
         corners = [list(corner) for corner in itertools.product(*starts)]
         return self._plan(within or offsets, corners)
 
-    def read(self, plan: Plan) -> Iterator[Filter]:
+    def read(self, plan: ReadingPlan) -> Iterator[Filter]:
         """The filter as far as it is known, after each group."""
         box, layout = self._box, self.layout
         shape = layout.inputs, layout.outputs, *map(len, plan.offsets)
         table = np.zeros(shape, box.image_type)
         for group in plan.groups:
             tasks = list(itertools.product(group, range(layout.inputs)))
-            images = box.images(self._impulses(comb, channel) for comb, channel in tasks)
-            for (comb, channel), image in zip(tasks, images, strict=True):
-                table[channel].reshape(-1)[comb.taps] = layout.on_grid(image).ravel()[comb.cells]
+            images = box.images(self._impulses(probe, channel) for probe, channel in tasks)
+            for (probe, channel), image in zip(tasks, images, strict=True):
+                table[channel].reshape(-1)[probe.taps] = layout.on_grid(image).ravel()[probe.cells]
             kernel = table.swapaxes(0, 1)
             support = _support(box, kernel)
             axes = tuple(
@@ -136,8 +136,8 @@ class Reader:
         sizes, row, density = np.array(layout.sizes), (samples - 1) / 2, 1.0
         present = self._kept.any(axis=0)
         if not self._kept.all():
-            live = self._kept[_profile(self._kept, 0) > 0]
-            local = scipy.ndimage.uniform_filter(live.mean(axis=0), samples // _NEIGHBOURHOOD + 1)
+            seen = self._kept[_profile(self._kept, 0) > 0]
+            local = scipy.ndimage.uniform_filter(seen.mean(axis=0), samples // _NEIGHBOURHOOD + 1)
             score = local.copy()
             for at, count in enumerate(samples):
                 score *= lying_along(at, np.sin(np.linspace(0, math.pi, count + 2)[1:-1]), ndim)
@@ -171,42 +171,42 @@ class Reader:
             places.append(np.vdot(plain, moved).real / norm(plain) ** 2)
         return np.array(places)
 
-    def _plan(self, offsets: list[range], lattices: list[list[Array]]) -> Plan:
-        """Move each lattice over the patch, and keep the combs that show a new tap."""
+    def _plan(self, offsets: list[range], lattices: list[list[Array]]) -> ReadingPlan:
+        """Move each lattice over the patch, and keep the probes that show a new tap."""
         known = np.zeros(self.layout.outputs * math.prod(map(len, offsets)), bool)
         groups = []
         for lattice in lattices:
-            # Moves by a multiple of the number of teeth come first: they repeat no phase.
-            counts = [len(teeth) for teeth in lattice]
+            # Moves by a multiple of the number of impulses come first: they repeat no phase.
+            counts = [len(points) for points in lattice]
             moves = sorted(np.ndindex(*self._patch), key=lambda move: np.mod(move, counts).any())
             group = []
             for move in moves:
                 self._box.pause()
-                teeth = [places + step for places, step in zip(lattice, move, strict=True)]
-                cells, taps = self._shown(teeth, offsets)
+                points = [places + step for places, step in zip(lattice, move, strict=True)]
+                cells, taps = self._shown(points, offsets)
                 if (new := self._kept.ravel()[cells] & ~known[taps]).any():
-                    group.append(_Comb(teeth, cells[new], taps[new]))
+                    group.append(_Impulses(points, cells[new], taps[new]))
                     known[group[-1].taps] = True
                     if known.all():
                         break
             groups.append(group)
-        return Plan(offsets, groups)
+        return ReadingPlan(offsets, groups)
 
-    def _shown(self, teeth: list[Array], offsets: list[range]) -> tuple[Array, Array]:
-        """The flat indices of the cells that see a tooth, and of the taps that they show."""
+    def _shown(self, points: list[Array], offsets: list[range]) -> tuple[Array, Array]:
+        """The flat indices of the cells that see an impulse, and of the taps that they show."""
         cells = taps = np.arange(self.layout.outputs)
-        for axis, places, span in zip(self.layout.axes, teeth, offsets, strict=True):
+        for axis, places, span in zip(self.layout.axes, points, offsets, strict=True):
             first = np.maximum(-((span[-1] - places) // axis.stride), 0)
             end = np.minimum((places - span[0]) // axis.stride + 1, axis.samples)
             rows = np.concatenate([np.arange(*ends) for ends in zip(first, end, strict=True)])
-            tooth = np.repeat(places, np.maximum(end - first, 0))
+            impulse = np.repeat(places, np.maximum(end - first, 0))
             cells = np.add.outer(cells * axis.samples, rows)
-            taps = np.add.outer(taps * len(span), tooth - axis.stride * rows - span[0])
+            taps = np.add.outer(taps * len(span), impulse - axis.stride * rows - span[0])
         return cells.ravel(), taps.ravel()
 
-    def _impulses(self, comb: _Comb, channel: int) -> Array:
+    def _impulses(self, probe: _Impulses, channel: int) -> Array:
         x = np.zeros((self.layout.inputs, *self.layout.sizes), self._box.dtype)
-        x[channel][np.ix_(*comb.teeth)] = 1
+        x[channel][np.ix_(*probe.points)] = 1
         return self.layout.flat_x(x)
 
 

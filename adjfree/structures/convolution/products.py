@@ -1,6 +1,6 @@
 """Products with a strided convolution and with its adjoint, by polyphase overlap-save FFTs.
 
-Along each axis, a matrix of zeros and ones extends x beyond its ends, deals it into the phases of
+Along each axis, a matrix of zeros and ones extends x beyond its ends, splits it into the phases of
 the stride and cuts it into overlapping blocks. What is left is a circular correlation of stride 1,
 summed over phases and channels. No output is computed only to be dropped by the stride.
 """

@@ -1,4 +1,4 @@
-"""How an axis is extended, dealt into phases and cut into blocks for the FFT."""
+"""How an axis is extended, split into phases and cut into blocks for the FFT."""
 
 from dataclasses import dataclass
 from typing import Any

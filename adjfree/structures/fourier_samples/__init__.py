@@ -26,7 +26,7 @@ _WAVES_PER_PROBE = 1.5  # plane waves need no iteration, which is worth a few mo
 # measured. No gain mends an error of up to this many times that noise, and up to this size.
 _AT_THE_RIM, _CRUDEST_RIM = 1000, 0.03
 _MOST_ROUNDS = 6  # each gains five digits, or adds probes
-_ROW_BYTES = 130  # for each live row: its frequencies, their ratios, its channel and its weight
+_ROW_BYTES = 130  # for each nonzero row: its frequencies, their ratios, its channel and its weight
 _FFT_COPIES = 8  # complex vectors of the length d, for a transform and the iteration around it
 
 

@@ -14,7 +14,8 @@ from scipy import sparse
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.linalg.arrays import Array, norm, real_type
-from adjfree.structures.entries import column_norms, entry_bytes, pack
+from adjfree.linalg.norms import column_norms
+from adjfree.structures.entries import entry_bytes, pack
 from adjfree.structures.signatures import Signatures
 from adjfree.structures.sparse.sweep import Sweep, work_bytes
 from adjfree.structures.thinning import (

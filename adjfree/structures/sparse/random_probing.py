@@ -9,7 +9,8 @@ from scipy import sparse
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, real_type
-from adjfree.structures.entries import column_norms, slabs
+from adjfree.linalg.norms import column_norms
+from adjfree.structures.entries import slabs
 
 # With k vectors more than entries, the worst of m random systems magnifies the rounding by about
 # m^(1/(k+1)), which is 10 for a million rows. The last vectors are aimed at the faint columns.
