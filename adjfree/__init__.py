@@ -4,6 +4,7 @@ from adjfree import samplers, solvers, steps, stops
 from adjfree.api.inspection import OperatorReport, check_operator, estimate_norm
 from adjfree.api.learning import learn
 from adjfree.api.many import solve_many
+from adjfree.api.nonlinear import solve_nonlinear
 from adjfree.api.solving import solve
 from adjfree.core.batch import Batch
 from adjfree.core.errors import InputError, Interrupted, OperatorError
@@ -52,6 +53,7 @@ __all__ = [
     "samplers",
     "solve",
     "solve_many",
+    "solve_nonlinear",
     "solvers",
     "steps",
     "stops",

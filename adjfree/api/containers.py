@@ -76,6 +76,11 @@ def _sides(bounds: Any) -> tuple[Annotated, ...]:
     return read("the lower bound", bounds[0]), read("the upper bound", bounds[1])
 
 
+def like_x0(name: str, value: Any, given: Statement) -> Any:
+    """A further argument in the order of x, for a statement that is `plain` already."""
+    return _of_x(read(name, value), given.layout[1])
+
+
 def _of_x(item: Annotated, x: Annotated) -> Any:
     return in_unit(aligned(item, x.axes, x.name), None, "x")
 

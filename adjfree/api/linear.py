@@ -7,9 +7,10 @@ from adjfree.api.arguments import RunOptions, Statement, Strategies
 from adjfree.api.objective import check_ability, check_unknowns
 from adjfree.api.preparation import prepare
 from adjfree.api.presentation import presenting_x
-from adjfree.api.running import metered, run_solver
+from adjfree.api.running import budgeted, run_solver
 from adjfree.core.result import Result
 from adjfree.core.stop import StopCriterion
+from adjfree.engine.calling.meter import Meter
 from adjfree.operators.real_pairs import OnlyRealLinear
 
 
@@ -31,7 +32,7 @@ def _solve(
     check_ability(strategies.solver, problem.objective)
     spare = setup.spare_memory(problem.operator, options.memory)
     operator, taken = setup.speed_up(problem.operator, problem.objective.b, problem.x0, spare)
-    with metered(operator, problem.objective.b.shape, stop) as meter:
+    with budgeted(Meter(operator, problem.objective.b.shape), stop) as meter:
         system = setup.build_system(
             meter,
             problem.objective,

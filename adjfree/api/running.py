@@ -15,7 +15,6 @@ from adjfree.api.preparation import Prepared
 from adjfree.api.presentation import presenting_x
 from adjfree.api.recording import solved_problem
 from adjfree.checkpoint.autosave import Autosave
-from adjfree.core.operator import Operator
 from adjfree.core.result import Result
 from adjfree.core.stop import StopCriterion
 from adjfree.engine.calling.meter import Meter
@@ -29,9 +28,9 @@ from adjfree.operators import deadline
 
 
 @contextmanager
-def metered(operator: Operator, b_shape: tuple[int, ...], stop: StopCriterion) -> Iterator[Meter]:
-    """A meter with the budgets of `stop`. Every evaluation of the run belongs in this block."""
-    meter = setup.budgeted_meter(operator, b_shape, stop._limits(0.0))
+def budgeted(meter: Meter, stop: StopCriterion) -> Iterator[Meter]:
+    """Give the meter the budgets of `stop`. Every evaluation of the run belongs in this block."""
+    setup.set_budgets(meter, stop._limits(0.0))
     with np.errstate(all="ignore"), deadline.set_by(meter):  # overflow is looked for later
         yield meter
 

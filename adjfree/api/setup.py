@@ -32,12 +32,10 @@ def build_system(meter: Meter, objective: Objective, x0: Array | None, **setting
     return System(meter, objective, survey, real_unknowns=real_unknowns, **settings)
 
 
-def budgeted_meter(operator: Operator, b_shape: tuple[int, ...], budgets: Limits) -> Meter:
-    meter = Meter(operator, b_shape)
+def set_budgets(meter: Meter, budgets: Limits) -> None:
     meter.max_evals, meter.max_seconds = budgets.max_evals, budgets.max_seconds
     if math.isinf(min(budgets.maxiter, budgets.max_evals, budgets.max_seconds)):
-        meter.max_evals = choices.default_budget(operator.shape[1])
-    return meter
+        meter.max_evals = choices.default_budget(meter.operator.shape[1])
 
 
 def feasible_start(system: System, x0: Array | None) -> Array | None:

@@ -82,7 +82,7 @@ class RunState(State):
         self.has_warned = False  # of a long wait
         self.listeners: list[Callable[[RunState], None]] = []
         self.resumable = False  # a checkpoint keeps what an unfinished step has paid for
-        if not self.x.any():
+        if system.survey.is_linear and not self.x.any():
             self._accept_fresh(self.residual, 0.0)
 
     @property
@@ -138,8 +138,8 @@ class RunState(State):
             self._accept_fresh(residual, norm(self.residual))
 
     def residual_at(self, x: Array, *, reserved: bool = False) -> Array:
-        """b − A x, by an evaluation unless x is 0."""
-        if not x.any():
+        """b − A x, by an evaluation unless x is 0 and A is linear."""
+        if self.system.survey.is_linear and not x.any():
             return self.system.b.copy()
         image = self.system.apply(x, reserved=reserved)
         np.subtract(self.system.b, image, out=image)

@@ -74,6 +74,18 @@ class Objective:
         """Whether the strength is to be the one that leaves a residual at the noise level."""
         return self.chooses_strength and bool(self.noise_level)
 
+    def root(self, x: Array, residual: Array) -> float:
+        """The square root of the value at x, from the weighted residual of the data there."""
+        root = math.hypot(norm(residual), self.damp * norm(x))
+        if not (self.operators and self.strength):
+            return root
+        images = [np.asarray(operator @ x) for operator in self.operators]
+        if self.quadratic:
+            penalty = norm(np.concatenate(images))
+        else:
+            penalty = math.sqrt(np.hypot.reduce(np.abs(images), axis=0).sum())
+        return math.hypot(root, math.sqrt(self.strength) * penalty)
+
     def row_weights(self, rows: int, dtype: DTypeLike) -> Array | None:
         """The weights for so many rows of this type: two for each datum, if x is real and b not."""
         if self.weights is None:

@@ -14,6 +14,7 @@ from adjfree.linalg.arrays import Array, real_type
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.norms import column_norms
 from adjfree.linalg.objective import Objective
+from adjfree.linalg.proposal import Anchor
 from adjfree.linalg.real_form import real_form
 from adjfree.linalg.stacking import stacked
 
@@ -52,6 +53,24 @@ def with_row_scales(matrix: Matrix, scales: Array, memory: float) -> Matrix:
         return Matrix(_entries(matrix, scales, None), nbytes=size, pause=matrix.pause)
     norms = column_norms(matrix.source, scales) if matrix.has_entries else None
     return Matrix(_products(matrix, scales, None), column_norms=norms, pause=matrix.pause)
+
+
+def with_proximal_rows(
+    objective: Objective, matrix: Matrix, anchor: Anchor, diagonal: Array, memory: float
+) -> tuple[Matrix, Anchor]:
+    """Rows that add ‖diagonal·(x − anchor.x)‖² to the objective, and their part of the residual."""
+    residual = np.insert(anchor.residual, matrix.source_rows, np.zeros_like(diagonal))
+    if objective.is_least_squares and not matrix.damp and (diagonal == diagonal[0]).all():
+        # Least squares solves for the step, so its damping is just that term, and needs no copy.
+        damped = Matrix(
+            matrix.source, damp=diagonal[0], column_norms=matrix.source_norms, pause=matrix.pause
+        )
+        return damped, Anchor(anchor.x, residual)
+    A, rows = Matrix(matrix.source, pause=matrix.pause), sparse.diags_array(diagonal, format="csr")
+    room = _COPY_SHARE * memory - (diagonal.nbytes * len(diagonal) if A.is_dense else 0)
+    source = (_entries if A.has_entries and A.bytes_of_a_copy <= room else _products)(A, None, rows)
+    norms = np.hypot(matrix.source_norms, diagonal)
+    return matrix.with_source(source, norms), Anchor(anchor.x, residual)
 
 
 def without_columns(matrix: Matrix, indices: Array) -> Matrix:

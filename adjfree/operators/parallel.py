@@ -16,7 +16,7 @@ from adjfree.operators.function import FunctionOperator, by_vector, only_image
 from adjfree.operators.job import TASK_SECONDS, Images, Job, Task, make_job
 from adjfree.operators.pools import Pool
 
-_VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
+VECTORS_PER_TASK = 16  # a task and the wait after a batch each cost some milliseconds
 
 
 class ParallelOperator(FunctionOperator):
@@ -47,7 +47,7 @@ class ParallelOperator(FunctionOperator):
 
     @property
     def concurrency(self) -> int:
-        return self._workers.count() * _VECTORS_PER_TASK
+        return self._workers.count() * VECTORS_PER_TASK
 
     def apply(self, x: Array) -> Array:
         return only_image(self.apply_many(x[None]))
@@ -76,7 +76,7 @@ class ParallelOperator(FunctionOperator):
         """Split the items evenly, so that the workers end together."""
         workers, started = self._workers.count(), perf_counter()
         each = math.ceil(len(items) / workers)
-        rounds = math.ceil(each / _VECTORS_PER_TASK)
+        rounds = math.ceil(each / VECTORS_PER_TASK)
         if not self._batched:  # else a smaller task may take just as long
             rounds = max(rounds, round(each * min(self._seconds / TASK_SECONDS, 1)))
         parts = np.array_split(items, min(len(items), rounds * workers))

@@ -29,7 +29,7 @@ class RealPairs(Operator):
     count towards the run.
     """
 
-    def __init__(self, inner: Operator, spent: int, started: float) -> None:
+    def __init__(self, inner: Operator, spent: int = 0, started: float = 0.0) -> None:
         self._inner, self.spent, self.started = inner, spent, started
         self.shape = (inner.shape[0], 2 * inner.shape[1])
 

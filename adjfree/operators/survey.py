@@ -31,6 +31,7 @@ CLIPS = (
     "It may clip, threshold or normalise. Switch that off (scikit-image: clip=False), "
     "or take it out of A"
 )
+_NONLINEAR = "adjfree.solve_nonlinear(f, b, x0) fits a map as it is, also an affine one"
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,10 +186,13 @@ def diagnose(meter: Meter, test: LinearityTest) -> str:
     if meter.left >= 0:
         offset = meter.one(np.zeros_like(test.first), reserved=True).astype(test.image.dtype)
         if norm(offset) > _EXPLAINS * test.defect * norm(test.image):
-            return f"{defect}, and A(0) is not 0. If it is affine, subtract A(0) from A and from b"
+            return (
+                f"{defect}, and A(0) is not 0. If it is affine, subtract A(0) from A and from b"
+                f". {_NONLINEAR}"
+            )
     if test.image.dtype.kind == "c":
-        return f"{defect}. If it is linear for real x only, pass a real x0"
-    return f"{defect}. {CLIPS}"
+        return f"{defect}. If it is linear for real x only, pass a real x0. {_NONLINEAR}"
+    return f"{defect}. {CLIPS}. {_NONLINEAR}"
 
 
 def _fingerprint(image: Array) -> tuple[float, ...]:

@@ -28,6 +28,8 @@ class Instance:
         True if `operator` is a function that takes a whole batch at once.
     guide, adjoint, points
         As for `adjfree.solve`.
+    nonlinear
+        True if `operator` is a function for `adjfree.solve_nonlinear`, which needs `x0`.
     """
 
     operator: Any
@@ -40,6 +42,7 @@ class Instance:
     guide: Callable[[Array], Any] | None = None
     batched: bool = False
     adjoint: Callable[[Array], Any] | None = None
+    nonlinear: bool = False
     points: Array | None = None
 
 

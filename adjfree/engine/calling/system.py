@@ -35,6 +35,7 @@ class Survey:
     fingerprint: tuple[float, ...] = ()  # a few numbers that tell this operator from others
     symmetric: bool = False
     row_exponents: Array | None = None  # the sizes of a function's rows, as in `row_sizes`
+    is_linear: bool = True  # so that the image of 0 is known
 
     def is_same_operator(self, fingerprint: Sequence[float]) -> bool:
         """Up to rounding. A fingerprint that the budget left empty tells nothing."""

@@ -46,13 +46,15 @@ class Evidence(NamedTuple):
     `optimality` is the largest cosine between a column and the residual, or what stands for that
     under bounds and penalties. It includes a bound on the error of a model, and is inf if nothing
     is proved. `column_norms` and `rounding` are as for `Judge.exhausted`. `obstacle` says why the
-    run ends if that is not enough.
+    run ends if that is not enough. `floor` is the residual norm that the measured noise of a
+    nonlinear map explains.
     """
 
     optimality: float = math.inf
     column_norms: Array | None = None
     rounding: float = 0.0
     obstacle: Ending | None = None
+    floor: float = 0.0
 
 
 class Judge:
@@ -124,6 +126,10 @@ class Judge:
     def conclude(self, evidence: Evidence) -> Ending:
         """The outer loop can do no more."""
         state = self.state
+        if state.fresh and state.residual_norm < evidence.floor:
+            # A tolerance that the user has set is not met, but nothing is left to gain.
+            status = Status.STATIONARY if state.limits.level else Status.RESIDUAL
+            return Ending(status, "The residual is no more than the noise of f.")
         is_best_fit = state.objective.is_residual_norm  # only a final solution gives evidence
         stationarity.certify(state, evidence.optimality, is_best_fit=is_best_fit)
         if math.isinf(state.stationarity) and evidence.optimality <= state.limits.gtol:

@@ -1,0 +1,1 @@
+"""Gauss-Newton in a trust region, for a map f that is not linear and can only be called."""

@@ -1,0 +1,313 @@
+"""Keeps the noise and the Jacobian of f up to date, and makes them more precise when asked."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adjfree.core.errors import Finished
+from adjfree.core.result import Status
+from adjfree.core.structure import Structure
+from adjfree.engine.state import RunState
+from adjfree.learning.model import Model
+from adjfree.learning.search import is_worth_looking
+from adjfree.linalg.arrays import Array, epsilon, norm
+from adjfree.nonlinear.computational_noise import FIRST_SPACING, Line, Noise, size_of_zeros
+from adjfree.nonlinear.jacobian import Jacobian, NoJacobian, Site
+from adjfree.nonlinear.learned import Learned
+from adjfree.nonlinear.partials import Partials
+from adjfree.nonlinear.simulator import Simulator
+from adjfree.nonlinear.trial import Trial
+from adjfree.nonlinear.trust_region import TrustRegion
+
+_FIELD = 30  # so many unknowns with one starting value are a field, in one unit
+_DRIFT = 10.0  # once f has grown or shrunk by this factor, its noise may no longer be in proportion
+_SURPRISE = 4.0  # two measurements of one noise seldom differ by more than this factor
+_NOISES = 10  # a gap within so many times the errors of f and of the Jacobian shows no curvature
+_MOST_JUMP = 1e-2  # of the data; a larger jump of f is part of the map, and no noise
+_SHORT = 1e-3  # of the sizes of the unknowns; no curvature spoils a step of this length
+_EPSILON = epsilon(np.dtype(float))
+_CLEAR = 1e-5  # of the slope; more noise than this may hide any curvature from the test
+_COPIES = 4  # of a dense Jacobian: the old one, the new one, its changes and its factors
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What the user has said about the unknowns.
+
+    `x_scale` is flat, with NaN where it was not given. `parts` are the named arrays of x.
+    """
+
+    x_scale: Array
+    diff_step: float | None
+    structure: str | Structure
+    parts: Sequence[slice]
+
+
+class Differentiation:
+    """Follows x as the run moves it.
+
+    Attributes
+    ----------
+    is_fresh
+        Whether `jacobian` is that of the present x.
+    staleness
+        Its relative error at the present x, as the latest step suggests.
+    is_updated
+        Whether it has learned from a step since it was last used.
+    is_affine
+        Whether f has shown no curvature, in a test or in any step.
+    """
+
+    def __init__(self, state: RunState, simulator: Simulator, hints: Hints) -> None:
+        self._state, self._simulator, self._hints = state, simulator, hints
+        self._x, self._value = state.x, (value := simulator.latest)
+        self._first_size = state.b_norm or simulator.size_of(value)
+        self._is_given = ~np.isnan(hints.x_scale)
+        self._parts = [part for part in hints.parts if not self._is_given[part].any()]
+        self._fields = [part for part in self._parts if _is_field(state.x[part])]
+        self._has_sizes = bool(self._is_given.any() or state.x.any())
+        self._sizes, self._is_guess = self._first_sizes()
+        self._column_norms: Array | None = None
+        self._noise, line = self._measure(FIRST_SPACING)
+        if not self._noise.curvature and self._noise.slope:
+            self._noise = line.with_far_curvature(self._noise)
+        is_straight = bool(self._noise.slope) and not self._noise.curvature
+        self.is_affine = is_straight and self._noise.level <= _CLEAR * self._noise.slope
+        self.is_central, self.is_updated, self._jump = False, False, 0.0
+        self._check_jvp()
+        self._kinds = self._candidates()
+        self.jacobian = next(self._kinds)
+        self.renew()
+
+    @property
+    def data_size(self) -> float:
+        return max(self._first_size, self._simulator.size_of(self._value))
+
+    @property
+    def error(self) -> float:
+        """The weighted norm of the noise of f at the present x."""
+        least = _EPSILON**2 * self.data_size  # where f is exactly 0, and seems to have no noise
+        return max(self._noise.precision * self.magnitude(), self._jump, least)
+
+    @property
+    def precision(self) -> float:
+        return max(self.error / (self.magnitude() or 1.0), self._noise.precision)
+
+    @property
+    def sizes(self) -> Array:
+        """The unit of each unknown for the trust region."""
+        sizes = self.jacobian.sizes.copy()
+        for field in self._fields:
+            sizes[field] = np.median(sizes[field])  # else the least seen entries would move most
+        return sizes
+
+    def trust_region(self) -> TrustRegion:
+        """At first, each unknown may change by about its size, if anything tells what that is."""
+        is_free = (self.is_affine and self.is_only_rounding) or (
+            bool(self._fields) and not self._has_sizes
+        )
+        return TrustRegion(math.inf if is_free else math.sqrt(len(self._x)))
+
+    @property
+    def sizes_follow_x(self) -> bool:
+        return not (self.is_affine or self._is_given.any())
+
+    @property
+    def can_be_central(self) -> bool:
+        """Whether central differences would be more precise than what is in use."""
+        return not (self.is_central or self.is_affine or self._simulator.jvp)
+
+    @property
+    def is_only_rounding(self) -> bool:
+        return self._noise.is_rounding and not self._jump
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the bounds leave no unknown any room."""
+        return bool((self._simulator.low == self._simulator.high).all())
+
+    @property
+    def remark(self) -> str:
+        sentences = ["f is affine, as far as the run has seen."] if self.is_affine else []
+        if not self.is_only_rounding:
+            sentences.append(f"The noise of f is about {self.precision:.0e} of its size.")
+        return " ".join(sentences)
+
+    def model(self) -> Model | None:
+        """The Jacobian, with an error that allows for the steps since it was read."""
+        model = self.jacobian.model() if hasattr(self.jacobian, "matrix") else None
+        if model is not None and self.staleness > model.error:
+            model.error, model.exact = self.staleness, False
+        return model
+
+    def lost_unknowns(self) -> str | None:
+        """The name of one that f no longer responds to, unless an active bound may explain that."""
+        simulator, lost = self._simulator, self.jacobian.lost_unknowns()
+        is_held = (self._x == simulator.low) ^ (self._x == simulator.high)
+        if is_held.any() or not len(lost):
+            return None
+        index, packing = int(lost[0]), self._state.system.geometry.packing
+        if packing is None:
+            return f"at index {index}"
+        places = zip(packing.keys, packing.slices, strict=True)
+        return next(repr(key) for key, part in places if index < part.stop)
+
+    def renew(self) -> None:
+        """Read the Jacobian at the present x. If one way fails, the next takes over."""
+        has_drifted = not 1 / _DRIFT <= self.magnitude() / (self._noise.magnitude or 1.0) <= _DRIFT
+        if has_drifted and not self._noise.is_rounding:
+            self.measure_again()
+        while True:
+            try:
+                self.jacobian.renew(self._site())
+                break
+            except NoJacobian:
+                self.jacobian = next(self._kinds)
+        self._sizes, self._column_norms = self.jacobian.sizes, self.jacobian.column_norms
+        self.is_fresh, self.staleness = True, 0.0
+
+    def observe(self, trial: Trial, value: Array) -> None:
+        """Take note of f at the end of a step."""
+        x, mismatch, is_kept = trial.step.proposal.x, trial.mismatch, trial.is_kept
+        step, change, jacobian = x - self._x, value - self._value, self.jacobian
+        if is_kept:
+            self._x, self._value = x, value
+            if self._simulator.size_of(change) > _NOISES * self._jump:
+                self._jump = 0.0  # it belongs to another region
+        explained = self.error + jacobian.precision * norm(jacobian.column_norms * step)
+        was_affine = self.is_affine
+        self.is_affine &= mismatch <= _NOISES * explained
+        self.is_fresh &= self.is_affine or not (is_kept or was_affine)
+        if not self.is_fresh and mismatch > _NOISES * self.error:
+            self.staleness = trial.nonlinearity
+        if not self.is_fresh and step.any():
+            self.is_updated |= jacobian.update(step, change)
+
+    def measure_again(self) -> bool:
+        """Measure the noise at the present x, and say whether it is not what was expected."""
+        if self._measured_at is self._x:
+            return False
+        expected = self.error
+        self._noise = self._measure(self._noise.spacing)[0]
+        return not 1 / _SURPRISE <= self.error / (expected or 1.0) <= _SURPRISE
+
+    def finds_more_noise(self, trial: Trial, start: Array) -> bool:
+        """Blame the noise for a step from `start` that is short, and yet was predicted badly.
+
+        An inner iteration that stops early is smooth until it takes one step more, so a short line
+        may not show its noise. The jump that such a step has met then counts as that.
+        """
+        terms = norm(self.jacobian.column_norms * (trial.step.proposal.x - start))
+        if trial.step.length > _SHORT or trial.mismatch <= max(
+            terms / _NOISES, _NOISES * self.error
+        ):
+            return False
+        if not self.measure_again():
+            if not terms <= trial.mismatch <= _MOST_JUMP * self.data_size:
+                return False
+            self._jump = trial.mismatch
+        self.renew()
+        return True
+
+    def sharpen(self, *, is_proved: bool) -> bool:
+        """Renew the Jacobian in a more reliable way, if there is one left and any doubt."""
+        is_doubtful = not (is_proved and self._noise.is_rounding)
+        if (is_doubtful and self.measure_again()) or self._check_jvp():
+            pass
+        elif not self.jacobian.is_whole and (other := self._next_affordable()):
+            self.jacobian = other
+        elif self.can_be_central and not is_proved:
+            self.is_central = True
+        elif self.jacobian.search_further(self._site()):
+            self._sizes = self.jacobian.sizes  # the noise may have been sought on too short a line
+            self._noise = self._measure(FIRST_SPACING)[0]
+        else:
+            return False
+        self.renew()
+        return True
+
+    def _site(self) -> Site:
+        if self._simulator.replay is not None:
+            self._simulator.replay.noise = self.error
+        facts = self.data_size, self._noise, self.error, self.is_affine, self.is_central
+        return Site(self._x, self._value, *facts)
+
+    def magnitude(self) -> float:
+        """The norm of f and of its terms at the present x."""
+        if self._column_norms is None or self._measured_at is self._x:
+            return self._noise.magnitude
+        return self._simulator.size_of(self._value) + norm(self._column_norms * self._x)
+
+    def _first_sizes(self) -> tuple[Array, Array]:
+        """|x0|, and a guess where that is 0; and where it is a guess."""
+        sizes = np.where(self._is_given, self._hints.x_scale, np.abs(self._x))
+        if (zeros := sizes == 0).any():
+            sizes[zeros] = size_of_zeros(
+                self._simulator, self._x, self._value, zeros, self.data_size
+            )
+        return sizes, zeros
+
+    def _line(self) -> Line:
+        return Line(self._simulator, self._x, self._value, self._sizes, self._state.rng)
+
+    def _measure(self, spacing: float) -> tuple[Noise, Line]:
+        line, self._measured_at = self._line(), self._x
+        if (noise := line.noise(self.data_size, spacing)) is None:
+            raise self._simulator.cannot_differentiate()
+        return noise, line
+
+    def _check_jvp(self) -> bool:
+        """Compare it with one difference, and say whether it had to be given up."""
+        simulator = self._simulator
+        if simulator.jvp is None or (gap := self._line().error_of_jvp(self._noise)) is None:
+            return False
+        simulator.jvp = None
+        self._state.remark(
+            f"jvp differs from a difference of f by {gap:.0e} of that, so differences were used."
+        )
+        return True
+
+    def _candidates(self) -> Iterator[Jacobian]:
+        """The ways to find the Jacobian, from the cheapest to the surest."""
+        state, simulator, hints = self._state, self._simulator, self._hints
+
+        def learned(structure: str | Structure) -> Learned:
+            state.begin("learned jacobian")
+            return Learned(state, simulator, self._sizes, self._parts, hints.diff_step, structure)
+
+        if hints.structure != "dense" and (
+            hints.structure != "auto" or is_worth_looking(state.dim)
+        ):
+            yield learned(hints.structure)
+        if state.dim > simulator.left and simulator.replay is None:
+            raise Finished(
+                Status.MAX_EVALUATIONS,
+                f"A Jacobian takes {state.dim:,} evaluations, since no structure was found in it.",
+            )
+        if _COPIES * state.dim * self._value.nbytes <= state.model_room:
+            state.begin("dense jacobian")
+            yield Partials(
+                simulator,
+                state.objective.x_shape,
+                self._sizes,
+                self._is_guess,
+                self._is_given,
+                hints.diff_step,
+            )
+        else:
+            yield learned("dense")  # it drops the zeros
+        raise Finished(
+            Status.OUT_OF_MEMORY, "The Jacobian has no structure that would make it smaller."
+        )
+
+    def _next_affordable(self) -> Jacobian | None:
+        try:
+            return next(self._kinds, None)
+        except Finished:
+            return None
+
+
+def _is_field(start: Array) -> bool:
+    return len(start) >= _FIELD and bool((start == start[0]).all())

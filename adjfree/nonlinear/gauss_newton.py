@@ -1,0 +1,181 @@
+"""The surrogate for a nonlinear map: its Jacobian, within a trust region.
+
+A step that gains less than predicted is corrected once for the curvature that it has met, which
+costs one evaluation where a new Jacobian costs many. A dear Jacobian is kept for as long as it
+predicts well. Only a fresh one can show that x is a minimum.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import partial
+
+from adjfree.core.errors import OperatorError
+from adjfree.engine.judging.judge import Evidence
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import Array, is_finite, norm
+from adjfree.linalg.proposal import Anchor, Proposal
+from adjfree.linalg.stall import Stall
+from adjfree.nonlinear.differentiation import Differentiation
+from adjfree.nonlinear.linearisation import Linearisation, Step, fall
+from adjfree.nonlinear.promise import Promise
+from adjfree.nonlinear.simulator import Simulator
+from adjfree.nonlinear.targets import Targets
+from adjfree.nonlinear.trial import Trial
+from adjfree.nonlinear.trust_region import GOOD, POOR
+from adjfree.solvers.outer.loop import Surrogate
+
+_MOST_FAILURES = 15  # in a row; the step is then a billionth of the first that failed
+_LONGEST_CORRECTION = 0.5  # of the step; beyond that, terms of the third order count as much
+CHEAP = 10  # evaluations; a Jacobian for no more than this is better renewed than tried when old
+_WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut the error to this
+_CREEPING, _PATIENCE = 1e-6, 50  # the run has stalled if so many Jacobians gain less than this
+_TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
+_WORTH_A_STEP = 0.01  # of a residual that is already down to the noise of f
+
+
+class GaussNewton(Surrogate):
+    def __init__(self, state: RunState, simulator: Simulator, derivatives: Differentiation) -> None:
+        self._state, self._simulator, self._derivatives = state, simulator, derivatives
+        self._targets = Targets(state)
+        self._region = derivatives.trust_region()
+        self._progress, self._renewals = Stall(1 - _CREEPING), 0
+        self._failures = self._misses = 0
+        self._linearise()
+
+    def proposals(self) -> Iterator[Proposal]:
+        state, derivatives, tangent = self._state, self._derivatives, self._tangent
+        anchor = Anchor(state.x, state.residual[: state.system.data_rows].copy())
+        is_cautious = not derivatives.is_affine and derivatives.jacobian.cost > CHEAP
+        whole = self._targets.whole_step(tangent, anchor, is_cautious=is_cautious)
+        objective, self._was_fresh = self._targets.objective, derivatives.is_fresh
+        self._promise = Promise(state, derivatives, tangent, self._targets, anchor, whole)
+        self._trial: Trial | None = None
+        if not self._promise.is_worth_trying(derivatives.staleness):
+            return
+        damped = partial(tangent.step, objective, anchor)
+        self._anchor, self._first = anchor, self._region.restrict(whole, damped)
+        self._step = self._first
+        yield self._step.proposal
+        if self._was_fresh and (corrected := self._corrected(tangent)) is not None:
+            self._step = corrected
+            yield corrected.proposal
+
+    def accepts(self, proposal: Proposal, residual: Array) -> bool:
+        step, before, earlier = self._step, self._anchor.residual, self._trial
+        self._residual = residual = residual[: len(before)].copy()
+        if not is_finite(residual):
+            self._trial = earlier or Trial(step)
+            return False
+        start, predicted = self._first.start, self._first.fall
+        gained = fall(start, self._targets.objective.root(proposal.x, residual))
+        ratio = gained / predicted if predicted > 0 else 0.0
+        if earlier is not None and ratio <= earlier.ratio:
+            return False
+        is_kept = gained > (
+            -_TIE if self._targets.reaches_level(norm(before), norm(residual)) else 0
+        )
+        mismatch = norm(residual - step.residual)
+        nonlinearity = mismatch / (norm(before - step.residual) or 1.0)
+        self._trial = Trial(step, is_kept, ratio, mismatch, nonlinearity)
+        self._derivatives.observe(self._trial, self._simulator.latest)
+        return is_kept
+
+    def improve(self) -> bool:
+        derivatives, trial = self._derivatives, self._trial
+        if trial is None:
+            if self._promise.is_residual_noise():
+                return False
+            return self._look_closer() if derivatives.is_fresh else self._renew()
+        self._count(trial)
+        if self._was_fresh or trial.has_failed or trial.ratio >= POOR or derivatives.is_updated:
+            self._region.adapt(trial, sizes_follow_x=derivatives.sizes_follow_x)
+        if self._promise.is_residual_noise():
+            has_gained = trial.is_kept and trial.ratio * trial.step.fall > _WORTH_A_STEP
+            return has_gained and not derivatives.is_only_rounding
+        if trial.has_failed:
+            return True
+        if (
+            self._was_fresh
+            and trial.ratio < POOR
+            and derivatives.finds_more_noise(trial, self._anchor.x)
+        ):
+            self._region.reset()
+            return self._linearise()
+        if not derivatives.is_fresh:
+            return self._reuse() if self._predicts_well(trial) else self._renew()
+        return (
+            trial.is_kept or not self._promise.is_lost_in_errors(trial.step) or self._look_closer()
+        )
+
+    def evidence(self) -> Evidence:
+        return self._promise.evidence(self._trial)
+
+    def _corrected(self, tangent: Linearisation) -> Step | None:
+        """The same step again, for data that make up for the curvature that it has met."""
+        trial, step, (x, before, _) = self._trial, self._step, self._anchor
+        if trial is None or trial.has_failed or trial.ratio >= GOOD:
+            return None
+        if (
+            self._promise.is_noise(trial.mismatch)
+            or self._state.limits.maxiter <= self._state.iteration
+        ):
+            return None
+        anchor = Anchor(x, before + (self._residual - step.residual))
+        corrected = tangent.step(self._targets.objective, anchor, step.damping, self._targets.aim)
+        correction = tangent.length(corrected.proposal.x - step.proposal.x)
+        hoped = fall(step.start, corrected.start - corrected.gain)
+        is_promising = hoped > (trial.ratio + POOR) * step.fall
+        if correction > _LONGEST_CORRECTION * step.length or not is_promising:
+            return None
+        return dataclasses.replace(corrected, start=step.start, gain=step.gain)
+
+    def _count(self, trial: Trial) -> None:
+        self._failures = self._failures + 1 if trial.has_failed else 0
+        self._misses = self._misses + 1 if trial.ratio < POOR else 0
+        if self._failures == _MOST_FAILURES:
+            last = self._simulator.last_failure
+            raise OperatorError(
+                f"f failed at {_MOST_FAILURES} ever shorter steps in a row. If x has reached the "
+                f"edge of what f takes, give bounds=. The last time, {last}"
+            ) from last.__cause__
+
+    def _predicts_well(self, trial: Trial) -> bool:
+        """Whether steps on the old Jacobian are a better use of evaluations than a new one."""
+        cost = self._derivatives.jacobian.cost
+        if cost > self._simulator.left and self._simulator.replay is None:
+            return self._misses < _MOST_FAILURES and (trial.is_kept or self._derivatives.is_updated)
+        if cost <= CHEAP:
+            return False
+        if self._derivatives.is_updated and self._misses < 2:  # as in MINPACK's hybrd
+            return True
+        # The ratio is one of squares, so the error of x shrinks by the root of what it misses.
+        return trial.is_kept and abs(1 - trial.ratio) <= _WORTH ** (2 / cost)
+
+    def _reuse(self) -> bool:
+        return not self._derivatives.is_updated or self._linearise()
+
+    def _renew(self) -> bool:
+        self._renewals += 1
+        objective = self._promise.whole.start
+        if self._progress.idle_steps(objective, self._renewals) > _PATIENCE:
+            return False
+        self._derivatives.renew()
+        return self._linearise()
+
+    def _look_closer(self) -> bool:
+        """A fresh Jacobian leads no further. Try a more precise one, unless it has proved x."""
+        if not self._derivatives.sharpen(is_proved=self._promise.is_kept_promise()):
+            return False
+        self._region.reset()
+        return self._linearise()
+
+    def _linearise(self) -> bool:
+        derivatives, self._misses = (
+            self._derivatives,
+            self._misses * (not self._derivatives.is_fresh),
+        )
+        self._tangent = Linearisation(
+            self._state, self._simulator, derivatives.jacobian, derivatives.sizes
+        )
+        derivatives.is_updated = False
+        return True

@@ -1,0 +1,162 @@
+"""The objective with f replaced by its tangent at one x, and the steps that minimise it."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from adjfree.engine.state import RunState
+from adjfree.linalg import rows
+from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.matrix import Matrix
+from adjfree.linalg.minimise import minimise
+from adjfree.linalg.objective import Objective
+from adjfree.linalg.proposal import Anchor, Proposal
+from adjfree.linalg.subproblem import Goal
+from adjfree.nonlinear.jacobian import Jacobian
+from adjfree.nonlinear.simulator import Simulator
+from adjfree.solvers.outer import matrices
+
+# A direction that is cut from the rank promises nothing, rightly or not. Above this precision, the
+# trust region keeps the steps out of directions that are only noise.
+_MOST_CUT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A proposal, and what the tangent predicts of it.
+
+    Attributes
+    ----------
+    length
+        In the sizes of the unknowns.
+    start, gain
+        The square root of the objective before the step, and by how much that should fall.
+    residual
+        The predicted weighted residual of the data.
+    """
+
+    proposal: Proposal
+    damping: float
+    length: float
+    start: float
+    gain: float
+    residual: Array
+
+    @property
+    def fall(self) -> float:
+        return fall(self.start, self.start - self.gain)
+
+
+def fall(start: float, end: float) -> float:
+    """The share by which the objective falls, from its square roots."""
+    return (start - end) / start * (1 + end / start) if start else 0.0
+
+
+class Linearisation:
+    """Holds one Jacobian, and its factors for as long as they serve.
+
+    Every `Anchor` here has the residual of the data alone.
+    """
+
+    def __init__(
+        self, state: RunState, simulator: Simulator, jacobian: Jacobian, sizes: Array
+    ) -> None:
+        self._state, self._simulator, self._sizes = state, simulator, sizes
+        self._precision = min(jacobian.precision, _MOST_CUT)
+        self._J = Matrix(matrices.embedded(state, jacobian.matrix), pause=state.pause)
+        self._weights = state.objective.row_weights(self._J.shape[0], self._J.dtype)
+        self._solved: tuple[tuple[object, ...], Proposal] | None = None
+
+    def length(self, step: Array) -> float:
+        return norm(step / self._sizes)
+
+    def _change(self, step: Array) -> Array:
+        """That of the weighted f."""
+        image = self._J.apply(step)
+        return image if self._weights is None else self._weights * image
+
+    def step(
+        self, objective: Objective, anchor: Anchor, damping: float = 0.0, aim: float = 0.0
+    ) -> Step:
+        """The minimum of the objective plus (damping · length)², or the first point at `aim`."""
+        proposal = None
+        bounds, free = objective.bounds, dataclasses.replace(objective, bounds=None)
+        # Least squares is faster and more exact, and the bounds are often not in the way.
+        if bounds is not None and free.is_least_squares and _room(anchor.x, bounds) > 0:
+            proposal = self._minimise(free, anchor, damping, aim)
+            proposal = proposal if _room(proposal.x, bounds) >= 0 else None
+        proposal = proposal or self._minimise(objective, anchor, damping, aim)
+        if proposal.choice is not None:
+            objective = dataclasses.replace(objective, strength=proposal.choice.strength)
+        x = self._simulator.feasible(proposal.x)
+        residual = anchor.residual - self._change(x - anchor.x)
+        start = objective.root(anchor.x, anchor.residual)
+        return Step(
+            dataclasses.replace(proposal, x=x, residual=None),
+            damping,
+            self.length(x - anchor.x),
+            start,
+            start - objective.root(x, residual),
+            residual,
+        )
+
+    def optimality(self, objective: Objective, anchor: Anchor) -> float:
+        """The largest cosine between the residual and a column, as far as the bounds allow."""
+        free = dataclasses.replace(objective, bounds=None)
+        matrix = rows.with_rows(free, self._J, self._state.model_room)
+        residual, scales = _with_other_rows(free, anchor, matrix), matrix.scales
+        pull = matrix.adjoint(residual) / scales
+        if objective.bounds is not None:
+            pull = np.clip(pull, *((side - anchor.x) * scales for side in objective.bounds))
+        return float(np.abs(np.nan_to_num(pull)).max()) / (norm(residual) or 1.0)
+
+    def _minimise(
+        self, objective: Objective, anchor: Anchor, damping: float, aim: float
+    ) -> Proposal:
+        state, memory = self._state, self._state.model_room // 2
+        matrix = rows.with_rows(objective, self._J, memory)
+        anchor = Anchor(anchor.x, _with_other_rows(objective, anchor, matrix))
+        if damping:
+            diagonal = damping / self._sizes
+            matrix, anchor = rows.with_proximal_rows(objective, matrix, anchor, diagonal, memory)
+        key = objective.strength, damping, aim
+        is_factorised = objective.is_least_squares and self._solved and self._solved[0] == key
+        if is_factorised and self._solved and (correct := self._solved[1].correct):
+            return next(correct(anchor))
+        self._solved = None  # and with it the memory of its factors
+        goal = Goal(
+            state.limits.gtol,
+            memory - matrix.nbytes,
+            precision=self._precision,
+            level=0.0 if damping else max(aim, state.limits.level),
+            noise=0.0 if damping else aim,
+            best_fit=not aim,
+            seconds_left=lambda: self._simulator.seconds_left,
+        )
+        proposal = Proposal(anchor.x)
+        for proposal in minimise(objective, matrix, anchor, goal):
+            may_land = proposal.residual is None and goal.level and not proposal.is_final
+            if (
+                may_land
+                and norm(anchor.residual - matrix.apply(proposal.x - anchor.x)) <= goal.level
+            ):
+                break
+        if objective.is_least_squares:
+            self._solved = key, proposal
+        return proposal
+
+
+def _with_other_rows(objective: Objective, anchor: Anchor, matrix: Matrix) -> Array:
+    """The residual of the penalty's rows and of the damping too, as `matrix` has them."""
+    parts = [anchor.residual]
+    if (penalty := objective.penalty_rows(matrix.dtype)) is not None:
+        parts.append(-(penalty @ anchor.x))
+    if objective.damp:
+        parts.append(-objective.damp * anchor.x)
+    return np.concatenate(parts)
+
+
+def _room(x: Array, bounds: tuple[Array, Array]) -> float:
+    """The distance to the nearest bound; negative outside."""
+    return float(np.minimum(x - bounds[0], bounds[1] - x).min())

@@ -1,0 +1,139 @@
+"""What the Jacobian at x promises, beside what the noise of f lets anyone verify."""
+
+import math
+from dataclasses import dataclass
+
+from adjfree.core.result import Status
+from adjfree.engine.judging.ending import Ending
+from adjfree.engine.judging.judge import Evidence
+from adjfree.engine.state import RunState
+from adjfree.linalg.arrays import ROUNDING_PEAK, norm
+from adjfree.linalg.proposal import Anchor
+from adjfree.nonlinear.differentiation import Differentiation
+from adjfree.nonlinear.linearisation import Linearisation, Step
+from adjfree.nonlinear.targets import Targets
+from adjfree.nonlinear.trial import Trial
+
+_GAP_PER_GTOL = 50.0  # as `minimise` allows the objective under a penalty that is not quadratic
+# However noisy f is, a gain of the first share is tried, and one of the second is never excused.
+_ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
+# Of the data: a residual above the first is worth every effort, and above the second it is no fit.
+_SMALL, _MOST_FLOOR = 1e-4, 1e-2
+_NOISES = 10  # a change within so many times the noise may be nothing else
+_RESOLVED = 100  # the least singular value of the Jacobian then has two digits
+
+
+@dataclass(frozen=True, eq=False)
+class Promise:
+    """`whole` is the step from `anchor` without a trust region."""
+
+    state: RunState
+    derivatives: Differentiation
+    tangent: Linearisation
+    targets: Targets
+    anchor: Anchor
+    whole: Step
+
+    def is_worth_trying(self, staleness: float) -> bool:
+        """A Jacobian with the relative error `staleness` feigns its square as a gain."""
+        whole = self.whole
+        if self.targets.reaches_level(norm(self.anchor.residual), norm(whole.residual)):
+            return True
+        if not self.targets.aim and whole.fall <= (staleness / 2) ** 2 * (1 - whole.fall):
+            return False
+        is_visible = whole.gain > min(self._fluctuation, _ALWAYS_TRIED * whole.start)
+        return is_visible and self._optimality > self.state.limits.gtol
+
+    def is_noise(self, change: float) -> bool:
+        return change <= _NOISES * self.derivatives.error
+
+    def is_residual_noise(self) -> bool:
+        """Whether the present residual is small, and no more than the noise of f."""
+        return self.state.residual_norm <= self._floor(_SMALL)
+
+    def is_lost_in_errors(self, step: Step) -> bool:
+        """Whether a step that gained nothing was so slight that a shorter one would not help."""
+        jacobian = self.derivatives.jacobian
+        if step.gain <= self._fluctuation or self.whole.gain <= self._excused_gain:
+            return True
+        terms = norm(jacobian.column_norms * (step.proposal.x - self.anchor.x))
+        return self.derivatives.can_be_central and step.gain <= jacobian.precision * terms
+
+    def is_kept_promise(self) -> bool:
+        """Whether nothing is left to gain, by a Jacobian that is precise enough to tell."""
+        is_spent = (
+            self._optimality <= self.state.limits.gtol or self.whole.gain <= self._excused_gain
+        )
+        return is_spent and self.derivatives.jacobian.resolution() >= _RESOLVED
+
+    def evidence(self, trial: Trial | None) -> Evidence:
+        derivatives, jacobian, whole = self.derivatives, self.derivatives.jacobian, self.whole
+        self.state.system.precision = derivatives.precision
+        floor = self._floor(_MOST_FLOOR)
+        if obstacle := self._obstacle():
+            return Evidence(obstacle=Ending(Status.STALLED, obstacle), floor=floor)
+        optimality, excused = self._optimality, math.sqrt(2 * self._excused_gain / whole.start)
+        # At a minimum with a singular Jacobian, the tangent promises what the curvature withholds.
+        if trial is not None and self.targets.objective.is_quadratic:
+            cosine = self.tangent.optimality(self.targets.objective, self.anchor)
+            if cosine <= max(self.state.limits.gtol, min(jacobian.precision, _ALWAYS_TRIED)):
+                optimality = min(optimality, cosine)
+        detail = (
+            f"The Jacobian promises {whole.gain / whole.start:.1g} of it, but no step gains that: "
+            "f may have a kink or a jump here, or too much noise. Try another x0."
+        )
+        if self.state.objective.seeks_noise_level and self.targets.is_estimated:
+            detail = (
+                "No strength brings it down to noise_level, so that was estimated from the data."
+            )
+        return Evidence(optimality, None, excused, Ending(Status.STALLED, detail), floor)
+
+    def _obstacle(self) -> str:
+        """Why the Jacobian can prove nothing, if that is so."""
+        jacobian, proposal = self.derivatives.jacobian, self.whole.proposal
+        if not self.derivatives.is_fresh or self.anchor.x is not self.state.x:
+            return "The steps have become very short. Try another x0, or give x_scale."
+        if not (jacobian.column_norms.any() or self.derivatives.is_fixed):
+            return "f does not respond to any unknown at this x. Try another x0."
+        if (lost := self.derivatives.lost_unknowns()) is not None:
+            return (
+                f"f no longer responds to the unknown {lost}, so x may lie on a plateau and not at "
+                "a minimum. Try another x0, or give bounds."
+            )
+        if not jacobian.is_whole:
+            return "The Jacobian is known in part only; raise max_evals or memory."
+        objective, is_noisy = self.state.objective, not self.derivatives.is_only_rounding
+        if (
+            is_noisy
+            and not (objective.damp or objective.is_penalised)
+            and jacobian.resolution() < ROUNDING_PEAK
+        ):
+            return (
+                "Some combination of the unknowns changes f by less than its noise, so a better "
+                "fit may be hidden. Fix an unknown by its bounds, or give damp= or a penalty."
+            )
+        if not proposal.is_final or proposal.is_in_doubt:
+            return "The Jacobian is too ill-conditioned; give damp=, penalty= or noise_level=."
+        return ""
+
+    @property
+    def _optimality(self) -> float:
+        """The cosine between the residual and its fit by the tangent, or what stands for it."""
+        fall = max(self.whole.fall, 0.0)
+        return math.sqrt(fall) if self.targets.objective.is_quadratic else fall / _GAP_PER_GTOL
+
+    @property
+    def _fluctuation(self) -> float:
+        """By how much noise changes the norm of a residual: its part along that one direction."""
+        return self.derivatives.error / math.sqrt(len(self.anchor.residual))
+
+    @property
+    def _excused_gain(self) -> float:
+        return min(2 * self.derivatives.error, _NEVER_EXCUSED * self.whole.start)
+
+    def _floor(self, share: float) -> float:
+        """The residual that the noise of f explains, up to this share of the data."""
+        if not self.state.objective.is_residual_norm:
+            return 0.0
+        size = max(self.derivatives.data_size, self.derivatives.magnitude() * _SMALL)
+        return min(ROUNDING_PEAK * self.derivatives.error, share * size)
