@@ -178,6 +178,11 @@ def blur(side=512, *, reflect=False, stride=1, width=25):
     )
 
 
+def transposed_blur(side=256):
+    plain = blur(side, width=41)
+    return Case(lambda x: plain.forward(x).T, lambda y: plain.transpose(y.T), plain.truth)
+
+
 def recursive_filter(length=1_000_000, stride=1):
     run = partial(signal.lfilter, *signal.butter(4, 0.1))
 

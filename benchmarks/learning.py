@@ -30,6 +30,7 @@ ROWS = {
     "25×25 blur 512², FFT, stride 2": (partial(boxes.blur, stride=2), 70),
     "25×25 blur 512², reflecting": (partial(boxes.blur, reflect=True), 70),
     "25×25 blur 512², reflecting, stride 2": (partial(boxes.blur, reflect=True, stride=2), 70),
+    "41×41 blur 256², transposed": (boxes.transposed_blur, 50),
     "recursive filter, 1,000,000": (boxes.recursive_filter, 70),
     "recursive filter, 1,000,000, stride 4": (partial(boxes.recursive_filter, stride=4), 70),
     "cubic resize 256² to 100²": (boxes.cubic_resize, 600),
@@ -49,6 +50,13 @@ MEMORY = {
     "cubic resize 256² to 100²": 10,
     "masked FFT 256²": 32,
     "`radon` 64², 45 angles": 32,
+}
+# Rows that are refitted, with the entries of their longest row; none for a convolution.
+REFITS = {
+    "bilinear warp 256²": 4,
+    "stencil 256²": 5,
+    "ten scattered entries a row, d = 20,000": 10,
+    "25×25 blur 512², FFT, stride 2": 0,
 }
 OVERRUN = 3  # targets, after which a run in little memory is given up: a pass would take hours
 PEER_COLUMNS = 8  # each takes the same time, so a few tell
@@ -128,6 +136,28 @@ def memory_row(name):
     return [*row(name, target, result), MEMORY[name], against(used / allowed, 1.1)]
 
 
+def refit_row(name):
+    """The same operator with another gain for each output, or one gain for a convolution."""
+    case, target = ROWS[name][0](), REFITS[name] + 12
+    model = adjfree.learn(case.forward, case.truth.shape, rng=0)
+    gains = np.random.default_rng(0).uniform(0.5, 2, model.b_shape if REFITS[name] else ())
+    newer = model.refit(lambda x: gains * case.forward(x), rng=1)
+    assert newer.exact
+    return [name, model.evaluations, against(newer.evaluations, target, digits=0), target]
+
+
+def parts_sentence():
+    cases = boxes.blur(256, stride=2), boxes.bilinear_warp(), boxes.masked_fft()
+    alone = [adjfree.learn(case.forward, (256, 256), rng=0).evaluations for case in cases]
+    model = adjfree.learn(lambda x: tuple(case.forward(x) for case in cases), (256, 256), rng=0)
+    assert model.exact
+    return (
+        "A function that returns a strided blur, a warp and a masked FFT of 256² as a tuple is "
+        f"learned exactly in {model.evaluations} evaluations; each alone takes {alone[0]}, "
+        f"{alone[1]} and {alone[2]}."
+    )
+
+
 def attempt_row(x_shape, m):
     """A normal matrix has no structure, so all beyond a pass is spent on looking and checking."""
     rng, d = np.random.default_rng(1), int(np.prod(x_shape))
@@ -171,6 +201,13 @@ Instruments and simulators, measured in the same way. Their error's target is 1.
 With `memory` stated, the peak by `tracemalloc`; the target is 1.1.
 
 {table([*header, "`memory`, MB", "Peak ÷ `memory`"], map(memory_row, MEMORY))}
+
+The evaluations of `learn`, and of `model.refit` on an operator with other numbers. The target is
+12 more than the longest row has entries, and 12 for a convolution.
+
+{table(["Operator", "`learn`", "`refit`", "target"], map(refit_row, REFITS))}
+
+{parts_sentence()}
 
 What `auto` spends beyond `capture` on a normal random matrix, which has no structure. The target
 is 40 evaluations + 5% of a pass, and under 50.

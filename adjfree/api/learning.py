@@ -108,18 +108,13 @@ def refit(
     earlier: Model, A: Any, max_evals: int | None, rng: int | np.random.Generator | None
 ) -> Model:
     """The work of `Model.refit`."""
-    x0 = np.zeros(
-        earlier.x_shape, earlier.dtype if earlier.takes_complex else real_type(earlier.dtype)
-    )
+    dtype = earlier.dtype if earlier.takes_complex else real_type(earlier.dtype)
+    geometry, x0 = earlier._geometry, np.zeros(earlier.x_shape, dtype)
+    packing = geometry and geometry.packing
+    x_shape, start = (None, packing.unpack(x0)) if packing else (x0.shape, x0)
     with np.errstate(all="ignore"):
-        box = open_box(
-            A,
-            earlier.x_shape,
-            x0,
-            rng=rng,
-            max_evals=max_evals,
-            precision=earlier.precision or None,
-        )
+        box = open_box(A, x_shape, start, rng=rng, max_evals=max_evals, precision=earlier.precision)
+        box.geometry = geometry or box.geometry
         return _search(box, "auto", earlier=earlier)
 
 

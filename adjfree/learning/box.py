@@ -45,7 +45,7 @@ class MeteredBox(BlackBox):
         stated_precision: float = 0.0,
     ) -> None:
         self.x_shape, self.b_shape = x_shape or (1,), meter.b_shape or (1,)
-        if geometry is not None and not geometry.is_plain:
+        if geometry is not None and (geometry.packing or not geometry.is_plain):
             self.geometry = geometry
         self.image_type = survey.dtype
         self.dtype = real_type(survey.dtype) if real_unknowns else survey.dtype

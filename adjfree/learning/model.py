@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from adjfree import registry
 from adjfree.core.errors import InputError
+from adjfree.core.geometry import Geometry
 from adjfree.core.picklable import PicklableOperator
 from adjfree.core.structure import Parameters, Structure
 from adjfree.learning import model_file
@@ -51,6 +52,7 @@ class Model(PicklableOperator):
 
     precision: float = 0.0
     takes_complex: bool = False
+    _geometry: Geometry | None = None  # for a refit; no file holds it
 
     def __init__(
         self,
@@ -94,6 +96,7 @@ class Model(PicklableOperator):
         layout = box.x_shape, box.b_shape, box.image_type
         model = cls(structure, family, parameters, *layout, apply=box.apply)
         model.precision, model.takes_complex = box.stated_precision, box.dtype.kind == "c"
+        model._geometry = box.geometry
         return model
 
     @classmethod
@@ -137,7 +140,8 @@ class Model(PicklableOperator):
         ----------
         A
             As for `solve`. It gets vectors of the shape and the type that this model was learned
-            with, and is taken to have the same `precision`.
+            with, and is taken to have the same `precision` and `points`. A file does not keep
+            the points, nor that x was a dict: after `load`, A gets the flat vector.
         max_evals
             A budget. When it ends, the best model so far is returned; see `exact`.
         rng

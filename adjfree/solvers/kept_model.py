@@ -39,7 +39,8 @@ def keep_columns(state: RunState) -> None:
     matrix = ColumnStore(state).rows().T
     matrix = matrix if system.dtype == system.data_type else complex_rows(matrix)
     shapes = system.x_shape, system.meter.b_shape
-    state.model = Model.from_matrix(matrix, *shapes, system.d)
+    state.model = model = Model.from_matrix(matrix, *shapes, system.d)
+    model._geometry, model.takes_complex = system.geometry, system.dtype.kind == "c"
     state.forget(KeptModel)
 
 

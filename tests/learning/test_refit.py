@@ -151,6 +151,18 @@ def test_a_function_that_insists_on_complex_vectors_gets_them(tmp_path):
     assert Model.load(tmp_path / "model").refit(function).exact
 
 
+@pytest.mark.parametrize("size", [20, D])
+def test_unknowns_in_a_dict_stay_one(size):
+    def function(x, gain=1):
+        return gain * np.arange(1, size) * np.diff(x["u"]) + x["v"][1:]
+
+    x0 = {"u": np.zeros(size), "v": np.zeros(size)}
+    result = adjfree.solve(function, np.ones(size - 1), x0=x0, rng=0)
+    model = result.model.refit(lambda x: function(x, gain=2), rng=0)
+    assert model.exact
+    assert np.allclose(model @ np.arange(2.0 * size), 3 * np.arange(1, size) + size)
+
+
 def differences(function, shape, precision):
     """Of the function at a point where it is large, so that all rows have the same noise."""
     start = np.random.default_rng(0).standard_normal(shape)
