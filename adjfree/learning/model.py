@@ -74,7 +74,7 @@ class Model(PicklableOperator):
         self.structure, self.x_shape, self.b_shape = structure, x_shape, b_shape
         self.error, self.exact, self.evaluations = error, exact, evaluations
         self.precision, self.takes_complex = precision, takes_complex
-        self._family, self._parameters = family, parameters
+        self._family, self._parameters = as_stored(structure, family, parameters), parameters
         adjoint = None if apply is None else family.live(parameters, apply)
         self.calls_operator = adjoint is not None
         if self.calls_operator:
@@ -109,7 +109,6 @@ class Model(PicklableOperator):
         except InputError as error:
             raise InputError(f"the model {path} cannot be used: {error}") from error
         try:
-            family = as_stored(facts["structure"], family, parameters)
             model = cls(family=family, parameters=parameters, **facts)
             if model._operator.shape != model.shape:
                 raise ValueError(f"its arrays do not make an operator of the shape {model.shape}")

@@ -16,7 +16,7 @@ from adjfree.learning.model import Model
 from adjfree.learning.search import PROGRESS, Search
 from adjfree.linalg.arrays import Array, epsilon
 from adjfree.structures.composite import Composite, Explicit, Fitted, Part, Rearranged, Stack
-from adjfree.structures.orientation import Realigned, as_stored
+from adjfree.structures.orientation import Realigned
 
 _KEPT_SHARE = 8  # of the memory, for the images that other parts may ask for
 
@@ -76,9 +76,8 @@ def _as_model(part: Part, error: float) -> Model | None:
     if not isinstance(fitted, Fitted):
         return None
     arrays = fitted.arrays if fitted is part else part.parameters
-    structure = as_stored(fitted.name, fitted.structure, arrays)
     facts = fitted.x_shape, fitted.b_shape, fitted.dtype
-    return Model(fitted.name, structure, arrays, *facts, error=error, exact=not error)
+    return Model(fitted.name, fitted.structure, arrays, *facts, error=error, exact=not error)
 
 
 class _PartSearch:

@@ -57,6 +57,15 @@ def test_a_turned_blur_is_a_convolution(turn, tmp_path):
     check_kept_and_refitted(model, function, tmp_path / "model", most=12)
 
 
+def test_a_finished_run_keeps_its_turned_model_in_its_checkpoint(tmp_path):
+    def function(x):
+        return blur(x).T
+
+    b, options = function(TRUTH), {"rtol": 1e-2, "rng": 0, "checkpoint": tmp_path / "run"}
+    adjfree.solve(function, b, GRID, **options)
+    assert error_of(adjfree.solve(function, b, GRID, **options).model, function) < 1e-14
+
+
 def test_three_axes_in_any_order_and_in_single_precision():
     def function(x):
         return ndimage.convolve(x, KERNEL[:5].reshape(5, 3, 3)).transpose(2, 0, 1)[::-1]
