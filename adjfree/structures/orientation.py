@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def find_orientation(box: BlackBox) -> Orientation | None:
         lying_along(at, np.linspace(-1, 1, box.x_shape[at]), len(box.x_shape)) for at in x_axes
     ]
     # In the sum, each axis has a quarter of the slope of the one before it.
-    summed = _ramped_image(box, sum(ramp / 4**rank for rank, ramp in enumerate(ramps)))
+    summed = _ramped_image(box, reduce(lambda rest, ramp: ramp + rest / 4, reversed(ramps)))
     fits = {shape: _slopes(box, summed, shape) for shape in b_shapes}
     b_shape = max(fits, key=lambda shape: fits[shape][1])
     slopes, explained = fits[b_shape]

@@ -133,6 +133,15 @@ def test_another_pattern_is_noticed(first, second):
     assert error_of(model, second) < 1e-13
 
 
+@pytest.mark.parametrize("size", [1e-3, 1e-10])
+def test_a_faint_dense_part_leaves_a_good_model_that_is_not_called_exact(size):
+    matrix, dense = scattered(D, D, 4), np.random.default_rng(0).standard_normal((D, D)) / D**0.5
+    earlier = adjfree.learn(matrix.dot, D, rng=0)
+    model = earlier.refit(lambda x: matrix @ x + size * dense @ x, max_evals=20, rng=0)
+    assert not model.exact
+    assert model.error < 2 * size
+
+
 def test_a_refit_keeps_to_its_budget_and_leaves_the_earlier_model():
     earlier, counted = adjfree.learn(stencil(GRID), GRID, rng=0), Counting(stencil(GRID, seed=1))
     with pytest.raises(InputError, match="within max_evals"):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from adjfree.core.structure import BlackBox
-from adjfree.linalg.arrays import Array, real_type
+from adjfree.linalg.arrays import Array, norm, real_type
 from adjfree.linalg.norms import column_norms
 from adjfree.structures.entries import slabs
 
@@ -18,6 +18,7 @@ SPARE_VECTORS, _AIMED = 5, 2
 # The test of a model scales all columns to one size, and allows each output 160 roundings. So it
 # shows the error of a column that is below this share of the largest, unless that is read better.
 _FAINT = 0.1
+_ROUGHNESS = 10  # tolerances; unrefined normal equations lose about a digit
 _MOST_RAISED = 1e6  # the normal equations square it, and must keep some of their sixteen digits
 
 
@@ -38,13 +39,12 @@ def read_by_regression(box: BlackBox, pattern: sparse.csr_array) -> Array:
     scales, first = _units(pattern), count - _AIMED
     evaluate(range(first), scales)
     rough = _solve_rows(box, pattern, probes[:, :first], images[:, :first])
-    relative = _relative_norms(pattern, rough)
-    raised = _powers_of_two(np.where(relative < _FAINT, 1 / relative.clip(1 / _MOST_RAISED), 1))
+    raised = _raising(box, _on(pattern, rough), probes[:, 0], images[:, 0])
     evaluate(range(first, count), scales * raised)
     probes[:, first:] *= raised[:, None]
     values = _solve_rows(box, pattern, probes, images, (rough, raised))
     # A column that has vanished holds only rounding, which must not pass for a faint column.
-    values[(_relative_norms(pattern, values) <= box.tolerance)[pattern.indices]] = 0
+    values[(_relative_norms(_on(pattern, values)) <= box.tolerance)[pattern.indices]] = 0
     values /= scales[pattern.indices]
     return values
 
@@ -53,7 +53,7 @@ def _units(pattern: sparse.csr_array) -> Array:
     """Scales for the columns. One that was faint by chance will not be so again, and is left to
     the aimed vectors. If a row has more than those can serve, their units differ, and still will.
     """
-    relative = _relative_norms(pattern, pattern.data)
+    relative = _relative_norms(pattern)
     is_faint = (relative > 0) & (relative < _FAINT**2)
     in_rows = np.diff(np.append(0, np.cumsum(is_faint[pattern.indices]))[pattern.indptr])
     if in_rows.max() <= _AIMED:
@@ -62,8 +62,21 @@ def _units(pattern: sparse.csr_array) -> Array:
     return _powers_of_two(1 / np.where(relative > 0, relative.clip(least), 1))
 
 
-def _relative_norms(pattern: sparse.csr_array, values: Array) -> Array:
-    norms = column_norms(sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape))
+def _raising(box: BlackBox, rough: sparse.csr_array, vector: Array, image: Array) -> Array:
+    """Factors that bring the faint columns to the size of the largest."""
+    if norm(rough @ vector - image) > _ROUGHNESS * box.tolerance * norm(image):
+        return np.ones(box.d)  # A has entries outside the pattern, which would be raised too
+    relative = _relative_norms(rough)
+    is_faint = (relative > 0) & (relative < _FAINT)
+    return _powers_of_two(np.where(is_faint, 1 / relative.clip(1 / _MOST_RAISED), 1))
+
+
+def _on(pattern: sparse.csr_array, values: Array) -> sparse.csr_array:
+    return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def _relative_norms(matrix: sparse.csr_array) -> Array:
+    norms = column_norms(matrix)
     return np.asarray(norms / (norms.max() or 1.0))
 
 
