@@ -70,6 +70,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "fourier_samples": "structures.fourier_samples:FourierSamples",
         "separable": "structures.separable:Separable",
         "product_convolution": "structures.product_convolution:ProductConvolution",
+        "sparse_inverse": "structures.sparse_inverse:SparseInverse",
         "symmetric": "structures.symmetric:Symmetric",
         "dense": "structures.dense:Dense",
     },

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsmr, lsqr
 
 import adjfree
 from benchmarks import black_boxes as boxes
-from benchmarks import fourier_rows, instruments
+from benchmarks import fourier_rows, instruments, inverse_rows
 from benchmarks.common import Counted, against, table
 from benchmarks.memory import peak
 
@@ -39,7 +39,7 @@ ROWS = {
     "`radon` 128², 90 angles": (partial(boxes.radon, 128, 90), 3000),
 }
 # Each of these modules has `ROWS` of the same form, for instruments and simulators.
-MODULES = [instruments, fourier_rows]
+MODULES = [instruments, fourier_rows, inverse_rows]
 GROWTH = "bilinear warp 256²", "bilinear warp 1024²"
 # Rows of every structure, with a `memory` in MB of one to three times what the run needs.
 MEMORY = {

@@ -172,6 +172,14 @@ class Structure(ABC):
         """
         return iter(())
 
+    def rounding_error(self, parameters: Parameters) -> float:
+        """The relative error that rounding leaves in the model's products, if they magnify it.
+
+        An inverse does so. The model then still counts as exact with up to 20 times this error,
+        and 1e-10 at most.
+        """
+        return 0.0
+
     def live(
         self, parameters: Parameters, apply: Callable[[Array], Array]
     ) -> Callable[[Array], Array] | None:

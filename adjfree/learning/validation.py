@@ -15,6 +15,9 @@ from adjfree.linalg.arrays import Array, norm, real_type
 FEWEST_EVALUATIONS, MOST_EVALUATIONS = 2, 6
 _OTHER_SCALE = 0.7310586  # no power of two, so that every rounding falls differently
 _FAINT_SLACK = 8  # a faint column shares its rows, and so their rounding, with stronger ones
+# A model that magnifies its own rounding is allowed as many of them as an evaluation is, up to
+# the error at which it would have lost a third of its digits.
+_OWN_ROUNDINGS, _MOST_OWN_ROUNDING = 20, 1e-10
 _NOISES = 8  # a gap within this many times the measured rounding is rounding
 
 
@@ -45,14 +48,16 @@ def measure(box: MeteredBox, model: Model) -> Measurement:
     vector = _draw(box, rng)
     image, gap = _compare(box, model, vector)
     error = norm(gap) / (norm(image) or norm(gap) or 1.0)
-    if box.is_noisy or not error <= box.tolerance:
+    own_rounding = _OWN_ROUNDINGS * model._family.rounding_error(model._parameters)
+    tolerance = max(box.tolerance, min(own_rounding, _MOST_OWN_ROUNDING))
+    if box.is_noisy or not error <= tolerance:
         return Measurement(error if math.isfinite(error) else math.inf, False)
-    if not _is_rounding(box, model, vector, image, gap, box.tolerance):
+    if not _is_rounding(box, model, vector, image, gap, tolerance):
         return Measurement(error, False)
     for scales in _column_scales(model):
         vector = (_draw(box, rng) * scales).astype(box.dtype, copy=False)
         if box.meter.left < 1 or not _is_rounding(
-            box, model, vector, *_compare(box, model, vector), _FAINT_SLACK * box.tolerance
+            box, model, vector, *_compare(box, model, vector), _FAINT_SLACK * tolerance
         ):
             return Measurement(error, False)
     return Measurement(error, True)

@@ -13,6 +13,7 @@ from adjfree.structures import (
     product_convolution,
     separable,
     sparse,
+    sparse_inverse,
     symmetric,
 )
 
@@ -25,5 +26,6 @@ __all__ = [
     "product_convolution",
     "separable",
     "sparse",
+    "sparse_inverse",
     "symmetric",
 ]

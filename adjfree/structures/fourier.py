@@ -14,6 +14,7 @@ from adjfree.structures.bases import Basis, real_bases
 from adjfree.structures.central_impulse import has_full_rows
 from adjfree.structures.entries import products, unpack
 from adjfree.structures.sparse import Sparse
+from adjfree.structures.sparse.refitting import refit_entries
 from adjfree.structures.thinning import survey_rows
 from adjfree.structures.views import View, hidden_grids
 
@@ -45,6 +46,12 @@ class Fourier(Structure):
         spectrum: _Spectrum = box.notes["fourier"]
         spectrum.memory = box.memory
         return map(spectrum.with_basis, Sparse().learn(spectrum))
+
+    def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
+        if bool(parameters["is_real"]) != (box.image_type.kind != "c"):
+            return iter(())  # a real A has its entries at other frequencies
+        spectrum = _Spectrum(box, Basis.from_parameters(parameters))
+        return map(spectrum.with_basis, refit_entries(spectrum, unpack(parameters)))
 
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]

@@ -176,3 +176,21 @@ def test_the_memory_is_kept_or_named():
         assert tracemalloc.get_traced_memory()[1] <= 3e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "most"),
+    [
+        (lines, lambda x: lines(x, COILS[::-1] ** 2), 18),
+        (nufft, lambda x: (1 + WEIGHTS) * nufft(x), 8),
+        (lambda x: fft.fft2(x)[MASK], lambda x: (ROWS + 1)[MASK] * fft.fft2(x)[MASK], 12),
+        (lambda x: fft.dstn(x, 3)[MASK], lambda x: fft.dstn(x, 3, norm="forward")[MASK], 12),
+    ],
+    ids=["coils", "weights", "fft", "dst"],
+)
+def test_a_refit_reads_new_numbers_at_the_old_frequencies(earlier, later, most):
+    model = learn(earlier)
+    newer = model.refit(counted := Counting(later), rng=0)
+    assert (newer.structure, newer.exact) == (model.structure, model.exact)
+    assert counted.calls <= most
+    assert error_of(newer, later) < 1e-7
