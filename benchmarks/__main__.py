@@ -12,7 +12,9 @@ import scipy
 
 from benchmarks.common import ROOT
 
-SECTIONS = "learning evaluations verdicts noise penalties speed memory parallel sweeping reading"
+SECTIONS = (
+    "learning evaluations verdicts noise penalties losses speed memory parallel sweeping reading"
+)
 PAGES = {**dict.fromkeys(SECTIONS.split(), "benchmarks.md"), "paper": "paper.md"}
 
 

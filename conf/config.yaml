@@ -26,6 +26,9 @@ damp: 0.0
 weights: null  # a file in the shape of b; 0 marks missing data
 bounds: null  # [low,high], each a number, a file in the shape of x, or null
 strength: auto  # of the penalty; auto chooses it from the noise level or the data
+loss: linear  # or huber or cauchy for outliers, or poisson for counts
+f_scale: auto  # the residual at which huber or cauchy sets in
+background: 0.0  # for poisson: a number, or a file in the shape of b
 points: null  # for x on a mesh: a file with a row of 1 to 3 coordinates for each unknown
 channel_axis: auto  # an axis of x without neighbours, or null; auto is the last of a colour image
 memory: null  # such as 2GB; null is 256MB, or the least that a huge problem needs

@@ -47,6 +47,9 @@ class Statement:
     strength: float | str = "auto"
     points: Any = None
     channel_axis: int | None = None
+    loss: str = "linear"
+    f_scale: float | str = "auto"
+    background: Any = 0
     layout: tuple[Annotated, ...] = ()
     x_parts: Parts | None = None
     b_parts: Parts | None = None

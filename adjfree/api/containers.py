@@ -38,6 +38,7 @@ def plain(given: Statement) -> Statement:
         b=data.values,
         x0=_of_x(start, x),
         weights=plain_weights(read("weights", given.weights), data),
+        background=like_b(read("background", given.background), data),
         bounds=tuple(_of_x(side, x) for side in sides) or given.bounds,
         penalty=_penalty(read("penalty", given.penalty), x),
         points=_points(read("points", given.points), x),
@@ -83,6 +84,11 @@ def like_x0(name: str, value: Any, given: Statement) -> Any:
 
 def _of_x(item: Annotated, x: Annotated) -> Any:
     return in_unit(aligned(item, x.axes, x.name), None, "x")
+
+
+def like_b(item: Annotated, b: Annotated) -> Any:
+    """Plain numbers are taken to be in the unit of b."""
+    return in_unit(aligned(item, b.axes, "b"), None if item.unit is None else b.unit, "b")
 
 
 def plain_weights(weights: Annotated, b: Annotated) -> Any:

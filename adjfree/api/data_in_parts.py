@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adjfree.api.arguments import Statement
-from adjfree.api.containers import plain_weights
+from adjfree.api.containers import like_b, plain_weights
 from adjfree.api.objective import data_and_weights
 from adjfree.core import checks
 from adjfree.core.errors import InputError
@@ -26,6 +26,7 @@ def with_packed_b(given: Statement) -> Statement:
         given,
         b=parts.packing.pack([item.values for item in parts.items]),
         weights=_weights(given.weights, parts),
+        background=_background(given.background, parts),
         guide=_taking_parts(given.guide, parts),
         adjoint=_taking_parts(given.adjoint, parts),
         b_parts=parts,
@@ -49,6 +50,18 @@ def _weights(weights: Any, parts: Parts) -> Any:
             except InputError as error:
                 raise InputError(f"in {own.name}, {error}") from None
     return None if weights is None else np.concatenate(flat)
+
+
+def _background(background: Any, parts: Parts) -> Any:
+    """A part that a dict lacks has none."""
+    if not parts.fits(background):
+        return background
+    entries = parts.entries("background", background, partial=True)
+    flat = []
+    for (label, value), own in zip(entries, parts.items, strict=True):
+        plain = 0.0 if value is None else like_b(read(label, value), own)
+        flat.append(checks.broadcast(label, plain, own.values.shape, own.name))
+    return np.concatenate(flat)
 
 
 def _taking_parts(function: Any, parts: Parts) -> Any:

@@ -4,6 +4,7 @@ from functools import partial
 
 from adjfree.api import real_linear, setup
 from adjfree.api.arguments import RunOptions, Statement, Strategies
+from adjfree.api.loss import check_means
 from adjfree.api.objective import check_ability, check_unknowns
 from adjfree.api.preparation import prepare
 from adjfree.api.presentation import presenting_x
@@ -42,4 +43,5 @@ def _solve(
             geometry=problem.geometry,
         )
         check_unknowns(problem.objective, system.dtype)
+        check_means(problem.objective, system.data_type)
         return run_solver(system, problem, strategies, stop, options, taken)

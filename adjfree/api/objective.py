@@ -12,6 +12,7 @@ from adjfree import registry
 from adjfree.api.arguments import Statement
 from adjfree.api.bounds import checked_bounds
 from adjfree.api.choices import name_of
+from adjfree.api.loss import checked_loss
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.geometry import Geometry
@@ -31,7 +32,15 @@ def checked_objective(given: Statement, geometry: Geometry, noise_level: float =
     strength = _strength(given.strength)
     if given.penalty is None and strength is not None:
         raise InputError("strength= needs a penalty=, such as 'ridge', 'smooth', 'tv' or 'l1'")
-    plain = Objective(data, geometry.shape, weights, damp, bounds, noise_level=noise_level)
+    plain = Objective(
+        data,
+        geometry.shape,
+        weights,
+        damp,
+        bounds,
+        noise_level=noise_level,
+        loss=checked_loss(given, data, weights),
+    )
     if given.penalty is None:
         return plain
     penalty = _penalty(given.penalty)
@@ -48,6 +57,7 @@ def check_ability(solver: Solver, objective: Objective) -> None:
     """Refuse a solver that can only take steps where the objective needs more."""
     if not (objective.is_least_squares or solver.keeps_model):
         wish = "choose a strength" if objective.chooses_strength else "take this penalty"
+        wish = wish if objective.loss is None else "take a loss"
         wish = wish if objective.bounds is None else "keep to bounds"
         raise InputError(f"the solver {name_of(solver)} cannot {wish}; auto and capture can")
 

@@ -9,13 +9,14 @@ from scipy import sparse
 from adjfree.api.learning import learn
 from adjfree.core.errors import InputError
 from adjfree.core.solved_problem import SolvedProblem
+from adjfree.engine.reporting import chosen
 from adjfree.engine.state import RunState
 
 _PENALTY_PRODUCTS = 500  # enough for any stencil; a solve takes about as many
 
 
 def solved_problem(state: RunState, names: tuple[str, ...]) -> SolvedProblem:
-    system, objective = state.system, state.objective
+    system, objective = state.system, chosen.objective(state)
     matrix = state.model if system.matrix is None else system.matrix
     is_of_use = matrix is not None and objective.is_penalised
     operators = tuple(

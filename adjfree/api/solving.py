@@ -55,6 +55,9 @@ def solve(
     strength: float | str = "auto",
     points: ArrayLike | None = None,
     channel_axis: int | None = None,
+    loss: str = "linear",
+    f_scale: float | str = "auto",
+    background: ArrayOrParts = 0,
 ) -> Result:
     """Minimise ‖w·(A x − b)‖² + damp²‖x‖² + strength·R(x) for an A that need only be callable.
 
@@ -130,6 +133,16 @@ def solve(
     channel_axis
         An axis of x, such as colour, along which "smooth" and "tv" take no differences. If `x0`
         is a dict, it is an axis of the arrays that have the most axes.
+    loss
+        What a weighted residual r costs. "linear" is r². For data with outliers, "huber" grows only
+        linearly beyond `f_scale`, and "cauchy" only logarithmically, as in SciPy's `least_squares`;
+        `noise_level` then describes the noise without the outliers. For counts, "poisson" is w²
+        times the deviance of each count from its mean, A x + `background`.
+    f_scale
+        The weighted residual at which "huber" or "cauchy" sets in. "auto" takes 1.345 or 2.385
+        times a robust estimate of the noise's standard deviation.
+    background
+        For "poisson", the expected counts at x = 0: a number, or an array in the shape of `b`.
 
     Returns
     -------
@@ -164,6 +177,9 @@ def solve(
         strength=strength,
         points=points,
         channel_axis=channel_axis,
+        loss=loss,
+        f_scale=f_scale,
+        background=background,
     )
     strategies = Strategies.checked(solver, sampler, step, model, structure)
     criterion = choices.criterion(

@@ -18,7 +18,7 @@ from adjfree.linalg.arrays import Array
 # Seconds between saves: a tenth of the run so far, which is what a kill may cost, within limits.
 _SHORTEST, _LONGEST, _RUN_SHARE = 0.1, 30.0, 0.1
 _WORK_PER_SAVE = 20  # so saving takes at most 5% of the time
-_OPTIONAL = ("weights", "bounds", "penalty", "strength")  # absent where they were not given
+_OPTIONAL = ("weights", "bounds", "penalty", "strength", "loss")  # absent where they were not given
 
 
 class Autosave:

@@ -84,6 +84,9 @@ class Result:
         The `Model` of A that the run learned, captured or was given, else None.
     strength, strength_curve
         The strength of the penalty, and if it was chosen, the curve that it was chosen from.
+    f_scale, loss_weights
+        Under a robust loss, the scale that was used, and the share of its weight that each datum
+        has kept, in the shape of b. An outlier has a share near 0, and a good datum one near 1.
     """
 
     x: Array = field(repr=False)
@@ -98,6 +101,8 @@ class Result:
     model: Any = field(default=None, repr=False)
     strength: float | None = None
     strength_curve: StrengthCurve | None = field(default=None, repr=False)
+    f_scale: float | None = None
+    loss_weights: Array | None = field(default=None, repr=False)
     _problem: SolvedProblem | None = field(default=None, repr=False, kw_only=True)
 
     @property

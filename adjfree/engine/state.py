@@ -90,6 +90,11 @@ class RunState(State):
         """The evaluations that led to x: those of steps not yet taken do not count."""
         return self.system.meter.count - (0 if self.pending is None else len(self.pending))
 
+    @property
+    def data_residual(self) -> Array:
+        """w·(b − A x), with one entry for each datum."""
+        return self.objective.by_datum(self.residual[: self.system.data_rows])
+
     def record(self, kind: type[R]) -> R:
         """The run's record of this kind; a new one at first."""
         if (record := self.find(kind)) is None:

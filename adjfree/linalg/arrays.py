@@ -1,5 +1,6 @@
 """Norms and inner products that neither overflow nor underflow. Vectors are rows."""
 
+import hashlib
 import math
 from typing import Any
 
@@ -77,6 +78,11 @@ def working_type(*dtypes: np.dtype[Any] | None) -> np.dtype[Any]:
     if any(dtype.kind == "c" for dtype in inexact):
         return np.dtype(np.complex64 if single else np.complex128)
     return np.dtype(np.float32 if single else np.float64)
+
+
+def digest(array: Array) -> str:
+    """A short text that tells this array from others."""
+    return hashlib.sha256(array.tobytes()).hexdigest()[:16]
 
 
 def lying_along(axis: int, values: Array, ndim: int) -> Array:

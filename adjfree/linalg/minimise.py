@@ -23,7 +23,7 @@ def minimise(
 
     Plain least squares goes to QR, Cholesky, LU or LSMR, and gets the shortest step from the anchor
     where several fit equally. Anything else goes to projected conjugate gradients, ADMM or the
-    interior-point method.
+    interior-point method, which a loss calls again and again with new weights.
 
     Parameters
     ----------
@@ -38,8 +38,10 @@ def minimise(
     if objective.is_least_squares:
         return _least_squares(Subproblem(matrix, anchor.residual, goal, weaker_gain), anchor)
     from adjfree.linalg.convex.programme import Programme  # slow to import
+    from adjfree.linalg.convex.reweighting import Reweighting
 
-    return Programme(objective, matrix, anchor, goal, estimate).proposals()
+    method = Programme if objective.loss is None else Reweighting
+    return method(objective, matrix, anchor, goal, estimate).proposals()
 
 
 def _least_squares(problem: Subproblem, anchor: Anchor) -> Iterator[Proposal]:

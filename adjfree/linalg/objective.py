@@ -1,6 +1,5 @@
 """What is to be minimised."""
 
-import hashlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from adjfree.linalg.arrays import Array, norm
-from adjfree.linalg.real_form import real_form
+from adjfree.linalg.arrays import Array, digest, norm
+from adjfree.linalg.losses.base import Loss
+from adjfree.linalg.real_form import joined, real_form
 from adjfree.linalg.stacking import stacked
 
 
@@ -29,6 +29,8 @@ class Objective:
         None has it chosen, if there is a penalty.
     noise_level
         The norm of the noise in w·b, or 0 if that is not known. A residual below it fits noise.
+    loss
+        What takes the place of the first term, or None.
     """
 
     b: Array
@@ -41,6 +43,7 @@ class Objective:
     penalty_name: str = ""
     strength: float | None = None
     noise_level: float = 0.0
+    loss: Loss | None = None
 
     @property
     def is_penalised(self) -> bool:
@@ -56,13 +59,14 @@ class Objective:
 
     @property
     def is_least_squares(self) -> bool:
-        """Whether there are no bounds, and any penalty is just further rows of the matrix."""
-        return self.bounds is None and self.is_quadratic and not self.chooses_strength
+        """Whether there is no bound and no loss, and any penalty is just more rows."""
+        is_plain = self.bounds is None and self.loss is None
+        return is_plain and self.is_quadratic and not self.chooses_strength
 
     @property
     def is_residual_norm(self) -> bool:
         """Whether the residual holds all terms, so that a small one proves x to be good."""
-        return self.is_least_squares or not self.is_penalised
+        return self.is_least_squares or not (self.is_penalised or self.loss)
 
     @property
     def seeks_least_residual(self) -> bool:
@@ -72,11 +76,29 @@ class Objective:
     @property
     def seeks_noise_level(self) -> bool:
         """Whether the strength is to be the one that leaves a residual at the noise level."""
-        return self.chooses_strength and bool(self.noise_level)
+        return self.chooses_strength and bool(self.noise_level) and self.loss is None
+
+    def by_datum(self, rows: Array) -> Array:
+        """The data's part of a residual, with the two real rows of a complex datum joined."""
+        return joined(rows) if len(rows) == 2 * self.b.size else rows
+
+    def is_noise(self, residual: Array, optimality: float) -> bool:
+        """Under a loss and without a penalty: whether this residual, by datum, is mere noise.
+
+        Signal in a few data looks like outliers, but it leans along some column. Noise does so by
+        more than (√(2 log d) + 3) / √m with a chance below 1%.
+        """
+        if self.loss is None or self.is_penalised or not self.noise_level:
+            return False
+        by_chance = (math.sqrt(2 * math.log(math.prod(self.x_shape))) + 3) / math.sqrt(self.b.size)
+        return optimality <= by_chance and self.loss.misfit(residual) <= self.noise_level
 
     def root(self, x: Array, residual: Array) -> float:
         """The square root of the value at x, from the weighted residual of the data there."""
-        root = math.hypot(norm(residual), self.damp * norm(x))
+        data = norm(residual)
+        if self.loss is not None:
+            data = math.sqrt(max(self.loss.value(self.by_datum(residual)), 0.0))
+        root = math.hypot(data, self.damp * norm(x))
         if not (self.operators and self.strength):
             return root
         images = [np.asarray(operator @ x) for operator in self.operators]
@@ -114,17 +136,15 @@ class Objective:
         """Plain data by which a checkpoint tells these weights, bounds and penalty from others."""
         identity: dict[str, Any] = {}
         if self.weights is not None:
-            identity["weights"] = _digest(self.weights)
+            identity["weights"] = digest(self.weights)
         if self.bounds is not None:
-            identity["bounds"] = [_digest(side) for side in self.bounds]
+            identity["bounds"] = [digest(side) for side in self.bounds]
         if self.operators:
             identity["penalty"] = [self.penalty_name, *map(_fingerprint, self.operators)]
             identity["strength"] = "auto" if self.strength is None else self.strength
+        if self.loss is not None:
+            identity["loss"] = [self.loss.name, *self.loss.settings()]
         return identity
-
-
-def _digest(array: Array) -> str:
-    return hashlib.sha256(array.tobytes()).hexdigest()[:16]
 
 
 def _fingerprint(operator: Any) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from adjfree.linalg.arrays import Array
+from adjfree.linalg.losses.base import Loss
 
 
 class Anchor(NamedTuple):
@@ -22,7 +23,7 @@ class Anchor(NamedTuple):
 class StrengthChoice(NamedTuple):
     """A strength, and those that were tried on the way to it, from the weakest up.
 
-    `scores` are those of cross-validation, and `is_estimated` says that it has come to its end.
+    `scores` are those of cross-validation, and `is_estimated` says that the choice is final.
     """
 
     strength: float
@@ -47,6 +48,8 @@ class Proposal:
         True if the goal asks for the best fit, and only the gradient could be shown to be small.
     remark
         For the user, if a rank was cut or x is poorly determined.
+    loss
+        The objective's, once its scale is fixed.
     optimality
         Set once the method has done all that it can. It gives the largest cosine between a column
         and the residual at an anchor, or what stands for that under bounds and penalties.
@@ -60,6 +63,7 @@ class Proposal:
     is_in_doubt: bool = False
     remark: str = ""
     choice: StrengthChoice | None = None
+    loss: Loss | None = None
     optimality: Callable[[Anchor], float] | None = None
     correct: "Callable[[Anchor], Iterator[Proposal]] | None" = None
 

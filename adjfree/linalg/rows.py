@@ -50,8 +50,10 @@ def with_rows(objective: Objective, A: Matrix, memory: float) -> Matrix:
 def with_row_scales(matrix: Matrix, scales: Array, memory: float) -> Matrix:
     """An undamped matrix with each row multiplied by its scale."""
     if matrix.has_entries and (size := matrix.bytes_of_a_copy) <= _COPY_SHARE * memory:
-        return Matrix(_entries(matrix, scales, None), nbytes=size, pause=matrix.pause)
-    norms = column_norms(matrix.source, scales) if matrix.has_entries else None
+        return Matrix(
+            _entries(matrix, scales, None), unit=matrix.unit, nbytes=size, pause=matrix.pause
+        )
+    norms = column_norms(matrix.source, scales) / matrix.unit if matrix.has_entries else None
     return Matrix(_products(matrix, scales, None), column_norms=norms, pause=matrix.pause)
 
 

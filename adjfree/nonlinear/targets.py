@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from adjfree.engine.reporting.strength import keep_choice
+from adjfree.engine.reporting import chosen
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import norm
 from adjfree.linalg.proposal import Anchor
@@ -43,7 +43,7 @@ class Targets:
             return tangent.step(self.objective, anchor, aim=self.aim)
         step = tangent.step(dataclasses.replace(given, noise_level=aim), anchor)
         if (choice := step.proposal.choice) is not None:
-            keep_choice(state, choice)
+            chosen.keep_strength(state, choice)
             if choice.is_estimated:
                 change = math.log(
                     choice.strength / (self.objective.strength or math.inf) or math.inf

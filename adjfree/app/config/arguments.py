@@ -30,6 +30,7 @@ keys:
   stop.maxiter, stop.max_evals, stop.max_seconds       budgets
   seed, damp, memory                                   as in adjfree.solve
   weights, bounds, strength                            a file; [0,null] or files; auto or a number
+  loss, f_scale, background                            huber, cauchy or poisson; their settings
   points, channel_axis                                 a file of coordinates; auto, an axis or null
   output, png_bits                                     a file for x; 8 or 16
   checkpoint, model                                    files for resuming and for the learned A

@@ -52,6 +52,9 @@ class Settings(Section):
     weights: Text | None
     bounds: tuple[Bound, Bound] | None
     strength: Level | Literal["auto"]
+    loss: Literal["linear", "huber", "cauchy", "poisson"]
+    f_scale: Level | Literal["auto"]
+    background: Level | Text
     points: Text | None
     channel_axis: int | Literal["auto"] | None
     memory: PositiveInt | Text | None

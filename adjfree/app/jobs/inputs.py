@@ -42,6 +42,9 @@ def read_inputs(job: Job) -> Inputs:
         if weights is not None and noise is not None:
             noise *= norm(factors) / factors.size**0.5  # what the weights make of white noise
     points = read_beside("points", settings.points, about) if settings.points else instance.points
+    background: Any = settings.background
+    if isinstance(background, str):
+        background = read_beside("background", background, about)
     axis = channel_axis(job, x_shape(instance), about)
     description = ", ".join(filter(None, [instance.description, *about]))
     instance = dataclasses.replace(instance, noise_level=noise, description=description)
@@ -49,6 +52,9 @@ def read_inputs(job: Job) -> Inputs:
     keywords = {
         "weights": weights,
         "bounds": bounds,
+        "loss": settings.loss,
+        "f_scale": settings.f_scale,
+        "background": background,
         "points": points,
         "channel_axis": axis,
         "penalty": _matrix(job.penalty) if isinstance(job.penalty, PenaltyFile) else job.penalty,

@@ -81,6 +81,8 @@ class Solved:
             metrics["model_evaluations"] = result.model.evaluations
         if result.strength is not None:
             metrics["strength"] = result.strength
+        if result.f_scale is not None:
+            metrics["f_scale"] = result.f_scale
         return {name: float(value) for name, value in metrics.items()}
 
     @cached_property

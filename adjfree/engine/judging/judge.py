@@ -130,6 +130,8 @@ class Judge:
             # A tolerance that the user has set is not met, but nothing is left to gain.
             status = Status.STATIONARY if state.limits.level else Status.RESIDUAL
             return Ending(status, "The residual is no more than the noise of f.")
+        if state.fresh and state.objective.is_noise(state.data_residual, evidence.optimality):
+            return Ending(Status.DISCREPANCY, "That is the noise as the loss defines it.")
         is_best_fit = state.objective.is_residual_norm  # only a final solution gives evidence
         stationarity.certify(state, evidence.optimality, is_best_fit=is_best_fit)
         if math.isinf(state.stationarity) and evidence.optimality <= state.limits.gtol:
@@ -183,9 +185,17 @@ class Judge:
             meaning = "x is optimal for the strength that leads there."
             is_met = self.is_at_noise_level
             return Ending(Status.DISCREPANCY, meaning) if is_met else Ending(Status.STALLED)
-        terms = {"the penalty": objective.is_penalised, "the bounds": objective.bounds is not None}
-        sentences = [f"That takes {' and '.join(filter(terms.get, terms))} into account.", detail]
-        if objective.is_penalised and objective.noise_level:
+        terms = {
+            "the loss": objective.loss is not None,
+            "the penalty": objective.is_penalised,
+            "the bounds": objective.bounds is not None,
+        }
+        *first, last = filter(terms.get, terms)
+        listed = f"{', '.join(first)} and {last}" if first else last
+        sentences = [f"That takes {listed} into account.", detail]
+        if objective.loss is not None and objective.loss.convex() is not objective.loss:
+            sentences.append("The loss is not convex, so the minimum is a local one.")
+        if objective.strength and objective.noise_level:
             sentences.append("The strength was given, so noise_level played no part.")
         return Ending(status, " ".join(filter(None, sentences)))
 

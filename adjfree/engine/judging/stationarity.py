@@ -9,8 +9,9 @@ import numpy as np
 from adjfree.engine.calling import passes
 from adjfree.engine.judging import column_scales, small_rows
 from adjfree.engine.records import Record
+from adjfree.engine.reporting import chosen
 from adjfree.engine.state import RunState
-from adjfree.linalg.arrays import Array, divided, inner, row_norms
+from adjfree.linalg.arrays import Array, divided, inner, norm, row_norms
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.norms import OVERESTIMATE, estimated_column_norms
 
@@ -158,4 +159,9 @@ def _sampled_bound(state: RunState, model: Matrix, enough: float) -> float:
 
 
 def _unit_residual(state: RunState) -> Array:
-    return divided(state.residual, state.residual_norm)
+    """Under a loss, the gradient comes from its slopes and not from the residual itself."""
+    if (loss := chosen.objective(state).loss) is None:
+        return divided(state.residual, state.residual_norm)
+    slopes = loss.slopes(state.data_residual)
+    rows = np.pad(state.system.embed(slopes), (0, state.system.m - state.system.data_rows))
+    return divided(rows, norm(rows) or 1.0)

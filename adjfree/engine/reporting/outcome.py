@@ -11,7 +11,7 @@ from adjfree.core.result import EXPLANATIONS, Result, Status
 from adjfree.engine.judging import overfitting
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
-from adjfree.engine.reporting import outlook, strength
+from adjfree.engine.reporting import chosen, outlook
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, norm
@@ -89,7 +89,7 @@ def _result(state: RunState, ending: Ending) -> Result:
         stages=tuple(state.stages),
         history=state.recorder.history(),
         model=state.model,
-        **strength.result_fields(state),
+        **chosen.result_fields(state),
     )
 
 

@@ -34,7 +34,8 @@ def solve_by_passes(engine: Engine) -> Ending:
             pulled[indices] = system.weighed(system.data_columns(indices)).conj() @ vectors
         return pulled
 
-    model = state.model or state.learning.model
+    # A pass gives the gradient of a sum of squares, so it cannot correct that of a loss.
+    model = None if state.objective.loss else state.model or state.learning.model
     if model is not None and _is_useful(state, matrix := matrices.from_model(state, model)):
         memory = state.model_room - model.nbytes
         ending = outer_loop(engine, LinearSurrogate(engine, matrix, memory, adjoint=adjoint))

@@ -13,7 +13,7 @@ from adjfree.engine.calling import row_sizes
 from adjfree.engine.judging import overfitting, small_rows, stationarity
 from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.judging.judge import UNCONFIRMED, Evidence, gradient_shows_best_fit
-from adjfree.engine.reporting import strength
+from adjfree.engine.reporting import chosen
 from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
@@ -144,7 +144,7 @@ class LinearSurrogate(Surrogate):
         has_gained = self._gradients.has_fallen(self._optimality)
         has_gained |= self._residuals.has_fallen(state.residual_norm)
         is_over = self._optimality <= _SHARE_OF_GTOL * state.limits.gtol or not has_gained
-        if self._objective.seeks_noise_level and not strength.estimate(state):
+        if self._objective.seeks_noise_level and not chosen.estimate(state):
             is_over &= self._judge.is_at_noise_level
         self._corrections += 1
         if is_over or last.correct is None or self._corrections >= _CORRECTIONS:
@@ -167,7 +167,7 @@ class LinearSurrogate(Surrogate):
             )
         optimality, obstacle = self._optimality + error.bound, None
         if not error.is_rounding:
-            strength.doubt_estimate(state)  # the model's error has passed for noise in it
+            chosen.doubt_estimate(state)  # the model's error has passed for noise in it
             obstacle = MODEL_AT_FAULT
         elif last.is_in_doubt and optimality <= self._judge.attainable_gtol(matrix.column_norms):
             return Evidence(obstacle=Ending(Status.STALLED, UNCONFIRMED))
@@ -243,8 +243,8 @@ class LinearSurrogate(Surrogate):
             best_fit=not gradient_shows_best_fit(state, limits.gtol),
             seconds_left=lambda: system.meter.seconds_left,
         )
-        earlier = {"estimate": strength.estimate(state), "weaker_gain": system.weaker_gain}
-        return minimise(self._objective, matrix, self._anchor, goal, **earlier)  # type: ignore[arg-type]
+        earlier = {"estimate": chosen.estimate(state), "weaker_gain": system.weaker_gain}
+        return minimise(chosen.objective(state), matrix, self._anchor, goal, **earlier)  # type: ignore[arg-type]
 
     def _present_anchor(self) -> Anchor:
         state = self._state
@@ -270,7 +270,7 @@ def _why_no_optimum(state: RunState, last: Proposal, optimality: float) -> Endin
     measured = f"The optimality conditions hold to {optimality:.0e}"
     if not state.limits.gtol:
         return Ending(Status.STALLED, f"{measured}, but no gtol asks for that.")
-    if state.objective.seeks_noise_level and strength.estimate(state) and last.correct:
+    if state.objective.seeks_noise_level and chosen.estimate(state) and last.correct:
         return MISSES_NOISE_LEVEL
     advice = (
         "a less extreme strength" if state.objective.is_penalised else "penalty= or noise_level="
@@ -278,5 +278,5 @@ def _why_no_optimum(state: RunState, last: Proposal, optimality: float) -> Endin
     return Ending(
         Status.STALLED,
         f"{measured}, not to gtol. The problem is too ill-conditioned for an iteration; {advice} "
-        "would help, or memory to factorise it.",
+        f"would help, or memory to factorise it. {last.loss.advice if last.loss else ''}".strip(),
     )

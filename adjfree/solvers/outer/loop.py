@@ -9,7 +9,7 @@ import numpy as np
 from adjfree.engine.judging import overfitting
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.judging.judge import Evidence
-from adjfree.engine.reporting.strength import keep_choice
+from adjfree.engine.reporting import chosen
 from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.proposal import Proposal
@@ -43,7 +43,7 @@ def outer_loop(engine: Engine, surrogate: Surrogate) -> Ending:
         while True:
             for proposal in surrogate.proposals():
                 remark = proposal.remark
-                keep_choice(state, proposal.choice)
+                chosen.keep(state, proposal)
                 if ending := _take(engine, surrogate, proposal):
                     return ending
             if not surrogate.improve():

@@ -9,7 +9,7 @@ import scipy.io
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.optimize import lsq_linear
+from scipy.optimize import least_squares, lsq_linear
 
 RNG = np.random.default_rng(0)
 A, B, W = RNG.standard_normal((12, 5)), RNG.standard_normal(12), RNG.uniform(0.5, 2, 12)
@@ -80,3 +80,20 @@ def test_uniform_weights_do_not_move_the_stop_at_the_problems_own_noise(shell):
     plain, weighted = (run.data.metrics for run in shell.runs())
     assert weighted["iterations"] == plain["iterations"]
     assert weighted["relative_noise"] == pytest.approx(plain["relative_noise"])
+
+
+def test_a_robust_loss_and_its_scale_are_logged(solve, shell):
+    b = A @ np.arange(5) + 0.01 * B + 40 * np.eye(12)[4]
+    np.savetxt("b.csv", b)
+    solve("loss=huber", "f_scale=0.02")
+    best = least_squares(lambda x: A @ x - b, np.arange(5.0), loss="huber", f_scale=0.02)
+    assert_allclose(np.load("x.npy"), best.x, atol=1e-3)
+    assert shell.runs()[0].data.metrics["f_scale"] == 0.02
+
+
+def test_counts_with_a_background_from_a_file(solve):
+    np.save("A.npy", np.abs(A))
+    np.savetxt("b.csv", np.abs(A) @ np.arange(5) + W)
+    np.savetxt("dark.csv", W)
+    solve("loss=poisson", "background=dark.csv")
+    assert_allclose(np.load("x.npy"), np.arange(5), atol=1e-3)

@@ -1,7 +1,7 @@
-"""The strength that a run has chosen for its penalty."""
+"""What a run has chosen: the strength of its penalty, and the scale of its loss."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from adjfree.core.penalty import StrengthCurve
@@ -9,7 +9,8 @@ from adjfree.engine.judging.overfitting import LCurve
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, norm
-from adjfree.linalg.proposal import StrengthChoice
+from adjfree.linalg.objective import Objective
+from adjfree.linalg.proposal import Proposal, StrengthChoice
 
 _APART = 5.0  # between nearer strengths the residual hardly falls anywhere
 
@@ -24,7 +25,19 @@ class ChosenStrength(Record):
     is_estimated: bool = True
 
 
-def keep_choice(state: RunState, choice: StrengthChoice | None) -> None:
+@dataclass(eq=False)
+class ChosenScale(Record):
+    key: ClassVar[str] = "f_scale"
+    f_scale: float | None = None
+
+
+def keep(state: RunState, proposal: Proposal) -> None:
+    if proposal.loss is not None:
+        state.record(ChosenScale).f_scale = proposal.loss.f_scale
+    keep_strength(state, proposal.choice)
+
+
+def keep_strength(state: RunState, choice: StrengthChoice | None) -> None:
     if choice is None:
         return
     record = state.record(ChosenStrength)
@@ -37,24 +50,40 @@ def keep_choice(state: RunState, choice: StrengthChoice | None) -> None:
 
 
 def estimate(state: RunState) -> StrengthChoice | None:
-    """The strength that cross-validation has settled on, if it has."""
+    """The strength that has been chosen for good, if one has."""
     record = state.record(ChosenStrength)
     if record.strength is None or record.curve is None or not record.is_estimated:
         return None
-    strengths, residual_norms, scores = record.curve
-    return StrengthChoice(record.strength, strengths, residual_norms, scores, is_estimated=True)
+    strengths, residual_norms, *scores = record.curve
+    return StrengthChoice(
+        record.strength, strengths, residual_norms, next(iter(scores), None), True
+    )
+
+
+def objective(state: RunState) -> Objective:
+    """The run's, with the scale of its loss if that has been fixed."""
+    if (loss := state.objective.loss) is None:
+        return state.objective
+    return replace(state.objective, loss=loss.with_scale(state.record(ChosenScale).f_scale))
 
 
 def doubt_estimate(state: RunState) -> None:
-    """Have the strength chosen anew on the next matrix."""
+    """Have both chosen anew on the next matrix."""
+    state.forget(ChosenScale)
     state.record(ChosenStrength).is_estimated = False
 
 
 def result_fields(state: RunState) -> dict[str, Any]:
-    record = state.record(ChosenStrength)
-    if record.curve is None:
-        return {"strength": state.objective.strength}
-    return {"strength": record.strength, "strength_curve": StrengthCurve(*record.curve)}
+    record, loss = state.record(ChosenStrength), objective(state).loss
+    fields: dict[str, Any] = {"strength": state.objective.strength}
+    if record.curve is not None:
+        fields.update(strength=record.strength, strength_curve=StrengthCurve(*record.curve))
+    if loss is not None and loss.f_scale is not None:
+        shares = loss.influence(state.data_residual)
+        assert shares is not None
+        shares = shares.reshape(state.objective.b.shape)
+        fields.update(f_scale=loss.f_scale, loss_weights=shares)
+    return fields
 
 
 def _trace_l_curve(state: RunState, choice: StrengthChoice) -> None:

@@ -1,0 +1,1 @@
+"""What a residual costs, where that is not its square."""

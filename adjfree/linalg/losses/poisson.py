@@ -1,0 +1,118 @@
+"""The loss for counts."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from adjfree.linalg.arrays import Array, digest, norm
+from adjfree.linalg.losses.base import Loss
+
+_FIRST_KNEE = 0.1  # of the count; a mean is seldom lower, and the curvature there is moderate
+_KNEE_STEP = 2.0  # a knee falls no faster than Newton's method can follow a logarithm
+_LAST_KNEE = 1e-12  # of the count; a mean that must be lower cannot be told from zero
+_FAINTEST = 0.1  # of the average count; weights by fainter means would amplify their own errors
+_EMPTY_CURVATURE = 0.1  # of that which a count would be expected to have; enough to bound a step
+# The augmented Lagrangian's parameter, in curvatures of a single count. It doubles whenever the
+# constraints do not halve their violation, up to where it would spoil the condition.
+_FIRST_RHO, _LAST_RHO = 10.0, 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Loss):
+    """w² times the deviance 2 (μ − b + b log(b/μ)) of each count b, for μ = A x + background.
+
+    Any x can be a start. Below a `knee`, the logarithm of a count's mean is continued by its Taylor
+    parabola, and the knee falls until the mean is above it. A count of 0 has no logarithm to keep
+    its mean from turning negative, so an augmented Lagrangian with `multipliers` does that.
+    """
+
+    background: Array | float = 0.0
+    knees: Array | float = _FIRST_KNEE
+    multipliers: Array | float = 0.0
+    rho: float = _FIRST_RHO
+    last_violation: float = math.inf
+    name: ClassVar[str] = "poisson"
+    advice: ClassVar[str] = (
+        "A count above 0 needs a mean above 0. If no x gives it one, pass background=; if means "
+        "are held at 0, bounds=(0, None) may help."
+    )
+
+    def means(self, residual: Array) -> Array:
+        unweighted = np.divide(residual, self.weights, where=self.weights > 0, out=0.0 * self.b)
+        return np.asarray(self.b + self.background - unweighted)
+
+    def value(self, residual: Array) -> float:
+        means, counts = self.means(residual), np.where(self.b > 0, self.b, 1.0)
+        near = self._nearest(means)
+        excess, beyond = near / counts - 1, means / near - 1
+        counted = counts * (excess - np.log1p(excess) + excess * beyond + beyond**2 / 2)
+        empty = means + (self._next_multipliers(means) ** 2 - np.square(self.multipliers)) / (
+            2 * self._rho
+        )
+        return float(2 * self.weights**2 @ np.where(self.b > 0, counted, empty))
+
+    def slopes(self, residual: Array) -> Array:
+        means = self.means(residual)
+        near = self._nearest(means)
+        counted = (self.b - near) / near - self.b / near**2 * (means - near)
+        return np.asarray(
+            self.weights * np.where(self.b > 0, counted, self._next_multipliers(means) - 1)
+        )
+
+    def curvatures(self, residual: Array) -> Array:
+        means = self.means(residual)
+        empty = np.where(
+            self._next_multipliers(means) > 0, self._rho, _EMPTY_CURVATURE / self._variances(means)
+        )
+        return np.where(self.b > 0, self.b / self._nearest(means) ** 2, empty)
+
+    def whitened(self, residual: Array) -> tuple[Array, Array]:
+        return 1 / self._variances(self.means(residual)), residual - self.weights * self.background
+
+    def misfit(self, residual: Array) -> float:
+        return norm(residual - self.weights * self.background)
+
+    def settings(self) -> list[Any]:
+        return [digest(np.asarray(self.background, float))]
+
+    def updated(self, residual: Array) -> Self:
+        means = self.means(residual)
+        lowered = np.maximum(np.divide(self.knees, _KNEE_STEP), _LAST_KNEE)
+        knees = np.where(means < self.knees * self.b, lowered, self.knees)
+        multipliers, violation = self._next_multipliers(means), self._negativity(means)
+        rho = min(2 * self.rho, _LAST_RHO) if violation > self.last_violation / 2 else self.rho
+        return replace(
+            self, knees=knees, multipliers=multipliers, rho=rho, last_violation=violation
+        )
+
+    def violation(self, residual: Array) -> float:
+        means = self.means(residual)
+        if ((means < self.knees * self.b) & (self.b > 0)).any():
+            return math.inf
+        return self._negativity(means) / math.sqrt(min(self._average, 1.0))
+
+    def _negativity(self, means: Array) -> float:
+        """How far the means are below zero, or above it where a multiplier still holds them."""
+        return norm(self.weights * (self._next_multipliers(means) - self.multipliers)) / self._rho
+
+    @cached_property
+    def _average(self) -> float:
+        return float(np.mean(self.b, where=self.weights > 0)) or 1.0
+
+    @property
+    def _rho(self) -> float:
+        return self.rho / min(self._average, 1.0)
+
+    def _nearest(self, means: Array) -> Array:
+        """The point at which each logarithm is taken; 1 where there is no count."""
+        return np.where(self.b > 0, np.maximum(means, self.knees * self.b), 1.0)
+
+    def _next_multipliers(self, means: Array) -> Array:
+        """For the counts of 0: positive where the mean is held at zero."""
+        return np.where(self.b > 0, 0.0, np.maximum(self.multipliers - self._rho * means, 0.0))
+
+    def _variances(self, means: Array) -> Array:
+        return np.maximum(means, _FAINTEST * self._average)
