@@ -15,7 +15,7 @@ from adjfree.learning.journal import digest
 from adjfree.learning.model import Model
 from adjfree.learning.search import PROGRESS, Search
 from adjfree.linalg.arrays import Array, epsilon
-from adjfree.structures.composite import Composite, Explicit, Fitted, Part, Rearranged, Stack
+from adjfree.structures.composite import Composite, Fitted, Part, Rearranged, Stack, Tabulated
 from adjfree.structures.orientation import Realigned
 
 _KEPT_SHARE = 8  # of the memory, for the images that other parts may ask for
@@ -98,7 +98,7 @@ class _PartSearch:
     def as_part(self) -> Part:
         box, model = self.box, self.search.best
         if model is None:
-            return Explicit(sparse.csr_array((box.m, box.d), dtype=box.image_type))
+            return Tabulated(sparse.csr_array((box.m, box.d), dtype=box.image_type))
         if isinstance(model._family, Realigned):
             return Part.from_parameters(model._parameters)
         return Fitted(model.structure, model._parameters, box.x_shape, box.b_shape, model.dtype)

@@ -15,7 +15,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters, Structure
 from adjfree.linalg.arrays import Array, divided, lying_along, norm
 from adjfree.structures.composite import Composite, Fitted, Part, Rearranged
-from adjfree.structures.convolution.layout import long_axes
+from adjfree.structures.convolution.grid import long_axes
 from adjfree.structures.folding import in_proportion
 from adjfree.structures.views import Orientation, View
 

@@ -5,10 +5,12 @@ import pickle
 import numpy as np
 import pytest
 from scipy import ndimage, signal, sparse
+from scipy.sparse.linalg import splu
 
 import adjfree
 from adjfree import Model
 from adjfree.structures.composite import Part
+from benchmarks.inverse_rows import transport_matrix
 from tests.learning.operators import Counting, error_of, scattered, stencil
 
 GRID = 40, 48
@@ -109,6 +111,19 @@ def test_each_part_gets_the_structure_that_suits_it(tmp_path):
     assert model.evaluations < sum(each.evaluations for each in alone)
     assert error_of(model, lambda x: flat(instruments(x))) < 1e-14
     check_kept_and_refitted(model, instruments, tmp_path / "model", most=50)
+
+
+def test_a_pde_solver_is_exact_when_it_is_turned_or_one_part():
+    factors = splu(transport_matrix(GRID))
+
+    def field(x):
+        return factors.solve(x.ravel()).reshape(GRID).T
+
+    for function in field, lambda x: (field(x), blur(x)[::2]):
+        model = adjfree.learn(function, GRID, rng=0)
+        assert model.exact
+        assert model.evaluations <= 80
+        assert error_of(model, lambda x, f=function: flat(f(x))) < 1e-11
 
 
 def two_cameras(x):

@@ -13,7 +13,6 @@ from adjfree.learning import model_file
 from adjfree.structures.composite import (
     Composite,
     Diagonal,
-    Explicit,
     Fitted,
     Inverse,
     Part,
@@ -21,6 +20,7 @@ from adjfree.structures.composite import (
     Rearranged,
     Stack,
     Sum,
+    Tabulated,
 )
 from adjfree.structures.views import Orientation
 from tests.learning.operators import matrix_of
@@ -55,27 +55,27 @@ CASES = {
     ),
     "gains before a blur": (lambda b: Product(b, Diagonal(PHASES)), BLUR * PHASES, (True, False)),
     "gains after a matrix": (
-        lambda _: Product(Diagonal(PHASES), Explicit(BAND)),
+        lambda _: Product(Diagonal(PHASES), Tabulated(BAND)),
         PHASES[:, None] * S,
         (True, True),
     ),
     "sum": (lambda blur: Sum(blur, Diagonal(PHASES)), BLUR + np.diag(PHASES), (False, False)),
-    "sum of matrices": (lambda _: Sum(Explicit(BAND), Explicit(BLUR)), S + BLUR, (True, True)),
-    "stack": (lambda blur: Stack(blur, Explicit(WIDE)), np.vstack([BLUR, WIDE]), (True, False)),
+    "sum of matrices": (lambda _: Sum(Tabulated(BAND), Tabulated(BLUR)), S + BLUR, (True, True)),
+    "stack": (lambda blur: Stack(blur, Tabulated(WIDE)), np.vstack([BLUR, WIDE]), (True, False)),
     "stack of matrices": (
-        lambda _: Stack(Explicit(WIDE), Explicit(BAND)),
+        lambda _: Stack(Tabulated(WIDE), Tabulated(BAND)),
         np.vstack([WIDE, S]),
         (True, True),
     ),
     "rearranged": (turned, BLUR[TURN], (True, False)),
-    "rearranged matrix": (lambda _: turned(Explicit(BAND)), S[TURN], (True, True)),
+    "rearranged matrix": (lambda _: turned(Tabulated(BAND)), S[TURN], (True, True)),
     "inverse": (
-        lambda _: Product(Inverse(Explicit(BAND)), Diagonal(PHASES)),
+        lambda _: Product(Inverse(Tabulated(BAND)), Diagonal(PHASES)),
         np.linalg.inv(S) * PHASES,
         (False, False),
     ),
     "complex inverse": (
-        lambda _: Inverse(Product(Diagonal(PHASES), Explicit(BAND))),
+        lambda _: Inverse(Product(Diagonal(PHASES), Tabulated(BAND))),
         np.linalg.inv(PHASES[:, None] * S),
         (False, False),
     ),
@@ -108,7 +108,7 @@ def test_a_stored_tree_of_every_kind_of_part_still_opens():
 
 
 def test_single_precision_stays_single():
-    part = Product(Inverse(Explicit(BAND.astype("f"))), Diagonal(GAINS.astype("f")))
+    part = Product(Inverse(Tabulated(BAND.astype("f"))), Diagonal(GAINS.astype("f")))
     assert part.dtype == part.matvec(np.ones(D, "f")).dtype == part.rmatvec(np.ones(D, "f")).dtype
     assert part.dtype == np.float32
 
@@ -116,7 +116,7 @@ def test_single_precision_stays_single():
 @pytest.mark.parametrize("combine", [Product, Sum, lambda a, _: Inverse(a)])
 def test_shapes_that_do_not_fit_are_refused(combine):
     with pytest.raises(ValueError, match=r"\(7, 210\)"):
-        combine(Explicit(WIDE), Explicit(WIDE[:3]))
+        combine(Tabulated(WIDE), Tabulated(WIDE[:3]))
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class GainsThenSolve(Composite):
 
     def learn(self, box):
         gains = BAND @ box.evaluate(np.ones((1, box.d)))[0]
-        yield adjfree.Fit(Product(Inverse(Explicit(BAND)), Diagonal(gains)).parameters)
+        yield adjfree.Fit(Product(Inverse(Tabulated(BAND)), Diagonal(gains)).parameters)
 
 
 def test_a_structure_can_build_on_them():

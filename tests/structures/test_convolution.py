@@ -11,9 +11,9 @@ from skimage.transform import downscale_local_mean
 
 from adjfree import InputError, Model, learn
 from adjfree.structures.convolution import Convolution
-from adjfree.structures.convolution.layout import EDGES, Axis, Layout
-from adjfree.structures.convolution.norms import column_norms
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import EDGES, FilterLayout, StridedAxis
+from adjfree.structures.convolution.power_sums import column_norms
 from adjfree.structures.convolution.stencils import as_matrix
 from adjfree.testing import check_structure
 from tests.structures.literal import assert_is_the_matrix, matrix_of
@@ -121,11 +121,13 @@ def test_products_and_column_norms_are_those_of_a_literal_loop(seed, ndim, is_co
     rng, most = np.random.default_rng(seed), (40, 9, 5)[ndim - 1]
     sizes, samples, taps = rng.integers([[2], [1], [1]], most, (3, ndim)).tolist()
     axes = tuple(
-        Axis(size, count, int(rng.integers(1, 4)), int(rng.integers(-most, 3)), rng.choice(EDGES))
+        StridedAxis(
+            size, count, int(rng.integers(1, 4)), int(rng.integers(-most, 3)), rng.choice(EDGES)
+        )
         for size, count in zip(sizes, samples, strict=True)
     )
     kernel = rng.standard_normal((2, 2, *taps)) * (1 + 2j if is_complex else 1)
-    model = Filter(Layout((2, *sizes), tuple(range(1, ndim + 1)), axes, 2), kernel)
+    model = Filter(FilterLayout((2, *sizes), tuple(range(1, ndim + 1)), axes, 2), kernel)
 
     columns = np.arange(np.prod(sizes)).reshape(sizes) + 1  # 0 stands for a zero outside
     matrix = np.zeros((2, *samples, 2, columns.size + 1), kernel.dtype)

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 import adjfree
 from adjfree.api.learning import open_box
-from adjfree.structures.convolution.layout import EDGES, Axis, Layout
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import EDGES, FilterLayout, StridedAxis
 from adjfree.structures.product_convolution import ProductConvolution
 from adjfree.testing import check_structure
 from tests.learning.operators import Counting, error_of
@@ -149,8 +149,8 @@ def test_correlating_is_the_adjoint_of_filtering_with_respect_to_the_kernel(
     def draw(*shape):
         return RNG.standard_normal((*shape, 2)).view(complex)[..., 0]
 
-    axes = Axis(size, size // stride, stride, -3, edge), Axis(6, 5, 1, -1)
-    model = Filter(Layout((size, 6), (0, 1), axes, 2), draw(2, 1, taps, 3))
+    axes = StridedAxis(size, size // stride, stride, -3, edge), StridedAxis(6, 5, 1, -1)
+    model = Filter(FilterLayout((size, 6), (0, 1), axes, 2), draw(2, 1, taps, 3))
     x, y = draw(model.shape[1]), draw(model.shape[0])
     correlation = model.correlate([(model.from_x(x), model.from_image(y))])
     assert np.vdot(correlation, model.kernel) == pytest.approx(np.vdot(y, model.matvec(x)))

@@ -4,6 +4,7 @@ A structure derives from `Composite` and yields, say, `Fit(Product(gains, blur).
 Its products, column norms, matrix and file then follow from the parts.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from scipy.sparse.linalg import LinearOperator
@@ -11,12 +12,11 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree.core.structure import Parameters, Structure
 from adjfree.linalg.arrays import Array
 from adjfree.structures.composite.combinations import Inverse, Product, Rearranged, Stack, Sum
-from adjfree.structures.composite.part import Diagonal, Explicit, Fitted, Part
+from adjfree.structures.composite.part import Diagonal, Fitted, Part, Tabulated
 
 __all__ = [
     "Composite",
     "Diagonal",
-    "Explicit",
     "Fitted",
     "Inverse",
     "Part",
@@ -24,6 +24,7 @@ __all__ = [
     "Rearranged",
     "Stack",
     "Sum",
+    "Tabulated",
 ]
 
 
@@ -47,12 +48,24 @@ class Composite(Structure):
     ) -> Any:
         return Part.from_parameters(parameters).matrix()
 
+    def rounding_error(self, parameters: Parameters) -> float:
+        fitted = (
+            part for part in _within(Part.from_parameters(parameters)) if isinstance(part, Fitted)
+        )
+        return max((part.structure.rounding_error(part.arrays) for part in fitted), default=0.0)
+
+
+def _within(part: Part) -> Iterator[Part]:
+    """The part itself, after all those that it is made of."""
+    for inner in part.parts:
+        yield from _within(inner)
+    yield part
+
 
 def _prepare(part: Part) -> None:
     """Build what the products need, so that a damaged file is refused when it is loaded."""
-    for inner in part.parts:
-        _prepare(inner)
-    if isinstance(part, Fitted):
-        _ = part.operator
-    elif isinstance(part, Inverse):
-        _ = part.factors
+    for each in _within(part):
+        if isinstance(each, Fitted):
+            _ = each.operator
+        elif isinstance(each, Inverse):
+            _ = each.factors

@@ -110,8 +110,8 @@ class Diagonal(Part):
         return cls(arrays["gains"])
 
 
-class Explicit(Part):
-    """A dense or a sparse matrix."""
+class Tabulated(Part):
+    """A dense or a sparse matrix, entry by entry."""
 
     kind = "explicit"
 

@@ -13,11 +13,11 @@ from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.composite.part import prefixed, under
 from adjfree.structures.convolution import listed
 from adjfree.structures.convolution.edges import Scored, best_edges, with_edges
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import INTERIOR, FilterLayout
 from adjfree.structures.convolution.impulses import Reader, ReadingPlan
 from adjfree.structures.convolution.integrals import Integrated
-from adjfree.structures.convolution.layout import INTERIOR, Layout
-from adjfree.structures.convolution.norms import column_norms
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.power_sums import column_norms
 from adjfree.structures.convolution.shifts import ShiftTest, may_be_grid
 from adjfree.structures.convolution.stencils import as_matrix
 from adjfree.structures.entries import HeldAsEntries, pack
@@ -112,7 +112,7 @@ class _Study:
     `inner` is a vector that is zero near the edges, and its image; None if b is a list of samples.
     """
 
-    def __init__(self, box: BlackBox, layout: Layout, inner: Pair | None) -> None:
+    def __init__(self, box: BlackBox, layout: FilterLayout, inner: Pair | None) -> None:
         self._box, self._inner, self._pairs = box, inner, [box.sample]
         if inner is None or not box.sample[1].all():
             # One image may have a zero, or two equal entries, by chance.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from adjfree.structures.convolution.layout import EDGES
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import EDGES
 
 Scored = tuple[float, Filter]
 

@@ -15,8 +15,8 @@ import scipy
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, lying_along, norm
-from adjfree.structures.convolution.layout import Layout
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import FilterLayout
 
 _OVERLOOKED = 1e-6  # the chance that a mask hides a tap from a whole patch of impulses
 _NEIGHBOURHOOD = 4  # the fraction of each axis over which the density of a mask is taken
@@ -54,7 +54,9 @@ class Reader:
         For each axis, whether the image of the patch extends to its first and its last sample.
     """
 
-    def __init__(self, box: BlackBox, layout: Layout, earlier_taps: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, box: BlackBox, layout: FilterLayout, earlier_taps: tuple[int, ...] = ()
+    ) -> None:
         self._box, self.layout, self._earlier_taps = box, layout, earlier_taps
         self._kept = layout.on_grid(np.ones(box.m, bool))
         self._anchor, self._patch = self._place_patch()

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from adjfree.linalg.arrays import Array
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
 
 
 class Integrated:

@@ -11,15 +11,15 @@ import numpy as np
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, lying_along, norm
-from adjfree.structures.convolution.layout import (
+from adjfree.structures.convolution.equal_entries import equal_pairs
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import (
     INTERIOR,
     MOST_CHANNELS,
-    Axis,
-    Layout,
+    FilterLayout,
+    StridedAxis,
     long_axes,
 )
-from adjfree.structures.convolution.matching import equal_pairs
-from adjfree.structures.convolution.products import Filter
 
 _REFERENCES = 8  # rows that are tried as the reference, for one of them to be in the interior
 _WITNESSES = 256  # rows that choose among them
@@ -33,7 +33,7 @@ def may_be_list(box: BlackBox) -> bool:
     return has_one_axis and bool(x_axes) and (len(x_axes) > 1 or rows < max(box.x_shape))
 
 
-def locate(box: BlackBox) -> Layout | None:
+def locate(box: BlackBox) -> FilterLayout | None:
     """The interior rows on a grid of x's size, for three evaluations an axis."""
     x_axes = long_axes(box.x_shape)
     vector, image = box.sample
@@ -52,8 +52,8 @@ def locate(box: BlackBox) -> Layout | None:
         seen = _by_rows(box, (divided(image, norm(image)).conj() * weighted).real).sum(axis=0)
         origin = np.angle(np.vdot(_roots(steps, size), seen * located)) * size / (2 * math.pi)
         places = places * size + (steps + round(origin)) % size
-    axes = tuple(Axis(box.x_shape[at], box.x_shape[at]) for at in x_axes)
-    layout = Layout(box.x_shape, x_axes, axes, box.m // len(places))
+    axes = tuple(StridedAxis(box.x_shape[at], box.x_shape[at]) for at in x_axes)
+    layout = FilterLayout(box.x_shape, x_axes, axes, box.m // len(places))
     return _with_places(box, layout, np.where(located, places, -1))
 
 
@@ -107,7 +107,7 @@ def _by_rows(box: BlackBox, image: Array) -> Array:
     return rows.reshape(-1, max(box.b_shape))
 
 
-def _with_places(box: BlackBox, layout: Layout, places: Array) -> Layout:
+def _with_places(box: BlackBox, layout: FilterLayout, places: Array) -> FilterLayout:
     cells = math.prod(layout.grid_shape[1:])
     picks = np.empty(box.m, int)
     everywhere = places + cells * np.arange(layout.outputs)[:, None]

@@ -10,13 +10,13 @@ import numpy as np
 
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, lying_along
-from adjfree.structures.convolution.layout import (
+from adjfree.structures.convolution.equal_entries import equal_pairs
+from adjfree.structures.convolution.grid import (
     MOST_CHANNELS,
-    Axis,
-    Layout,
+    FilterLayout,
+    StridedAxis,
     long_axes,
 )
-from adjfree.structures.convolution.matching import equal_pairs
 
 _MARGIN = 8  # the probe is zero on this fraction of each end, so that the edges play no part
 _ROOM = 4  # and on this fraction more of the far end, into which it is shifted
@@ -47,7 +47,7 @@ class ShiftTest:
         self._largest = float(np.abs(self.image).max())
         self._slack = max(box.tolerance, _EQUAL) * self._largest
 
-    def layout(self, least_share: float) -> Layout | None:
+    def layout(self, least_share: float) -> FilterLayout | None:
         """Without masks; None if no shift that was tried moves this share of the image."""
         for shift in dict.fromkeys(_shifts(self._box.x_shape, self._b_shape)):
             moved = self._shifted(shift)
@@ -91,7 +91,7 @@ class ShiftTest:
         # The displacement was chosen to make one pair equal, so that pair proves nothing.
         return max(int(equal.sum()) - 1, 0) / max(int(present.sum()) - 1, 1)
 
-    def _shortest_period(self, shift: Shift, echo: Shift, share: float) -> Layout | None:
+    def _shortest_period(self, shift: Shift, echo: Shift, share: float) -> FilterLayout | None:
         x_axes, b_axes = np.flatnonzero(shift), np.flatnonzero(echo)
         strides, phases = np.array(shift), np.array(echo)
         repeats = np.gcd(strides[x_axes], phases[b_axes])
@@ -159,12 +159,12 @@ def common_multiple(strides: Sequence[int], limit: int) -> int:
 
 def _layout(
     x_shape: tuple[int, ...], b_shape: tuple[int, ...], strides: list[int], phases: list[int]
-) -> Layout:
+) -> FilterLayout:
     """A shift of x by `strides` shifts b by `phases`. Both are zero along channels."""
     directions, phases = [-1 if step < 0 else 1 for step in phases], list(map(abs, phases))
     x_axes, b_axes = (np.flatnonzero(steps).tolist() for steps in (strides, phases))
     axes = tuple(
-        Axis(x_shape[at], -(-b_shape[b_at] // phases[b_at]), strides[at])
+        StridedAxis(x_shape[at], -(-b_shape[b_at] // phases[b_at]), strides[at])
         for at, b_at in zip(x_axes, b_axes, strict=True)
     )
     channel, cell, outputs, cells = np.zeros((), int), np.zeros((), int), 1, 1
@@ -176,4 +176,4 @@ def _layout(
         cell, cells = cell * -(-size // period) + sample, cells * -(-size // period)
     picks = (channel * cells + cell).ravel()
     is_grid = np.array_equal(picks, np.arange(outputs * cells))
-    return Layout(x_shape, tuple(x_axes), axes, outputs, None if is_grid else picks)
+    return FilterLayout(x_shape, tuple(x_axes), axes, outputs, None if is_grid else picks)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
 from adjfree.structures.convolution.tiling import selection
 from adjfree.structures.entries import index_type
 

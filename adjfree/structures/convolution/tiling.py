@@ -8,7 +8,7 @@ import scipy
 from scipy import sparse
 
 from adjfree.linalg.arrays import Array, real_type
-from adjfree.structures.convolution.layout import Axis
+from adjfree.structures.convolution.grid import StridedAxis
 from adjfree.structures.entries import index_type
 
 _TAPS_PER_BLOCK = 8  # a block this many kernels long loses an eighth to the overlap
@@ -26,7 +26,7 @@ class Tiling:
     valid: int
 
 
-def tile(axis: Axis, taps: int) -> Tiling:
+def tile(axis: StridedAxis, taps: int) -> Tiling:
     phases, reach = min(axis.stride, taps), -(-taps // axis.stride)
     if reach == 1:
         return Tiling(phases, axis.samples, 1, 1)
@@ -48,7 +48,7 @@ def tile(axis: Axis, taps: int) -> Tiling:
     return Tiling(phases, 1, scipy.fft.next_fast_len(needed, real=True), axis.samples)
 
 
-def cutter(axis: Axis, tiling: Tiling, dtype: np.dtype[Any]) -> sparse.csr_array:
+def cutter(axis: StridedAxis, tiling: Tiling, dtype: np.dtype[Any]) -> sparse.csr_array:
     """The matrix that takes x along this axis to an array (phases, blocks, length)."""
     farthest = abs(axis.start) + axis.stride * tiling.blocks * tiling.length
     index = index_type(max(farthest, 2 * axis.size))

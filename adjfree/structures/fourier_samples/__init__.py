@@ -10,11 +10,11 @@ from scipy import sparse
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.central_impulse import central_image, central_point, has_full_rows
-from adjfree.structures.composite import Composite, Diagonal, Explicit, Part, Product, Stack
+from adjfree.structures.composite import Composite, Diagonal, Part, Product, Stack, Tabulated
 from adjfree.structures.entries import index_type, vector_bytes
 from adjfree.structures.fourier_samples import plane_waves
 from adjfree.structures.fourier_samples.frequencies import Spectrometer, recognise
-from adjfree.structures.fourier_samples.regression import (
+from adjfree.structures.fourier_samples.gain_regression import (
     ROUND_ACCURACY,
     GainRegression,
     probe_count,
@@ -85,7 +85,7 @@ def _fits(box: BlackBox, channels: list[Samples], rows: list[Array], noise: floa
         places,
         np.arange(len(places) + 1, dtype=places.dtype),
     )
-    placement = Explicit(sparse.csc_array(entries, shape=(box.m, len(places))))
+    placement = Tabulated(sparse.csc_array(entries, shape=(box.m, len(places))))
 
     def fit(gains: list[Array] | None) -> tuple[Parameters, float]:
         """The model, and its error on the sample."""

@@ -13,7 +13,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, norm
 from adjfree.structures.central_impulse import central_image, central_point, impulse_image
-from adjfree.structures.fourier_samples.channels import fewest_channels
+from adjfree.structures.fourier_samples.coils import fewest_channels
 from adjfree.structures.fourier_samples.transforms import (
     MOST_AXES,
     GridSamples,

@@ -13,7 +13,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import Array
 from adjfree.structures.composite import Composite
-from adjfree.structures.convolution.layout import long_axes
+from adjfree.structures.convolution.grid import long_axes
 from adjfree.structures.folding import folded, in_proportion
 from adjfree.structures.product_convolution import starts
 from adjfree.structures.product_convolution.blend import Blend

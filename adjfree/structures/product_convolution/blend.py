@@ -10,10 +10,10 @@ from scipy import sparse
 
 from adjfree.core.structure import Parameters
 from adjfree.linalg.arrays import Array, divided
-from adjfree.structures.composite import Diagonal, Explicit, Fitted, Part, Product
-from adjfree.structures.convolution.layout import Axis, Layout
-from adjfree.structures.convolution.norms import folds_at_edges
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.composite import Diagonal, Fitted, Part, Product, Tabulated
+from adjfree.structures.convolution.filter import Filter
+from adjfree.structures.convolution.grid import FilterLayout, StridedAxis
+from adjfree.structures.convolution.power_sums import folds_at_edges
 from adjfree.structures.entries import index_type
 
 _LEAST_SQUARE = 1e-12  # of the largest; an FFT leaves such a square a few digits
@@ -35,7 +35,7 @@ class Blend:
         Whether a step also changes each entry of `before` by itself.
     """
 
-    axes: tuple[Axis, ...]
+    axes: tuple[StridedAxis, ...]
     kernels: Array
     before: Array
     after: Array
@@ -43,7 +43,7 @@ class Blend:
     is_rough: bool = False
 
     @classmethod
-    def plain(cls, axes: tuple[Axis, ...], kernel: Array) -> "Blend":
+    def plain(cls, axes: tuple[StridedAxis, ...], kernel: Array) -> "Blend":
         """One kernel, with all gains at 1."""
         before = np.ones([axis.size for axis in axes], kernel.dtype)
         after = np.ones((1, *(axis.samples for axis in axes)), kernel.dtype)
@@ -69,7 +69,7 @@ class Blend:
         if terms > 1:
             columns = np.arange(gains.size, dtype=index).reshape(terms, rows).T.ravel()
             ends = np.arange(0, gains.size + 1, terms, dtype=index)
-            summed = Explicit(sparse.csr_array((gains.ravel()[columns], columns, ends)))
+            summed = Tabulated(sparse.csr_array((gains.ravel()[columns], columns, ends)))
         shapes = self.before.shape, gains.shape
         filtered = Fitted("convolution", self.filter.parameters, *shapes, gains.dtype)
         form = np.array([self.degree, self.is_rough])
@@ -90,7 +90,7 @@ class Blend:
     def filter_of(self, kernels: Array) -> Filter:
         """Other kernels on the same axes."""
         sizes = self.before.shape
-        layout = Layout(sizes, tuple(range(len(sizes))), self.axes, len(kernels))
+        layout = FilterLayout(sizes, tuple(range(len(sizes))), self.axes, len(kernels))
         return Filter(layout, kernels[:, None])
 
     def summed(self, spectra: Array) -> Array:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from adjfree.linalg.arrays import Array, lying_along, row_norms
-from adjfree.structures.convolution.layout import Axis
+from adjfree.structures.convolution.grid import StridedAxis
 from adjfree.structures.product_convolution.blend import Blend, energy_along
+from adjfree.structures.product_convolution.output_gains import Regression
 from adjfree.structures.product_convolution.polynomials import Polynomials, highest_degree
 from adjfree.structures.product_convolution.probes import Probes
-from adjfree.structures.product_convolution.regression import Regression
 
 FIRST_DEGREE = 12  # enough for any vignetting, and for a few ripples across the image
 _MARGIN = 2  # a window grows by this fraction of its side, at each end
@@ -78,7 +78,7 @@ def _with_terms(blend: Blend, kernels: Array) -> Blend:
     )
 
 
-def _room(axis: Axis, taps: int) -> tuple[int, int]:
+def _room(axis: StridedAxis, taps: int) -> tuple[int, int]:
     """The offsets before and after a window at which some sample sees a further part of x."""
     if axis.edge == "wrap":
         spare = max(axis.size - taps, 0)

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from adjfree.structures.convolution.edges import Scored, best_edges
-from adjfree.structures.convolution.products import Filter
+from adjfree.structures.convolution.filter import Filter
 from adjfree.structures.product_convolution.blend import Blend
 from adjfree.structures.product_convolution.enlarging import add_terms, raise_degree, roughen, widen
 from adjfree.structures.product_convolution.gauss_newton import Step
+from adjfree.structures.product_convolution.output_gains import Regression
 from adjfree.structures.product_convolution.probes import Probes
-from adjfree.structures.product_convolution.regression import Regression
 
 _STEPS = 8  # of Gauss-Newton from one start, at most
 _MOST_ITERATIONS = 64  # of conjugate gradients in a step

@@ -12,7 +12,7 @@ import numpy as np
 from adjfree.core.structure import BlackBox
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.structures.central_impulse import central_image, central_point, impulse_image
-from adjfree.structures.convolution.layout import Axis, long_axes
+from adjfree.structures.convolution.grid import StridedAxis, long_axes
 from adjfree.structures.convolution.shifts import common_multiple, filled
 from adjfree.structures.kronecker import divisors
 from adjfree.structures.product_convolution.blend import Blend, energy_along
@@ -38,7 +38,7 @@ class Footprint:
     `signs` are those of the gains on the outputs, or their phases, where they differ at random.
     """
 
-    axes: tuple[Axis, ...]
+    axes: tuple[StridedAxis, ...]
     taps: tuple[int, ...]
     impulse: _Impulse
     signs: Array | None = None
@@ -100,7 +100,9 @@ def find_footprint(box: BlackBox) -> Footprint | None:
             for row in _ends(image, at)
         ]
         margin = 2 * stride - 1  # the other phases, and a rim that shows whether it is enough
-        axes.append(Axis(box.x_shape[at], box.b_shape[at], stride, min(offsets) - margin, edge))
+        axes.append(
+            StridedAxis(box.x_shape[at], box.b_shape[at], stride, min(offsets) - margin, edge)
+        )
         taps.append(max(offsets) - min(offsets) + 2 * margin + 1)
     return Footprint(tuple(axes), tuple(taps), first, signs)
 

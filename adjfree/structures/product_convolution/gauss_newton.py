@@ -15,8 +15,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from adjfree.linalg.arrays import Array, norm, real_type
 from adjfree.structures.product_convolution.blend import Blend, energy_along
+from adjfree.structures.product_convolution.output_gains import Regression
 from adjfree.structures.product_convolution.polynomials import Polynomials
-from adjfree.structures.product_convolution.regression import Regression
 
 _FAINT = 1e-2  # of the largest weight; unknowns that the probes hardly see are scaled no further
 _LARGEST_EXPONENT = 2.0  # of the smooth factor, beyond which the linearisation says nothing

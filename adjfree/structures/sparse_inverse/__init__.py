@@ -10,7 +10,7 @@ from scipy import sparse
 
 from adjfree.core.structure import BlackBox, Fit, Forecast, Parameters
 from adjfree.linalg.arrays import epsilon
-from adjfree.structures.composite import Composite, Explicit, Inverse, Part, Product
+from adjfree.structures.composite import Composite, Inverse, Part, Product, Tabulated
 from adjfree.structures.entries import vector_bytes
 from adjfree.structures.sparse_inverse.domain import (
     Domain,
@@ -139,8 +139,8 @@ def _widths(box: BlackBox, domain: Domain, pairs: Pairs, spare: int) -> Iterator
 def _parameters(
     box: BlackBox, sites: sparse.csr_array, pairs: Pairs, equations: Equations
 ) -> Parameters:
-    left, right = (Explicit(each.astype(box.image_type)) for each in equations.matrices())
-    model = Product(Explicit(sites), Inverse(left), right)
+    left, right = (Tabulated(each.astype(box.image_type)) for each in equations.matrices())
+    model = Product(Tabulated(sites), Inverse(left), right)
     cancellation = equations.cancellation(pairs) if equations.are_exact else 0.0
     return model.parameters | {"cancellation": np.array(cancellation)}
 

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from adjfree.core.structure import Parameters
 from adjfree.linalg.arrays import Array
-from adjfree.structures.convolution.layout import EDGES, Axis, Layout
+from adjfree.structures.convolution.grid import EDGES, FilterLayout, StridedAxis
 from adjfree.structures.convolution.tiling import cutter, selection, tile
 from adjfree.structures.kronecker import along_axes
 
@@ -27,7 +27,7 @@ _BUFFERS = 3  # copies of its blocks that a product holds, with the matrices tha
 class Filter:
     """A kernel (outputs, inputs, *taps) on a layout, as a map between flat vectors."""
 
-    def __init__(self, layout: Layout, kernel: Array) -> None:
+    def __init__(self, layout: FilterLayout, kernel: Array) -> None:
         self.layout, self.kernel = layout, kernel
         self._tilings = list(map(tile, layout.axes, kernel.shape[2:]))
         # Blocks have the axes (channel, phase, block, place, phase, block, place, ...).
@@ -44,10 +44,10 @@ class Filter:
         x_shape, x_axes = (tuple(parameters[name].tolist()) for name in ("x_shape", "x_axes"))
         rows = zip(x_axes, parameters["axes"].tolist(), strict=True)
         axes = tuple(
-            Axis(x_shape[at], samples, stride, start, EDGES[edge])
+            StridedAxis(x_shape[at], samples, stride, start, EDGES[edge])
             for at, (samples, stride, start, edge) in rows
         )
-        layout = Layout(x_shape, x_axes, axes, len(kernel), picks)
+        layout = FilterLayout(x_shape, x_axes, axes, len(kernel), picks)
         is_sound = min(axis.stride for axis in axes) >= 1 and len(set(x_axes)) == len(x_axes)
         if kernel.shape[1 : -len(axes)] != (layout.inputs,) or not is_sound:
             raise ValueError("the kernel does not fit its axes")

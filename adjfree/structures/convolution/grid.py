@@ -16,7 +16,7 @@ INTERIOR = 0.3  # the least share of rows that must pass a test; the edges may s
 
 
 @dataclass(frozen=True)
-class Axis:
+class StridedAxis:
     """y[i] = Σₛ kernel[s] · x[start + stride·i + s], for i < samples and x of length `size`."""
 
     size: int
@@ -40,7 +40,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FilterLayout:
     """A convolution takes an array (inputs, *sizes) to a grid (outputs, *samples).
 
     Attributes
@@ -55,7 +55,7 @@ class Layout:
 
     x_shape: tuple[int, ...]
     x_axes: tuple[int, ...]
-    axes: tuple[Axis, ...]
+    axes: tuple[StridedAxis, ...]
     outputs: int
     picks: Array | None = None
 

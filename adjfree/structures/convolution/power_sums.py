@@ -3,8 +3,8 @@
 import numpy as np
 
 from adjfree.linalg.arrays import Array
+from adjfree.structures.convolution.filter import Filter
 from adjfree.structures.convolution.integrals import Integrated
-from adjfree.structures.convolution.products import Filter
 
 _ROUNDING = 1e-13  # of the kernel's own sum; hundreds of times what the FFT adds to each
 
