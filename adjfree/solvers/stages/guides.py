@@ -111,13 +111,12 @@ def _has_a_guide(state: RunState) -> bool:
 
 
 def _is_square_by_accident(state: RunState) -> bool:
-    """A flat b may be the image x, or frames of it end to end. Only the first has a diagonal.
+    """The residual leads somewhere only if A has a diagonal, which not every square A has.
 
     For random signs p, ⟨p, A p⟩ is the trace of A, give or take about ‖A p‖.
     """
     system, diagonal = state.system, state.record(Diagonal)
-    axes = [sum(size > 1 for size in shape) for shape in (system.x_shape, system.meter.b_shape)]
-    if system.has_guide or system.survey.symmetric or axes[0] == axes[1]:
+    if system.has_guide or system.survey.symmetric:
         return False
     if diagonal.is_significant is None:
         signs = np.random.default_rng(0).choice([-1, 1], system.d).astype(system.dtype)
