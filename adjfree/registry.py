@@ -6,6 +6,8 @@ Nothing is imported until it is asked for, so a broken plugin costs only the run
 import dataclasses
 import inspect
 import pkgutil
+import sys
+from functools import cache
 from importlib import metadata
 from typing import Any, Literal
 
@@ -93,6 +95,12 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "mri": "problems.mri:MagneticResonance",
     },
 }
+# The names of structures and problems that no plugin has ever been able to take. A built-in that
+# came later gives way to a plugin of its name, whose programs and saved models must keep working.
+_RESERVED: dict[Kind, str] = {
+    "structure": "convolution local sparse fourier separable symmetric dense",
+    "problem": "invint random file suitesparse function deblur ct superres warp",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -133,8 +141,8 @@ def entries(kind: Kind) -> list[Entry]:
 
 
 def find(kind: Kind, name: str) -> Entry:
-    """The entry of that name. A built-in wins, so no plugin can change what a program means."""
-    if built_in := built_ins(kind).get(name):
+    """The entry of that name. Whichever could have it first wins, so programs keep working."""
+    if built_in := _built_in(kind, name):
         return built_in
     matches = [entry for entry in _plugins(kind) if entry.name == name]
     if not matches:
@@ -160,9 +168,29 @@ def create(kind: Kind, name: str, **settings: object) -> Any:
 
 
 def built_ins(kind: Kind) -> dict[str, Entry]:
-    return {
-        name: Entry(kind, name, f"adjfree.{target}") for name, target in _BUILT_IN[kind].items()
-    }
+    return {name: entry for name in _BUILT_IN[kind] if (entry := _built_in(kind, name))}
+
+
+def gives_way(kind: Kind, name: str) -> bool:
+    """Whether a built-in of this name has left it to an installed plugin."""
+    is_free = kind in _RESERVED and name in _BUILT_IN[kind] and name not in _RESERVED[kind].split()
+    return is_free and name in plugin_names(kind)
+
+
+def plugin_names(kind: Kind) -> tuple[str, ...]:
+    return _plugin_names(kind, tuple(sys.path))
+
+
+@cache
+def _plugin_names(kind: Kind, path: tuple[str, ...]) -> tuple[str, ...]:
+    """Those on that search path. To list them can take longer than a whole solve."""
+    return tuple(dict.fromkeys(entry.name for entry in _plugins(kind)))
+
+
+def _built_in(kind: Kind, name: str) -> Entry | None:
+    if name not in _BUILT_IN[kind] or gives_way(kind, name):
+        return None
+    return Entry(kind, name, f"adjfree.{_BUILT_IN[kind][name]}")
 
 
 def _plugins(kind: Kind) -> list[Entry]:

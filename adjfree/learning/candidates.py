@@ -1,9 +1,7 @@
 """The structures that take part in a search."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
@@ -42,8 +40,9 @@ class Candidate:
 
 def names_to_test() -> list[str]:
     """All but the pass. Plugins come first: whoever installs one expects operators of its kind."""
-    built_in = [name for name in registry.built_ins("structure") if name != "dense"]
-    return [*_plugins(tuple(sys.path)), *built_in]
+    built_ins = registry.built_ins("structure")
+    plugins = [name for name in registry.plugin_names("structure") if name not in built_ins]
+    return [*plugins, *(name for name in built_ins if name != "dense")]
 
 
 def name_of(structure: Structure) -> str:
@@ -54,10 +53,3 @@ def name_of(structure: Structure) -> str:
         if name == kind.__qualname__ and f"{kind.__module__}.".startswith(f"{module}."):
             return entry.name
     return kind.__name__
-
-
-@cache
-def _plugins(path: tuple[str, ...]) -> list[str]:
-    """The names on that search path. To list them can take longer than a whole solve."""
-    names = dict.fromkeys(entry.name for entry in registry.entries("structure"))
-    return [name for name in names if name not in registry.built_ins("structure")]

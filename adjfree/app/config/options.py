@@ -44,7 +44,24 @@ def option_names(group: str) -> list[str]:
 
 def is_shadowed(entry: registry.Entry) -> bool:
     """Whether a plugin has the name of a built-in option, which wins."""
-    return entry.is_plugin and entry.name in built_in_names(entry.kind)
+    has_file = entry.name in built_in_names(entry.kind)
+    return entry.is_plugin and has_file and not registry.gives_way(entry.kind, entry.name)
+
+
+def selecting_plugins(arguments: Sequence[str]) -> list[str]:
+    """Hydra prefers a built-in's file to a plugin, so one that has taken the name gets an alias."""
+
+    def with_aliases(argument: str) -> str:
+        group, equals, names = argument.partition("=")
+        for kind in (kind for kind in registry.KINDS if kind == group):
+            names = ",".join(_option(kind, name) for name in names.split(","))
+        return group + equals + names
+
+    return list(map(with_aliases, arguments))
+
+
+def _option(kind: registry.Kind, name: str) -> str:
+    return f"{name}_plugin" if registry.gives_way(kind, name) else name
 
 
 def fields_of(strategy: type[Any]) -> list[dataclasses.Field[Any]]:
@@ -71,7 +88,8 @@ def register_plugins(arguments: Sequence[str]) -> list[str]:
     # Each look for plugins reads the metadata of every installed package.
     for kind in (kind for kind in registry.KINDS if selects_unseen or f"{kind}=" in text):
         for entry in (entry for entry in registry.entries(kind) if entry.is_plugin):
-            is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(entry.name)}(?![\w-])", text)
+            option = _option(kind, entry.name)
+            is_named = re.search(rf"\b{kind}=\S*?(?<![\w-]){re.escape(option)}(?![\w-])", text)
             if is_shadowed(entry):
                 if is_named:
                     warn(f"{kind}={entry.name} is the built-in, not that of {entry.package}")
@@ -84,7 +102,7 @@ def register_plugins(arguments: Sequence[str]) -> list[str]:
                 faults += [str(error)] if is_named else []
             with warnings.catch_warnings():  # Hydra 1.4 warns of a clash; `find` reports it
                 warnings.filterwarnings("ignore", "ConfigStore config .* is already registered")
-                ConfigStore.instance().store(entry.name, node, group=kind, provider=entry.package)
+                ConfigStore.instance().store(option, node, group=kind, provider=entry.package)
     return faults
 
 

@@ -21,7 +21,7 @@ from adjfree.app.config.composing import (
     make_plan,
     resolved,
 )
-from adjfree.app.config.options import NAME, conf_dir, register_plugins
+from adjfree.app.config.options import NAME, conf_dir, register_plugins, selecting_plugins
 from adjfree.app.jobs.outcome import Place
 from adjfree.app.jobs.running import run_job
 from adjfree.app.jobs.summary import sweep_table
@@ -38,7 +38,7 @@ class JobFailed(Exception):
 
 def main(argv: Sequence[str]) -> int:
     flags = arguments.parse(argv)
-    overrides = flags.overrides
+    overrides = selecting_plugins(flags.overrides)
     if flags.config_dir:
         if not (folder := Path(flags.config_dir).expanduser().resolve()).is_dir():
             raise InputError(f"--config-dir {flags.config_dir} is not a folder")

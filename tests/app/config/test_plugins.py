@@ -6,6 +6,8 @@ import zipfile
 import numpy as np
 import pytest
 
+import adjfree
+
 SOURCE = '''
 from dataclasses import dataclass
 import numpy as np
@@ -70,8 +72,10 @@ twin = lab_one:Head
 after = lab_one:After
 [adjfree.problems]
 diagonal = lab_one:Diagonal
+mri = lab_one:Diagonal
 [adjfree.structures]
 scaling = lab_one:Scaling
+sparse_inverse = lab_one:Scaling
 [adjfree.penalties]
 pinned = lab_one:Pinned
 """,
@@ -169,6 +173,16 @@ def test_trouble_with_a_plugin_is_named(shell, command, code, message):
     ended = shell(*QUICK, *command.split())
     assert ended.code == code
     assert re.fullmatch(f"adjfree: .*{message}.*\n", ended.err)
+
+
+def test_a_plugin_keeps_a_name_that_a_later_built_in_has_taken(shell):
+    ended = shell("problem=mri", "problem.entries=[2,4]", "output=x.npy")
+    assert (ended.code, ended.err) == (0, "")
+    assert np.load("x.npy") == pytest.approx([1 / 2, 1 / 4])
+    adjfree.learn(np.negative, 3, structure="sparse_inverse").save("a.model")
+    model = adjfree.Model.load("a.model")
+    assert type(model._family).__module__ == "lab_one"
+    assert model @ np.ones(3) == pytest.approx(-1)
 
 
 def test_the_list_shows_origins_and_faults(shell):
