@@ -54,7 +54,8 @@ def learn(
         An array, or a dict of them, such as A takes. A real one keeps all vectors real.
     structure
         "auto", "sparse", "local", "convolution", "separable", "fourier", "fourier_samples",
-        "product_convolution", "sparse_inverse", "symmetric", "dense", a plugin's name, or an object.
+        "product_convolution", "sparse_inverse", "symmetric", "dense", a plugin's name, or an
+        object.
     memory
         For the model and the work on it, in bytes or as text like "1GB". By default a quarter of
         the free memory.

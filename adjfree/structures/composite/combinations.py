@@ -15,6 +15,8 @@ from adjfree.linalg.arrays import Array, working_type
 from adjfree.structures.composite.part import Diagonal, Part, typed_product
 from adjfree.structures.views import Orientation
 
+_PIVOT_THRESHOLD = 0.1  # of its column's largest entry, down to which the diagonal is the pivot
+
 
 class Product(Part):
     """parts[0] · parts[1] · …, so that the last part acts on x first."""
@@ -165,7 +167,13 @@ class Inverse(Part):
         if (matrix := self.parts[0].matrix()) is None:
             raise ValueError("only a part that has a matrix can be inverted")
         try:
-            return splu(sparse.csc_array(matrix, dtype=self._double))
+            # Stencils are nearly symmetric in pattern, and ordering them so halves the fill.
+            return splu(
+                sparse.csc_array(matrix, dtype=self._double),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=_PIVOT_THRESHOLD,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError as error:
             raise np.linalg.LinAlgError("the matrix that is to be inverted is singular") from error
 

@@ -38,7 +38,9 @@ _GROWTH = 1.2  # of the terms, from one sweep to the next
 _PATIENCE = 3  # sweeps that find no equation
 _MOST_PATCHES = 5  # terms in one regression, in patches; the arithmetic grows with their cube
 _NODE_BYTES = 1000  # for the lists of terms, the equations, and SuperLU's work space
-_FILL = 3.5  # entries of the factors for each node, bit of d and unknown in a star; measured
+_FILL = (
+    1.0  # entries of the factors for each node, bit of d and unknown in a star; 0.6 to 0.7 measured
+)
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,6 @@ def _peak_bytes(box: BlackBox, domain: Domain, count: int) -> int:
     """The pairs are held twice while they grow. The factors fill as under nested dissection."""
     item = np.result_type(box.image_type, float).itemsize
     separator = box.d ** (1 - 2 / domain.dimension) / 4 if domain.dimension > 2 else 1
-    fill = _FILL * domain.star * math.log2(box.d) * max(separator, 1) / 2
+    fill = _FILL * domain.star * math.log2(box.d) * max(separator, 1)
     per_node = 2 * count * item + max(2 * count * item, fill * (item + 4)) + _NODE_BYTES
     return int(box.d * per_node) + vector_bytes(box)
