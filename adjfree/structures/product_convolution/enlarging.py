@@ -24,17 +24,18 @@ def widen(blend: Blend, error: float, probes: Probes) -> Blend | None:
     """A window that is wider at each end at which the kernels have not died away."""
     strengths = row_norms(blend.after.reshape(blend.terms, -1))
     kernels = blend.kernels * lying_along(0, strengths, blend.kernels.ndim)
-    axes, margins = [], [(0, 0)]
+    axes, margins, inner, in_rims = [], [(0, 0)], blend.kernels.copy(), 0.0
     for at, (axis, taps) in enumerate(zip(blend.axes, blend.taps, strict=True), start=1):
-        shares, margin = energy_along(kernels, at), taps // _MARGIN + axis.stride
-        rims = shares[: axis.stride], shares[-axis.stride :]
-        near, far = (
-            min(room, margin) if margin * rim.mean() > (_TELLING * error) ** 2 else 0
-            for rim, room in zip(rims, _room(axis, taps), strict=True)
-        )
-        axes.append(replace(axis, start=axis.start - near))
-        margins.append((near, far))
-    if not np.any(margins):
+        shares, margin, ends = energy_along(kernels, at), taps // _MARGIN + axis.stride, [0, 0]
+        for end, rim in enumerate([slice(axis.stride), slice(-axis.stride, None)]):
+            room = _room(axis, taps)[end]
+            if room and margin * shares[rim].mean() > (_TELLING * error) ** 2:
+                ends[end], in_rims = min(room, margin), in_rims + shares[rim].sum()
+                np.moveaxis(inner, at, 0)[rim] = 0
+        axes.append(replace(axis, start=axis.start - ends[0]))
+        margins.append((ends[0], ends[1]))
+    # True taps are missed when they are left out, whereas taps that fit only chance are not.
+    if not in_rims or probes.error(replace(blend, kernels=inner)) ** 2 < error**2 + in_rims / 4:
         return None
     return replace(blend, axes=tuple(axes), kernels=np.pad(blend.kernels, margins))
 
