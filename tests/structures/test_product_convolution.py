@@ -1,5 +1,6 @@
 """Gains around a convolution, and blurs that vary, are learned from a few dozen evaluations."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -79,9 +80,9 @@ def learn(function, shape=SHAPE, dtype="d", **options):
     return adjfree.learn(function, x0=np.zeros(shape, dtype), rng=0, **options)
 
 
-def models(function, shape=SHAPE, dtype="d"):
+def models(function, shape=SHAPE, dtype="d", **options):
     """The error of each model in turn, by a vector of this test's own, and its cost."""
-    box = open_box(function, None, np.zeros(shape, dtype), rng=0)
+    box = open_box(function, None, np.zeros(shape, dtype), rng=0, **options)
     vector = np.random.default_rng(3).standard_normal(shape).astype(dtype)
     image = function(vector).ravel().astype(complex)
     assert ProductConvolution().forecast(box) is not None
@@ -223,25 +224,35 @@ def test_a_saved_model_has_the_same_products(function, tmp_path):
 
 
 def test_a_resumed_learning_repeats_no_probe(tmp_path):
-    options = {"structure": "product_convolution", "checkpoint": tmp_path / "journal"}
-    first, second = Counting(blended("after")), Counting(blended("after"))
+    options = {"structure": "product_convolution", "checkpoint": tmp_path / "journal", "dtype": "f"}
+    first, second = Counting(camera(rough, rough)), Counting(camera(rough, rough))
     learn(first, **options)
     assert learn(second, **options).exact
-    assert second.calls <= first.calls - 12
+    assert second.calls <= first.calls - 10
 
 
-@pytest.mark.parametrize("function", [camera(rough, rough), blended("before")])
-def test_the_fit_keeps_to_the_memory(function):
-    memory = 5_000_000
-    learn(
-        function, structure="product_convolution", max_evals=16
-    )  # SciPy's imports are no part of it
+@pytest.mark.parametrize(
+    ("function", "memory"), [(camera(rough, rough), 2_500_000), (blended("before"), 5_000_000)]
+)
+def test_the_fit_keeps_to_the_memory(function, memory):
+    next(models(function))  # SciPy's imports are no part of it
     tracemalloc.start()
-    model = learn(function, structure="product_convolution", memory=memory, max_evals=30)
+    _, (error, _) = itertools.islice(models(function, memory=memory), 2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert model.error < 0.1
+    assert error < 0.01
     assert peak < memory
+
+
+def test_too_little_memory_is_named():
+    with pytest.raises(adjfree.InputError, match=r"product_convolution: needs .* of memory"):
+        learn(CAMERA, structure="product_convolution", memory=600_000)
+
+
+def test_zeros_in_both_gains_leave_the_model_exact():
+    model = learn(camera(dead, dead, stride=1), dtype="f", structure="product_convolution")
+    assert model.exact
+    assert np.array_equal(model.column_norms == 0, dead(SHAPE).ravel() == 0)
 
 
 @pytest.mark.parametrize("name", ["vignetting and a flat field", "blended after the blurs"])

@@ -32,6 +32,7 @@ _FOR_SOLVING = Aim(5e-5, _QUICKLY, thorough=False)
 _USELESS = 0.7  # an error at which the model explains only half of the image's square
 _FIRST_PROBES, _FURTHER_PROBES = 30, 40  # at most, for the first model and for each further one
 _FEW_ENTRIES = 40  # in a row; so few are read exactly for less than a fit and its guided steps
+_ZERO = 4  # tolerances of the largest gain; about the worst error of one entry in an exact fit
 _SAFETY = 4  # the search measures on another vector, whose error may be this much larger
 
 
@@ -103,8 +104,12 @@ def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
 
 
 def _parameters(fitting: Fitting) -> Parameters:
-    """The error is kept for a refit, which aims at the same."""
-    return fitting.blend.parameters(fitting.probes.scale) | {"error": np.array(fitting.error)}
+    """They include the error, at which a refit aims."""
+    blend, probes = fitting.blend, fitting.probes
+    # A zero of the gain must be exact, or the model's column would be rounding where A has none.
+    is_zero = np.abs(blend.before) <= _ZERO * probes.box.tolerance * np.abs(blend.before).max()
+    blend = replace(blend, before=np.where(is_zero, 0, blend.before))
+    return blend.parameters(probes.scale) | {"error": np.array(fitting.error)}
 
 
 def _forecast(box: BlackBox, blend: Blend, drawn: int, most: int) -> Forecast:
