@@ -113,14 +113,15 @@ def _has_a_guide(state: RunState) -> bool:
 def _is_square_by_accident(state: RunState) -> bool:
     """The residual leads somewhere only if A has a diagonal, which not every square A has.
 
-    For random signs p, ⟨p, A p⟩ is the trace of A, give or take about ‖A p‖.
+    For random signs p, ⟨p, A p⟩ is the trace of A, give or take about ‖A p‖. Only the signs of
+    A p are used, so that a few large rows do not drown the rest.
     """
     system, diagonal = state.system, state.record(Diagonal)
     if system.has_guide or system.survey.symmetric:
         return False
     if diagonal.is_significant is None:
         signs = np.random.default_rng(0).choice([-1, 1], system.d).astype(system.dtype)
-        image = system.apply(signs)[: system.data_rows]
+        image = np.sign(system.apply(signs)[: system.data_rows])
         diagonal.is_significant = bool(abs(signs @ image) > _SIGNIFICANT * norm(image))
     return not diagonal.is_significant
 
