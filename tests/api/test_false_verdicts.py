@@ -6,6 +6,7 @@ from scipy import optimize
 
 import adjfree
 from adjfree.io.reading import read_system
+from benchmarks.hard_fits import is_best_fit
 from benchmarks.verdicts import SETTINGS, outcome, posed
 from tests.helpers import relative_error, solve_black_box
 
@@ -106,6 +107,17 @@ def test_noise_below_rtol_is_not_fitted_for_the_sake_of_small_rows(with_adjoint)
     )
     assert result.converged
     assert relative_error(result.x, x) < 0.05
+
+
+def test_noise_that_only_weights_hide_does_not_meet_rtol():
+    t, rng = np.linspace(0, 1, 100), np.random.default_rng(0)
+    matrix = np.exp(-((t[:, None] - t) ** 2) / 0.02)
+    b = matrix @ (np.sin(3 * t) + 1)
+    b *= 1 + 3e-5 * rng.standard_normal(100)
+    weights = np.where(np.arange(100) == 50, 1e4, 1.0)
+    result = solve_black_box(matrix, b, "auto", adjoint=matrix.T.__matmul__, weights=weights)
+    assert result.status == "stationary"
+    assert is_best_fit(weights[:, None] * matrix, weights * b, result.x)
 
 
 def test_rows_that_hold_only_the_rounding_of_an_fft_need_no_fit():

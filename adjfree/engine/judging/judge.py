@@ -83,7 +83,7 @@ class Judge:
             return ending
         state.level = small_rows.level_for(state, state.residual, state.residual_norm)
         if small_rows.lag(state):
-            early_stop.note(state, small_rows.misfit(state, state.residual).overall)
+            early_stop.note(state)
         statuses = self._statuses()
         claims = [status for status in statuses if status.converged]
         if claims and not state.fresh:
