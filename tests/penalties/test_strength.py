@@ -1,5 +1,7 @@
 """The strength that chooses itself."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage, optimize
@@ -123,3 +125,20 @@ def test_bounds_alone_stop_at_the_noise_level():
     full = adjfree.solve(BLUR, b, bounds=(0, None))
     assert stopped.status == "discrepancy"
     assert relative_error(stopped.x, TRUTHS["tv"]) < relative_error(full.x, TRUTHS["tv"]) / 3
+
+
+@pytest.mark.parametrize("noise", [2e-3, 3e-4])
+def test_a_mild_blur_with_little_noise_is_not_smoothed_away(noise):
+    truth = pytest.importorskip("skimage.data").camera()[::8, ::8] / 255
+    rng = np.random.default_rng(5)
+    kernel = rng.random((4, 6))
+
+    def blur(x):
+        return ndimage.convolve(x, kernel / kernel.sum(), mode="wrap")
+
+    b = blur(truth) + noise * rng.standard_normal(truth.shape)
+    solve = partial(adjfree.solve, blur, b, truth.shape, penalty="smooth", rng=0)
+    result = solve()
+    others = [solve(strength=s, model=result.model).x for s in noise**2 * np.array([10, 30, 100])]
+    assert result.converged
+    assert relative_error(result.x, truth) < 1.2 * min(relative_error(x, truth) for x in others)

@@ -18,7 +18,10 @@ _RISE = 3.0  # chance moves the score by about 1/√m, so this many times that i
 _MOST_CAUTION = 4.0  # less lets severely ill-posed problems fit noise, more blurs them
 _CAUTION_PER_DECADE = 2.0  # of the squared growth: the most, once noise grows ten times as much
 _PRICE_OF_SIZE = 3.0  # a tenfold x must remove as much residual as 14 data's worth of noise
-_CLIMB = 2  # strengths above the least score that may be taken; the best is seldom further
+_CHANCE = 5.0  # k degrees of freedom fit noise with an excess of so many √k in one case of 1,000
+_REACH = 2  # strengths from the least score that may be taken; the best is seldom further
+# A change of x, over the part that noise explains. It is √2 where signal and noise are equal.
+_MOSTLY_NOISE, _MOSTLY_SIGNAL = 1.5, 2.0
 _FULL_FIT = 0.99  # of the degrees of freedom that there are; weaker strengths give the same x
 _FITTED = 1e-4  # of b: a residual below the noise of any measurement
 _FLAT = 1e-2  # a score that falls by less has reached its limit
@@ -35,25 +38,22 @@ def cross_validate(path: Continuation) -> Generator[None, None, None]:
     For H, the derivative of A x by b, the score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain
     cross-validation, c = 0, predicts b best, but now and then fits noise that ruins x. So the
     caution c grows with how much more x amplifies the noise than it does the data, which makes it
-    0 for denoising and inpainting. A last factor charges for the size of x.
+    0 for denoising and inpainting. It guards against chance alone, so beyond a few degrees of
+    freedom its term grows as their root. A last factor charges for the size of x.
 
-    A good x also needs more strength than a good prediction. So the choice climbs from the least
-    score while x changes ever less from one strength to the next (quasi-optimality).
+    The best prediction is not the best x. So the choice moves up from the least score while that
+    takes mostly noise from x, or else down while that adds mostly signal (Lepskii's balancing).
 
     If no strength predicts b better than x = 0 does, the penalty does not suit x. Then the choice
     is the weakest that does not amplify the noise.
     """
     grid = _Grid(path)
-    first = yield from grid.descend()
-    yield from grid.ascend(first)
+    yield from grid.descend()
+    yield from grid.ascend()
     if grid.fallback is not None and grid.is_clueless:
         path.strength, path.point = grid.fallback
-        return
-    index = least = grid.best
-    changes = grid.changes
-    while index < least + _CLIMB and changes.get(index + 1, math.inf) < changes.get(index - 1, 0):
-        index += 1
-    path.strength = grid.strength(index)
+    else:
+        path.strength = grid.strength((yield from grid.balanced()))
 
 
 class _Response(NamedTuple):
@@ -71,7 +71,10 @@ class _Grid:
         self.path, problem = path, path.problem
         self.best, self.least = 0, math.inf
         self.fallback: tuple[float, Point] | None = None
-        self.changes: dict[int, float] = {}  # of x, from this index to the next
+        self._changes: dict[int, float] = {}  # of x, from this index to the next
+        self._deviations: dict[int, float] = {}  # of the noise in a datum, as each index has it
+        self._gains: dict[int, float] = {}  # from that to the norm of the noise in x
+        self._top = 0, path.point  # the highest index, and its solution
         # Rows of weight 0, or those that a mask has emptied, would pass for data without noise.
         image = problem.A.apply(np.random.default_rng(0).standard_normal(problem.d))
         rows = np.abs(image) > _BLIND * norm(image)
@@ -92,7 +95,7 @@ class _Grid:
     def strength(self, index: int) -> float:
         return self.path.first * _RATIO**index
 
-    def descend(self) -> Generator[None, None, Point]:
+    def descend(self) -> Generator[None, None, None]:
         """From the first strength down, until the score has risen or can fall no further."""
         path = self.path
         path.strength, point = path.first, path.point
@@ -100,27 +103,48 @@ class _Grid:
             last, least = point, self.least
             point, response, score = yield from self._visit(index, last)
             if index:
-                self.changes[index] = norm(point.x - last.x)
+                self._changes[index] = norm(point.x - last.x)
             else:
-                first = point
+                self._top = 0, point
             is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
             is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
             if self.is_clueless and self._caution(point, response) < _MOST_CAUTION / 2:
                 self.fallback = self.strength(index), point
                 is_past = norm(point.residual) <= _FITTED * norm(path.problem.b)
             if is_past or path.is_weakest(self.strength(index)):
-                break
-        return first
-
-    def ascend(self, point: Point) -> Generator[None, None, None]:
-        """From the first strength up, until the score has risen and the climb has its room."""
-        index, score = 0, self.path.scores[self.path.first]
-        while index <= self.best + _CLIMB or score <= self._rise * self.least:
-            if self.path.is_strongest(self.strength(index), point):
                 return
-            last = point
-            point, _, score = yield from self._visit(index + 1, last)
-            self.changes[index], index = norm(point.x - last.x), index + 1
+
+    def ascend(self) -> Generator[None, None, None]:
+        """From the first strength up, until the score has risen."""
+        while self.path.scores[self.strength(self._top[0])] <= self._rise * self.least:
+            if not (yield from self._extend()):
+                return
+
+    def balanced(self) -> Generator[None, None, int]:
+        """The index near the best at which a step would move as much signal as noise."""
+        best = index = self.best
+        while index < best + _REACH and (index < self._top[0] or (yield from self._extend())):
+            if not self._changes[index] <= _MOSTLY_NOISE * self._noise(index, index):
+                break
+            index += 1
+        while best - _REACH < index <= best and index - 1 in self._changes:
+            if not self._changes[index - 1] > _MOSTLY_SIGNAL * self._noise(index - 1, index) > 0:
+                break
+            index -= 1
+        return index
+
+    def _noise(self, index: int, witness: int) -> float:
+        """The noise that leaves x from `index` to the next, by the residual at `witness`."""
+        return self._deviations[witness] * (self._gains[index] - self._gains[index + 1])
+
+    def _extend(self) -> Generator[None, None, bool]:
+        """Visit the next higher strength. False if it would change nothing."""
+        index, last = self._top
+        if self.path.is_strongest(self.strength(index), last):
+            return False
+        point, _, _ = yield from self._visit(index + 1, last)
+        self._changes[index], self._top = norm(point.x - last.x), (index + 1, point)
+        return True
 
     def _visit(
         self, index: int, start: Point
@@ -129,6 +153,10 @@ class _Grid:
         point = yield from path.trial(strength, start, path.rough)
         response = yield from self._response(strength, point)
         score = path.scores[strength] = self._score(point, response)
+        self._gains[index] = math.sqrt(abs(response.spread))
+        self._deviations[index] = norm(point.residual) / math.sqrt(
+            abs(self.m - response.freedom) or 1
+        )
         if score < self.least:
             self.best, self.least, path.strength, path.point = index, score, strength, point
         return point, response, score
@@ -137,9 +165,10 @@ class _Grid:
         m, left, size = self.m, self.m - response.freedom, max(norm(point.x), self._least_size)
         if not (left > 0 and response.spread >= 0):  # rounding has taken over
             return math.inf
+        fitted = min(response.fitted, _CHANCE * math.sqrt(abs(response.fitted)))
         caution = self._caution(point, response)
         price: float = (size / self._least_size) ** (2 * _PRICE_OF_SIZE / m)
-        return m * (norm(point.residual) / left) ** 2 * (1 + caution * response.fitted / m) * price
+        return m * (norm(point.residual) / left) ** 2 * (1 + caution * fitted / m) * price
 
     def _caution(self, point: Point, response: _Response) -> float:
         gain = max(norm(point.x), self._least_size) / (norm(self.path.problem.b) or 1)
