@@ -47,6 +47,10 @@ class Goal:
     steps: float = math.inf
     seconds_left: Callable[[], float] = lambda: math.inf
 
+    @property
+    def is_trial(self) -> bool:
+        return math.isfinite(self.steps)
+
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:

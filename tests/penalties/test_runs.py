@@ -59,7 +59,7 @@ def test_an_interruption_of_the_search_keeps_x_and_the_strength():
 
 
 def test_a_resumed_run_keeps_its_strength(tmp_path):
-    options = {**OPTIONS, "penalty": "smooth", "strength": "auto", "gtol": 1e-10}
+    options = {**OPTIONS, "strength": "auto"}
     uncut = adjfree.solve(blur, B, **options)
     adjfree.solve(blur, B, maxiter=uncut.iterations - 1, checkpoint=tmp_path / "run", **options)
     resumed = adjfree.solve(blur, B, checkpoint=tmp_path / "run", **options)

@@ -17,6 +17,7 @@ _INNER_DECREASE = 0.1  # of the preconditioned square of the gradient; one step 
 _TEST_EVERY = 5  # iterations; the steps that are needed change slowly
 _FIRST_REVIEW = 10  # iterations; fewer tell nothing of the penalty parameters
 _REVIEW_GROWTH = 1.3  # ever rarer changes of them leave the method time to converge
+_FALL_EVERY = 30  # iterations, in which the gradient follows a halving of ρ
 _GREATEST_CHANGE = 2.0  # a parameter follows its noisy estimate by at most this factor a review
 # Times ρ: sharp edges settle under a small parameter, and flat parts under a large one.
 _CYCLE = 2, 1 / 2, 1 / 8, 1 / 2
@@ -35,43 +36,65 @@ def admm(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
     Until then it cycles about that value, like the shifts of Peaceman and Rachford.
     """
     state, tolerance = _Splitting(problem, start), problem.goal.gtol
-    steps, review, is_cycling = 0, _FIRST_REVIEW, True
+    del start
+    steps, reviewed, is_cycling = 0, 0, True
+    # A trial needs no small gradient, and the answer z of a penalty on x itself never has slack.
+    may_fall = not (problem.goal.is_trial or problem.shrinks_x)
     while True:
         for count in range(steps, steps + stride):
             state.move_x(is_tested=count % _TEST_EVERY == 0)
             state.move_copies()
         steps += stride
         point = assess(problem, state.answer(), state.y)
-        yield dataclasses.replace(point, penalty_parameters=(state.rho, state.sigma))
-        if steps >= review:
-            review = int(_REVIEW_GROWTH * steps) + _FIRST_REVIEW
-            # The answer z of a penalty on x itself never has slack.
-            closed = point.slack <= tolerance < point.optimality and not problem.shrinks_x
-            state.retune(point.slack / point.optimality if closed else None)
-        is_cycling &= point.slack > _NEARLY * tolerance and steps < _LONGEST_CYCLING
+        slack, optimality = point.slack, point.optimality
+        yield dataclasses.replace(point, penalty_parameters=state.parameters)
+        del point
+        is_closed, is_early = may_fall and slack <= tolerance < optimality, steps < _LONGEST_CYCLING
+        due = _REVIEW_GROWTH * reviewed + _FIRST_REVIEW
+        if steps >= (min(int(due), reviewed + _FALL_EVERY) if is_closed and is_early else int(due)):
+            state.retune(slack / optimality if is_closed else None)
+            reviewed = steps
+        is_cycling &= slack > _NEARLY * tolerance and is_early
         state.set_weights(_CYCLE[steps // _FIRST_REVIEW % len(_CYCLE)] if is_cycling else 1.0)
 
 
 class _Splitting:
-    """x, the copies z and w, and their multipliers y and ν."""
+    """x, the copies z and w, and their multipliers y and ν.
+
+    y is held as u = y / row_weights. These weights are a vector only if L is the identity, so they
+    commute with Lᵀ. Vectors as long as L x are changed in place, as they take most of the memory.
+    """
 
     def __init__(self, problem: Subproblem, start: Point) -> None:
         assert problem.L is not None
         self.problem, self.A, self.L = problem, problem.A, problem.L
         self.limit, self.is_bounded = problem.strength / 2, problem.bounds is not None
-        self.x, self.w = start.x.copy(), start.x
-        self.Lx = self.L.apply(self.x)
+        self.x, self.w = start.x.copy(), start.x if self.is_bounded else np.zeros(0)
+        self.Lx = self.L.apply(self.x).copy()
         self.z = self.Lx.copy()
-        self.y = problem.shortened(0 * self.z if start.dual is None else start.dual, self.limit)
-        self.gradient = problem.data_gradient(self.x, problem.b - self.A.apply(self.x))
-        pull = self.gradient + self.L.adjoint(self.y)
-        self.nu = np.where(problem.free(self.x, pull), 0.0, -pull)
-        self.rho, self.sigma = start.penalty_parameters or self._first_parameters()
-        self.box_shape = self._shape()
+        self.u = problem.shortened(0 * self.z if start.dual is None else start.dual, self.limit)
+        self.row_weights: Array | float = 1.0
+        self.gradient = problem.data_gradient(self.x, start.residual)
+        self.nu = np.zeros(0)
+        if self.is_bounded:
+            pull = self.gradient + self.L.adjoint(self.u)
+            self.nu = np.where(problem.free(self.x, pull), 0.0, -pull)
+        share, self.sigma = start.penalty_parameters or self._first_parameters()
+        self.rho: float = share * problem.strength
+        self.box_shape = self._shape() if self.is_bounded or problem.shrinks_x else 1.0
         self.row_shape = self.box_shape if problem.shrinks_x else 1.0
         self._inner_steps = 1
-        self._anchor = self.y, self.z, self.nu, self.w
+        self._anchor = self.y, self.z.copy(), self.nu, self.w
         self.set_weights(1.0)
+
+    @property
+    def y(self) -> Array:
+        return self.row_weights * self.u
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        """ρ / strength and σ, which also suit a neighbouring strength."""
+        return self.rho / self.problem.strength, self.sigma
 
     def move_x(self, *, is_tested: bool) -> None:
         """Towards the least of ½‖A x − b‖² and the terms of the augmented Lagrangian.
@@ -80,35 +103,45 @@ class _Splitting:
         """
         A, L, damping = self.A, self.L, self.problem.damp**2
         rows, box = self.row_weights, self.box_weights
-        gradient = self.gradient + L.adjoint(self.y + rows * (self.Lx - self.z))
-        if self.is_bounded:
-            gradient += self.nu + box * (self.x - self.w)
-        scaled = self.inverse(gradient)
-        slope = first = gradient @ scaled
-        direction = -scaled
+        gradient = self._lagrangian_gradient()
+        direction = self.inverse(gradient)  # x moves against it
+        slope = first = gradient @ direction
         most = _INNER_STEPS if is_tested else self._inner_steps
         for count in range(1, most + 1) if slope > 0 else ():
-            image, rough = A.apply(direction), L.apply(direction)
-            dual, held = rows * rough, (box + damping) * direction
-            length = slope / (image @ image + rough @ dual + direction @ held)
-            change = A.adjoint(image)
-            self.x += length * direction
-            self.Lx += length * rough
-            self.gradient += length * (change + damping * direction if damping else change)
+            image = A.apply(direction)
+            curvature, change = image @ image, A.adjoint(image)
+            del image
+            rough = L.apply(direction)
+            curvature += _square(rough, rows) + _square(direction, box + damping)
+            length = slope / curvature
+            change = length * (change + damping * direction if damping else change)
+            self.x -= length * direction
+            self.gradient -= change
+            rough = length * rough
+            self.Lx -= rough
             self._inner_steps = count if is_tested else most
             if count == most:
                 return
-            gradient += length * (change + L.adjoint(dual) + held)
+            gradient -= change + rows * L.adjoint(rough) + length * box * direction
+            del change, rough
             scaled, previous = self.inverse(gradient), slope
             if (slope := gradient @ scaled) <= _INNER_DECREASE * first * is_tested:
                 return
-            direction = slope / previous * direction - scaled
+            direction = slope / previous * direction + scaled
+            del scaled
 
     def move_copies(self) -> None:
         """Shrink z and clip w; their multipliers take up the difference."""
-        dual = self.y + self.row_weights * (self.z + _RELAXATION * (self.Lx - self.z))
-        self.y = self.problem.shortened(dual, self.limit)
-        self.z = (dual - self.y) / self.row_weights
+        z, u, parts = self.z, self.u, self.problem.parts
+        z -= self.Lx  # these four lines make z + α (L x − z) + u
+        z *= 1 - _RELAXATION
+        z += self.Lx
+        z += u
+        limits = self.limit / np.ravel(self.row_weights)[: len(z) // parts]
+        shares = np.maximum(self.problem.lengths(z), limits)
+        np.divide(limits, shares, out=shares)
+        np.multiply(z.reshape(parts, -1), shares, out=u.reshape(parts, -1))
+        z -= u
         if self.is_bounded:
             target = self.w + _RELAXATION * (self.x - self.w) + self.nu / self.box_weights
             self.w = self.problem.clip(target)
@@ -117,7 +150,7 @@ class _Splitting:
     def answer(self) -> Array:
         """The copy that has exact zeros, or else the one that meets the bounds."""
         if self.problem.shrinks_x:
-            return self.problem.clip(self.z)
+            return self.problem.clip(self.z.copy())
         return self.w if self.is_bounded else self.x.copy()
 
     def retune(self, ratio: float | None) -> None:
@@ -128,13 +161,25 @@ class _Splitting:
         self.rho *= _change(ratio)
         if self.is_bounded:
             self.sigma *= _change(_imbalance(self.nu - nu, self.w - w, self.box_weights))
-        self._anchor = self.y, self.z, self.nu, self.w
+        np.multiply(self.row_weights, self.u, out=y)
+        z[:] = self.z
+        self._anchor = y, z, self.nu, self.w
 
     def set_weights(self, factor: float) -> None:
         """Set the weights of the constraints to factor·ρ and σ."""
-        self.row_weights = factor * self.rho * self.row_shape
-        self.box_weights = self.sigma * self.box_shape
+        weights = factor * self.rho * self.row_shape
+        self.u *= self.row_weights / weights
+        self.row_weights, self.box_weights = weights, self.sigma * self.box_shape
         self.inverse = preconditioner(self.problem, self.row_weights, self.box_weights)
+
+    def _lagrangian_gradient(self) -> Array:
+        tension = self.Lx - self.z
+        tension += self.u
+        gradient = self.row_weights * self.L.adjoint(tension)
+        gradient += self.gradient
+        if self.is_bounded:
+            gradient += self.nu + self.box_weights * (self.x - self.w)
+        return gradient
 
     def _first_parameters(self) -> tuple[float, float]:
         """ρ makes y of its greatest length from L x, or from a tenth of a gradient step."""
@@ -143,7 +188,7 @@ class _Splitting:
         largest = float(self.problem.spectra()[0].max()) or 1.0
         reach = max(norm(self.Lx), norm(self.gradient) / largest / 10)
         rho = self.limit * math.sqrt(self.L.shape[0] / self.problem.parts) / reach if reach else 1.0
-        return rho, (typical or 1.0) if self.is_bounded else 0.0
+        return rho / self.problem.strength, (typical or 1.0) if self.is_bounded else 0.0
 
     def _shape(self) -> Array | float:
         """A factor for the weight of each unknown's constraint, so that mixed units do no harm."""
@@ -158,11 +203,16 @@ class _Splitting:
         return 1.0 if (shape == 1).all() else shape
 
 
+def _square(vector: Array, weights: Array | float) -> float:
+    if isinstance(weights, np.ndarray):
+        return float(vector @ (weights * vector))
+    return weights and weights * float(vector @ vector)
+
+
 def _imbalance(dual_step: Array, primal_step: Array, weights: Array | float) -> float:
     """The factor on the weights at which the multiplier and the copy would have moved equally."""
-    root = np.sqrt(weights)
-    moved, pulled = norm(primal_step * root), norm(dual_step / root)
-    return pulled / moved if moved else math.inf if pulled else 1.0
+    moved, pulled = _square(primal_step, weights), _square(dual_step, 1 / weights)
+    return math.sqrt(pulled / moved) if moved else math.inf if pulled else 1.0
 
 
 def _change(ratio: float) -> float:

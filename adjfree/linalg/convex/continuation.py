@@ -64,13 +64,8 @@ class Continuation:
 
     def settle(self) -> Generator[None, None, None]:
         """Solve in full at the present strength."""
-        problem, start = self.at(self.strength), self.point
-        if problem.parts and start.dual is None and not is_small(problem):
-            # A few cheap steps find the size of L x, from which ADMM takes its first ρ.
-            smooth = yield from self._solve_square(shown=False)
-            start = min(start, smooth, key=lambda point: assess(problem, point.x).objective)
-        goal = problem.goal
-        self.point = point = yield from self.solve(problem, start, shown=True)
+        problem, goal = self.at(self.strength), self.problem.goal
+        point = yield from self.solve(problem, (yield from self._start(problem)), shown=True)
         # With entries, the active-set method can also finish a descent that has stalled.
         is_ready = point.optimality <= goal.gtol or problem.A.has_entries
         is_ready &= point.objective > goal.level**2
@@ -81,10 +76,11 @@ class Continuation:
             self.is_in_doubt &= not is_final
 
     def solve(
-        self, problem: Subproblem, start: Point, *, shown: bool = False
+        self, problem: Subproblem, point: Point, *, shown: bool = False
     ) -> Generator[None, None, Point]:
-        """If `shown`, each iterate becomes the present point."""
-        for point in descend(problem, start):
+        """From `point` on. If `shown`, each iterate becomes the present point."""
+        points = descend(problem, point)
+        for point in points:
             self.point = point if shown else self.point
             yield
         return point
@@ -103,6 +99,13 @@ class Continuation:
         A, L = self.problem.A, self.problem.L
         assert L is not None
         return float((A.squares.mean() or 1.0) / (L.squares.mean() or 1.0))
+
+    def _start(self, problem: Subproblem) -> Generator[None, None, Point]:
+        if not problem.parts or self.point.dual is not None or is_small(problem):
+            return self.point
+        # A few cheap steps find the size of L x, from which ADMM takes its first ρ.
+        smooth = yield from self._solve_square(shown=False)
+        return min(self.point, smooth, key=lambda point: assess(problem, point.x).objective)
 
     def _solve_square(self, *, shown: bool) -> Generator[None, None, Point]:
         goal = dataclasses.replace(self.rough, steps=_START_STEPS)

@@ -83,8 +83,8 @@ class _Grid:
         self._rise = 1 + _RISE / math.sqrt(self.m)
         probes = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
         rng = np.random.default_rng(_SEED)
-        self._probes = rng.choice([-1.0, 1.0], (probes, problem.A.shape[0])) * rows
-        self._slopes = np.zeros((probes, problem.d))  # of x along each probe, as last seen
+        self._probes = rng.choice(np.array([-1, 1], np.int8), (probes, len(rows))) * rows
+        self._slopes = np.zeros((probes, problem.d), np.float32)  # of x along each probe, as starts
         pulled = norm(problem.A.adjoint(problem.b))
         self._least_size = norm(problem.b) ** 2 / pulled if pulled else 1.0  # of an x that fits b
 
@@ -100,12 +100,9 @@ class _Grid:
         path = self.path
         path.strength, point = path.first, path.point
         for index in count(0, -1):
-            last, least = point, self.least
-            point, response, score = yield from self._visit(index, last)
-            if index:
-                self._changes[index] = norm(point.x - last.x)
-            else:
-                self._top = 0, point
+            least = self.least
+            point = yield from self._solve(index, point)
+            response, score = yield from self._visit(index, point)
             is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
             is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
             if self.is_clueless and self._caution(point, response) < _MOST_CAUTION / 2:
@@ -139,18 +136,24 @@ class _Grid:
 
     def _extend(self) -> Generator[None, None, bool]:
         """Visit the next higher strength. False if it would change nothing."""
-        index, last = self._top
-        if self.path.is_strongest(self.strength(index), last):
+        index, point = self._top
+        if self.path.is_strongest(self.strength(index), point):
             return False
-        point, _, _ = yield from self._visit(index + 1, last)
-        self._changes[index], self._top = norm(point.x - last.x), (index + 1, point)
+        point = yield from self._solve(index + 1, point)
+        yield from self._visit(index + 1, point)
         return True
 
-    def _visit(
-        self, index: int, start: Point
-    ) -> Generator[None, None, tuple[Point, _Response, float]]:
+    def _solve(self, index: int, neighbour: Point) -> Generator[None, None, Point]:
+        """From the solution for the next index towards 0."""
+        point = yield from self.path.trial(self.strength(index), neighbour, self.path.rough)
+        if index:
+            self._changes[index - (index > 0)] = norm(point.x - neighbour.x)
+        if index >= 0:
+            self._top = index, point
+        return point
+
+    def _visit(self, index: int, point: Point) -> Generator[None, None, tuple[_Response, float]]:
         path, strength = self.path, self.strength(index)
-        point = yield from path.trial(strength, start, path.rough)
         response = yield from self._response(strength, point)
         score = path.scores[strength] = self._score(point, response)
         self._gains[index] = math.sqrt(abs(response.spread))
@@ -159,7 +162,7 @@ class _Grid:
         )
         if score < self.least:
             self.best, self.least, path.strength, path.point = index, score, strength, point
-        return point, response, score
+        return response, score
 
     def _score(self, point: Point, response: _Response) -> float:
         m, left, size = self.m, self.m - response.freedom, max(norm(point.x), self._least_size)
@@ -187,9 +190,12 @@ class _Grid:
         totals = np.zeros(3)
         for probe, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
             nudged = dataclasses.replace(problem, b=problem.b + nudge * probe)
-            start = dataclasses.replace(point, x=problem.clip(point.x + nudge * slope))
-            moved = yield from path.solve(nudged, start)
+            moved = yield from path.solve(
+                nudged,
+                dataclasses.replace(point, x=problem.clip(point.x + nudge * slope.astype(float))),
+            )
             slope[:] = (moved.x - point.x) / nudge
             image = probe - (moved.residual - point.residual) / nudge
-            totals += probe @ image, image @ image, slope @ slope
+            totals += probe @ image, image @ image, (norm(moved.x - point.x) / nudge) ** 2
+            del moved, image
         return _Response(*totals / len(self._probes))

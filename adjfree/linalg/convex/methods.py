@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from adjfree.linalg.arrays import norm
 from adjfree.linalg.convex import interior
 from adjfree.linalg.convex.admm import admm
 from adjfree.linalg.convex.conjugate import conjugate_gradients
@@ -15,6 +16,7 @@ from adjfree.linalg.stall import Stall
 from adjfree.linalg.subproblem import Goal, Subproblem
 
 _STRIDE = 10  # iterations between points, each of which costs about one more
+_AT_REST = 0.02  # of the residual; a stride that moves it less changes its norm in the 4th digit
 _SMALL = 400  # unknowns whose interior-point solve takes a fraction of a second
 _QUICK = 50  # iterations that settle well-conditioned bounds, whose last digits `polished` finds
 _PATIENCE = 3000  # iterations in which the optimality must halve, or twice those that went before
@@ -33,37 +35,44 @@ def is_small(problem: Subproblem) -> bool:
     return problem.d <= _SMALL and _allows_dense(problem)
 
 
-def descend(problem: Subproblem, start: Point) -> Iterator[Point]:
+def descend(problem: Subproblem, best: Point) -> Iterator[Point]:
     """The best point so far, after each stride of work. The last meets the goal, if any can.
 
     Small problems go to the interior-point method. The others are iterated, and go there too if
     they fit and once the iterations have cost as much.
     """
-    goal, best = problem.goal, assess(problem, start.x, start.dual)
-    best = dataclasses.replace(best, penalty_parameters=start.penalty_parameters)
+    goal, parameters = problem.goal, best.penalty_parameters
+    best = dataclasses.replace(assess(problem, best.x, best.dual), penalty_parameters=parameters)
     switch = _steps_before_factorising(problem)
-    if switch or (not best.optimality and math.isinf(goal.steps)):  # a trial wants the factors
-        best = yield from _iterate(problem, best, min(switch, goal.steps))
+    if switch or not (best.optimality or goal.is_trial):  # a trial wants the factors
+        points = _iterate(problem, best, min(switch, goal.steps))
+        for best in points:
+            yield best
         if is_met(goal, best) or switch >= goal.steps:
             return
     yield from _factorise(problem, best)
 
 
-def _iterate(problem: Subproblem, best: Point, most: float) -> Generator[Point, None, Point]:
-    goal, stall = problem.goal, Stall()
-    if is_met(goal, best) and math.isinf(goal.steps):  # a trial must respond to a small change
+def _iterate(problem: Subproblem, best: Point, most: float) -> Iterator[Point]:
+    goal, stall, steps, residual = problem.goal, Stall(), 0, best.residual
+    if is_met(goal, best) and not goal.is_trial:  # a trial must respond to a small change
         yield best
-        return best
+        return
     stride = 1 if goal.noise or problem.A.is_slow else _STRIDE
-    for count, point in enumerate(_iterations(problem, best, stride), 1):
+    for point in _iterations(problem, best, stride):
+        steps += stride
+        if problem.parts and goal.is_trial and steps % _STRIDE == 0:
+            # A trial is wanted for its residual. Once that is at rest, only the gap counts.
+            if norm(point.residual - residual) <= _AT_REST * norm(residual):
+                point = dataclasses.replace(point, optimality=point.slack)
+            residual = point.residual
         if is_met(goal, point) or point.objective <= best.objective:
             best = point
-        yield best
-        steps = count * stride
         has_stalled = stall.idle_steps(point.optimality, steps) >= max(_PATIENCE, 2 * stall.step)
+        del point
+        yield best
         if is_met(goal, best) or steps >= most or has_stalled:
-            break
-    return best
+            return
 
 
 def _iterations(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
@@ -88,7 +97,7 @@ def _factorise(problem: Subproblem, best: Point) -> Iterator[Point]:
     idle = 0
     for point in interior.interior_point(problem, best.x):
         idle = idle + 1 if is_met(goal, best) and rank(point) >= rank(best) else 0
-        is_enough = math.isfinite(goal.steps) and is_met(goal, point)
+        is_enough = goal.is_trial and is_met(goal, point)
         best = point if is_enough else min(point, best, key=rank)
         yield best
         if is_enough or point.optimality <= _SURPLUS * goal.gtol or idle == _IDLE_POINTS:

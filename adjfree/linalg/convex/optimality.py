@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.convex.grid_differences import GridDifferences
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.norms import OVERESTIMATE
 from adjfree.linalg.subproblem import Subproblem
@@ -58,28 +60,17 @@ def assess(
     the damping and the penalty, and only as far as the bounds let that unknown move. If R is
     not quadratic, the duality gap of x and y must be small as well.
     """
+    if problem.L is not None and problem.parts and dual is None:
+        dual = np.zeros(problem.L.shape[0])
+    penalty, gap, pull = _penalty_terms(problem, x, dual)
     residual = problem.b - problem.A.apply(x) if residual is None else residual
-    gradient = problem.data_gradient(x, residual) if gradient is None else gradient
+    pull = pull + (problem.data_gradient(x, residual) if gradient is None else gradient)
     size = math.hypot(norm(residual), problem.damp * norm(x))
-    columns = _least_norms(problem.A)
-    columns = np.hypot(columns, problem.damp) if problem.damp else columns
-    penalty = gap = 0.0
-    if problem.L is not None:
-        z = problem.L.apply(x)
-        if not problem.parts:
-            gradient = gradient + problem.strength * problem.L.adjoint(z)
-            penalty = problem.strength * float(z @ z)
-            columns = np.sqrt(columns**2 + problem.strength * _least_norms(problem.L) ** 2)
-        else:
-            dual = np.zeros_like(z) if dual is None else dual
-            gradient = gradient + problem.L.adjoint(dual)
-            penalty = problem.strength * float(problem.lengths(z).sum())
-            gap = abs(penalty - 2 * float(dual @ z))
-            columns = _with_unseen(problem, columns, size)
+    columns = _column_norms(problem, size)
     if not (objective := size**2 + penalty):
         return Point(x, dual, residual, 0.0, 0.0)
     size = size if problem.parts else math.sqrt(objective)
-    pull = _unblocked(problem, x, gradient, columns)
+    pull = _unblocked(problem, x, pull, columns)
     rounding = problem.goal.precision * norm(problem.b) if problem.goal.excuses_rounding else 0.0
     if _LEAST_ROUNDING * size < rounding <= _MOST_ROUNDING * size:
         pull = np.sign(pull) * np.maximum(np.abs(pull) - rounding * columns, 0)
@@ -91,13 +82,36 @@ def assess(
     return Point(x, dual, residual, objective, optimality, penalty, gap)
 
 
+def _penalty_terms(problem: Subproblem, x: Array, dual: Array | None) -> tuple[float, float, Any]:
+    """strength·R(x), the duality gap, and Lᵀy."""
+    if (L := problem.L) is None:
+        return 0.0, 0.0, 0.0
+    z = L.apply(x)
+    if dual is None or not problem.parts:
+        return problem.strength * float(z @ z), 0.0, problem.strength * L.adjoint(z)
+    penalty = problem.strength * float(problem.lengths(z).sum())
+    return penalty, abs(penalty - 2 * float(dual @ z)), L.adjoint(dual)
+
+
+def _column_norms(problem: Subproblem, size: float) -> Array:
+    """With the rows of the damping and the penalty, for a residual of this size."""
+    columns = _least_norms(problem.A)
+    columns = np.hypot(columns, problem.damp) if problem.damp else columns
+    if problem.L is None:
+        return columns
+    if problem.parts:
+        return _with_unseen(problem, columns, size)
+    return np.asarray(np.sqrt(columns**2 + problem.strength * _least_norms(problem.L) ** 2))
+
+
 def _unblocked(problem: Subproblem, x: Array, gradient: Array, columns: Array) -> Array:
     """The gradient, cut to the part that a step of each unknown alone could remove."""
     if problem.bounds is None:
         return gradient
     low, high = problem.bounds
     squares = np.maximum(columns**2, np.finfo(float).tiny)
-    return np.clip(gradient, (x - high) * squares, (x - low) * squares)
+    cut = np.maximum(gradient, (x - high) * squares)
+    return np.minimum(cut, (x - low) * squares, out=cut)
 
 
 def _with_unseen(problem: Subproblem, columns: Array, size: float) -> Array:
@@ -115,4 +129,5 @@ def _with_unseen(problem: Subproblem, columns: Array, size: float) -> Array:
 
 def _least_norms(matrix: Matrix) -> Array:
     """Lower bounds on its column norms, as a verdict needs them."""
-    return matrix.column_norms if matrix.has_entries else matrix.column_norms / OVERESTIMATE
+    are_exact = matrix.has_entries or isinstance(matrix, GridDifferences)
+    return matrix.column_norms if are_exact else matrix.column_norms / OVERESTIMATE

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from adjfree.linalg.arrays import Array
+from adjfree.linalg.convex.grid_differences import GridDifferences
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.norms import root_mean_square
 from adjfree.linalg.subproblem import Subproblem
@@ -19,6 +20,8 @@ def cosine_diagonal(matrix: Matrix, grid: tuple[int, ...]) -> Array:
 
     For a standard normal y and any orthogonal Q, the mean of (Q Aᵀy)² is diag(Q AᵀA Qᵀ).
     """
+    if isinstance(matrix, GridDifferences):
+        return matrix.eigenvalues
     waves = (fft.dctn(pulled.reshape(grid), norm="ortho") for pulled in matrix.sketch())
     return np.asarray(ndimage.uniform_filter(root_mean_square(waves) ** 2, _NEIGHBOURS)).clip(0)
 
@@ -43,7 +46,7 @@ def preconditioner(
     of_data, of_penalty = problem.spectra()
     plain = A.squares + weight * L.squares + problem.damp**2 + shift
     cosine = of_data + np.mean(weight) * of_penalty + problem.damp**2 + np.mean(shift)
-    cosine = np.maximum(cosine, _FLOOR * cosine.max())
+    np.maximum(cosine, _FLOOR * cosine.max(), out=cosine)
     if not plain.all() or np.log(plain).mean() <= np.log(cosine).mean():
         return jacobi(plain)
 

@@ -9,6 +9,7 @@ from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.linalg.convex.continuation import Continuation
 from adjfree.linalg.convex.cross_validation import cross_validate
 from adjfree.linalg.convex.discrepancy import meet_level
+from adjfree.linalg.convex.footprint import remark_on_memory
 from adjfree.linalg.convex.methods import is_met, is_small
 from adjfree.linalg.convex.optimality import Point, assess
 from adjfree.linalg.convex.scaling import Scaling
@@ -42,6 +43,7 @@ class Programme:
             b = b + matrix.apply(anchor.x)[: self._rows]
         self._scaling = scaling = Scaling(objective, matrix, b, goal)
         problem = scaling.problem
+        self._remark = remark_on_memory(objective, problem)
         self.path = Continuation(problem, Point(problem.clip(scaling.inward(anchor.x))))
         strength = objective.strength if estimate is None else estimate.strength
         if strength:
@@ -114,7 +116,8 @@ class Programme:
             np.clip(x, *bounds, out=x)
         residual = [self._scaling.outward_data(point.residual), *([-damp * x] if damp else [])]
         is_krylov = problem.L is None and not is_small(problem)
-        return Proposal(x, np.concatenate(residual, dtype=x.dtype), is_semiconvergent=is_krylov)
+        whole = np.concatenate(residual, dtype=x.dtype)
+        return Proposal(x, whole, is_semiconvergent=is_krylov, remark=self._remark)
 
     def _choice(self) -> StrengthChoice | None:
         path, scaling = self.path, self._scaling

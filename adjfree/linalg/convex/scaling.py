@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.convex.grid_differences import GridDifferences, difference_axes
 from adjfree.linalg.convex.preconditioner import cosine_diagonal
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.objective import Objective
@@ -17,6 +18,7 @@ from adjfree.linalg.real_form import joined, real_form, split
 from adjfree.linalg.stacking import stacked
 from adjfree.linalg.subproblem import Goal, Subproblem
 
+_DENSE_ENTRY, _SPARSE_ENTRY = 8, 12  # bytes in double precision
 _EXTREME = 1e60  # a strength beyond this acts as this does, and its powers would overflow
 
 
@@ -29,7 +31,11 @@ class Scaling:
 
     def __init__(self, objective: Objective, matrix: Matrix, b: Array, goal: Goal) -> None:
         self.is_complex = matrix.dtype.kind == "c"
-        A, size, bounds = self._normalised(matrix), norm(b), objective.bounds_in(matrix.dtype)
+        A, size, bounds = (
+            self._normalised(matrix, goal.memory),
+            norm(b),
+            objective.bounds_in(matrix.dtype),
+        )
         if bounds is not None:  # they may keep x far from anything that b suggests
             size = max(size, A.unit * norm(np.clip(0.0, *bounds)))
         self.b_unit = _power_of_two(size)
@@ -68,29 +74,47 @@ class Scaling:
         return split(vector, 0).ravel() if self.is_complex else vector
 
     def _add_penalty(self, objective: Objective) -> None:
-        A, whole, quadratic = self.problem.A, stacked(objective.operators), objective.quadratic
-        L = self._normalised(Matrix(whole, pause=A.pause))
+        A, operators, quadratic = self.problem.A, objective.operators, objective.quadratic
         grid = (2, *objective.x_shape) if self.is_complex else objective.x_shape
+        if axes := difference_axes(operators, objective.x_shape):
+            L: Matrix = GridDifferences(grid, [axis + self.is_complex for axis in axes], A.pause)
+        else:
+            whole = Matrix(stacked(operators), pause=A.pause)
+            L = self._normalised(whole, math.inf)
+            if whole.has_entries and len(operators) > 1:
+                L.nbytes = max(L.nbytes, whole.bytes_of_a_copy)
         self.problem = dataclasses.replace(
             self.problem,
             L=L,
-            parts=0 if quadratic else L.shape[0] // objective.operators[0].shape[0],
-            shrinks_x=not quadratic and _is_identity(whole),
+            parts=0 if quadratic else L.shape[0] // operators[0].shape[0],
+            shrinks_x=not quadratic and len(operators) == 1 and _is_identity(operators[0]),
             spectra=cache(lambda: (cosine_diagonal(A, grid), cosine_diagonal(L, grid))),
         )
         ratio = A.unit / L.unit
         self._strength_units = ratio, ratio if quadratic else self.b_unit
 
-    def _normalised(self, matrix: Matrix) -> Matrix:
-        """Without its damping, real, in double precision, and with columns of a size near 1."""
-        source = matrix.source if matrix.has_entries else _in_double(matrix.source)
-        if self.is_complex or matrix.dtype.kind == "c":
+    def _normalised(self, matrix: Matrix, memory: float) -> Matrix:
+        """Without its damping, real, in double precision, and with columns of a size near 1.
+
+        Entries of another type are copied if that fits, and else used through products.
+        """
+        source, copied = matrix.source, 0
+        has_parts = self.is_complex or matrix.dtype.kind == "c"
+        if matrix.has_entries and (has_parts or matrix.dtype != float):
+            blocks = (1 + self.is_complex) * (1 + has_parts)
+            copied = blocks * source.size * (_SPARSE_ENTRY if matrix.is_sparse else _DENSE_ENTRY)
+        if copied > memory:
+            plain, copied = Matrix(source), 0
+            source = LinearOperator(source.shape, plain.apply, plain.adjoint, dtype=source.dtype)
+        has_entries = not isinstance(source, LinearOperator)
+        source = source if has_entries else _in_double(source)
+        if has_parts:
             source = real_form(source, complex_unknowns=self.is_complex, axis=0)
-        if matrix.has_entries:
+        if has_entries:
             source = source.astype(float, copy=False)  # else every product would convert it
         norms = np.tile(matrix.source_norms, 2) if self.is_complex else matrix.source_norms
         unit = _power_of_two(norm(norms) / math.sqrt(len(norms)))
-        settings = {"pause": matrix.pause, "is_slow": matrix.is_slow}
+        settings = {"pause": matrix.pause, "is_slow": matrix.is_slow, "nbytes": copied}
         return Matrix(source, unit=unit, column_norms=norms, **settings)  # type: ignore[arg-type]
 
 
