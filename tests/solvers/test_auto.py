@@ -16,6 +16,15 @@ B = np.random.default_rng(3).standard_normal(150)
 SOLUTION = np.linalg.lstsq(MATRIX, B)[0]
 
 
+@pytest.mark.parametrize(("rank", "most"), [(5, 12), (600, 600 + 50)])
+def test_a_square_matrix_without_a_diagonal_gets_a_short_trial_of_the_identity(rank, most):
+    rng = np.random.default_rng(0)
+    matrix = rng.standard_normal((600, rank)) @ rng.standard_normal((rank, 600))
+    result = solve(matrix.dot, matrix @ rng.standard_normal(600), 600, rng=0)
+    assert result.converged
+    assert result.evaluations < most
+
+
 def test_a_matrix_or_a_true_adjoint_is_used_and_named():
     direct = solve(MATRIX, B)
     krylov = solve(FunctionOperator(MATRIX.__matmul__, 100, adjoint=MATRIX.T.__matmul__), B)

@@ -18,6 +18,7 @@ from adjfree.solvers.stages.following import Terms, follow
 
 FEWEST_STEPS = 10  # a rate over fewer says nothing
 _LONGEST_IDLE = 64  # steps before learning; idling for longer would cost what a model does
+_IDLE_WITHOUT_DIAGONAL = 20  # only a low rank makes such an A quick, and shows within that many
 # What learning costs for most operators. At a noise level, Krylov methods that are of any use
 # need very few steps, and their early rates flatter them, so they are held to less.
 _LEARNING, _LEARNING_WITH_NOISE = 200, 30
@@ -53,14 +54,17 @@ class QuickGuide(Stage):
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state = engine.state
-        if _is_square_by_accident(state):
-            return HandOver()
+        shapes = state.system.x_shape, state.system.meter.b_shape
+        lacks_diagonal = _is_square_by_accident(state)
+        if lacks_diagonal and len({sum(size > 1 for size in shape) for shape in shapes}) > 1:
+            return HandOver()  # a flat b that is not the image x, as frames end to end are not
         state.begin("guided")
         stops_early = not state.objective.seeks_least_residual
         alternative = (
             _LEARNING_WITH_NOISE if stops_early and not state.system.has_guide else _LEARNING
         )
-        grace = FEWEST_STEPS if stops_early else min(_crossing(state), _LONGEST_IDLE)
+        idle = _IDLE_WITHOUT_DIAGONAL if lacks_diagonal else _LONGEST_IDLE
+        grace = FEWEST_STEPS if stops_early else min(_crossing(state), idle)
         ceiling = min(_BROKEN_PROMISES * alternative, before_a_pass(state).ceiling)
         # The first steps flatter any guide, so it is judged by the second half of its grace.
         terms = Terms(grace // 2, alternative, ceiling, grace=grace - 1)
