@@ -1,6 +1,7 @@
 """Least squares when the linear map can only be called. Start with `solve`."""
 
 from adjfree import samplers, solvers, steps, stops
+from adjfree.api.error_bars import uncertainty
 from adjfree.api.inspection import OperatorReport, check_operator, estimate_norm
 from adjfree.api.learning import learn
 from adjfree.api.many import solve_many
@@ -20,6 +21,8 @@ from adjfree.engine.solver import Method
 from adjfree.learning.model import Model
 from adjfree.operators.function import FunctionOperator
 from adjfree.operators.parallel import ParallelOperator
+from adjfree.plotting import plot
+from adjfree.posterior.spread import Uncertainty
 
 __all__ = [
     "Batch",
@@ -47,9 +50,11 @@ __all__ = [
     "StopCriterion",
     "StrengthCurve",
     "Structure",
+    "Uncertainty",
     "check_operator",
     "estimate_norm",
     "learn",
+    "plot",
     "samplers",
     "solve",
     "solve_many",
@@ -57,4 +62,5 @@ __all__ = [
     "solvers",
     "steps",
     "stops",
+    "uncertainty",
 ]

@@ -36,6 +36,8 @@ black_box: false  # hand a matrix to the solver as a forward-only operator
 theory: false  # draw the predicted rate on convergence.png
 semiconvergence: false  # find the best and Morozov's iterate exactly; slower
 output: null  # .npy, .csv, .mtx, .mat, .tif, .png or .jpg
+uncertainty: auto  # standard errors, written beside output; auto only prints those of a table
+sigma: null  # for them, the deviation of one weighted datum; null estimates it
 png_bits: 16  # or 8
 checkpoint: null
 model: null  # a file with the learned A: read if it is there, else written

@@ -24,7 +24,13 @@ def solved_problem(state: RunState, names: tuple[str, ...]) -> SolvedProblem:
         for each in objective.operators
     )
     return SolvedProblem(
-        replace(objective, b=objective.b.copy(), operators=operators),
+        replace(
+            objective,
+            b=objective.b.copy(),
+            operators=operators,
+            noise_level=state.limits.stated_noise,
+        ),
+        system.geometry,
         state.x,
         state.residual[: system.data_rows] if state.fresh else None,
         system.data_type,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from adjfree.core.geometry import Geometry
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.objective import Objective
 
@@ -19,6 +20,7 @@ class SolvedProblem:
     ----------
     objective
         A penalty that came as an operator is replaced by a model of it, or by None if it has none.
+        The noise level has no safety factor.
     x
         The answer, flat and in the type of the run.
     residual
@@ -36,6 +38,7 @@ class SolvedProblem:
     """
 
     objective: Objective
+    geometry: Geometry
     x: Array
     residual: Array | None
     data_type: np.dtype[Any]

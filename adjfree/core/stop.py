@@ -40,6 +40,7 @@ class Limits:
     gtol_is_default: bool = False  # so it gives way to the precision of the evaluations
     default_rtol: float = 0.0  # an rtol that the user did not set; small rows must meet it too
     stated_level: float = 0.0  # what `level` would be without that
+    stated_noise: float = 0.0  # `noise` as the user gave it, without a safety factor
 
     def __or__(self, other: "Limits") -> "Limits":
         return Limits(
@@ -53,6 +54,7 @@ class Limits:
             self.gtol_is_default or other.gtol_is_default,
             max(self.default_rtol, other.default_rtol),
             max(self.stated_level, other.stated_level),
+            max(self.stated_noise, other.stated_noise),
         )
 
 

@@ -26,6 +26,7 @@ class StoredSystem:
     rhs: Array | None = None
     solution: Array | None = None
     note: str = ""  # for the user: what was chosen, left out or unusual
+    column_names: tuple[str, ...] = ()  # from a table's header
 
 
 def read_system(
@@ -56,7 +57,8 @@ def read_system(
             # Outside the collections' struct, an x is as likely to be a grid as a solution.
             if struct == "Problem" and rhs is not None:
                 solution = _companion(others, "Problem.x", Wanted("vector", columns), notes)
-        return StoredSystem(matrix, rhs, solution, " ".join(filter(None, notes)))
+        note = " ".join(filter(None, notes))
+        return StoredSystem(matrix, rhs, solution, note, chosen.column_names)
 
 
 def read_vector(

@@ -24,6 +24,7 @@ class Variable:
     fetch: Callable[[], Any]
     note: str = ""
     has_exact_shape: bool = False  # else a row or a column stands for a vector
+    column_names: tuple[str, ...] = ()  # from a table's header
 
     @classmethod
     def holding(cls, name: str, array: Any, note: str = "") -> "Variable":

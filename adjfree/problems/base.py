@@ -30,6 +30,8 @@ class Instance:
         As for `adjfree.solve`.
     nonlinear
         True if `operator` is a function for `adjfree.solve_nonlinear`, which needs `x0`.
+    names
+        One for each unknown, or none. They are printed with their values and standard errors.
     """
 
     operator: Any
@@ -44,6 +46,7 @@ class Instance:
     adjoint: Callable[[Array], Any] | None = None
     nonlinear: bool = False
     points: Array | None = None
+    names: tuple[str, ...] = ()
 
 
 class Problem(ABC):

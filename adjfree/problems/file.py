@@ -48,7 +48,7 @@ class FileProblem(Problem):
             b, origin = stored.matrix @ truth, "b from a planted normal solution"
         b = mask_gaps(b, notes)
         description = f"{with_notes(path.name, stored.note)}, {with_notes(origin, *notes)}"
-        return Instance(stored.matrix, b, description, truth=truth)
+        return Instance(stored.matrix, b, description, truth=truth, names=stored.column_names)
 
 
 def _is_same_file(one: Path, other: Path) -> bool:

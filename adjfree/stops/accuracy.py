@@ -82,4 +82,6 @@ class Discrepancy(StopCriterion):
 
     def _limits(self, b_norm: float) -> Limits:
         level = float(self.factor) * float(self.noise_level)
-        return Limits(level=level, noise=level, stated_level=level)
+        return Limits(
+            level=level, noise=level, stated_level=level, stated_noise=float(self.noise_level)
+        )

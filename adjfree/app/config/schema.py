@@ -62,6 +62,8 @@ class Settings(Section):
     theory: bool
     semiconvergence: bool
     output: Text | None
+    uncertainty: bool | Literal["auto"]
+    sigma: Annotated[Level, Field(gt=0)] | None
     png_bits: Literal[8, 16]
     checkpoint: Text | None
     model: Text | None

@@ -13,6 +13,7 @@ from adjfree.app.paper.semiconvergence import Semiconvergence
 from adjfree.app.tracking.layout import Curves
 from adjfree.core.result import Result
 from adjfree.linalg.arrays import Array, norm
+from adjfree.posterior.spread import Uncertainty
 from adjfree.problems.base import Instance
 
 
@@ -103,6 +104,8 @@ class Outcome:
     result: Result | None = None
     error: BaseException | None = None
     semiconvergence: Semiconvergence | None = None
+    spread: Uncertainty | None = None
+    std_file: str = ""  # where the standard errors were written
     saved: list[str] = field(default_factory=list)  # the files that hold x
     loss: str = ""  # what the format of `output` could not keep
     model_note: str = ""  # what became of the file `model`

@@ -8,6 +8,7 @@ from pathlib import Path
 from adjfree import registry
 from adjfree.app.config.building import Config, flattened
 from adjfree.app.config.options import NAME, built_in_names
+from adjfree.app.jobs import standard_errors
 from adjfree.app.jobs.outcome import Outcome, Place
 from adjfree.app.terminal import cause
 from adjfree.app.tracking.layout import SINGLE_RUNS
@@ -34,6 +35,8 @@ def _points(outcome: Outcome) -> Iterator[Point]:
     metrics, course = solved.metrics, solved.curves
     if outcome.semiconvergence is not None:
         metrics = metrics | outcome.semiconvergence.metrics()
+    if outcome.spread is not None:
+        metrics = metrics | standard_errors.metrics(outcome.spread)
     *steps, last = course.iteration.tolist()
     for key, final in metrics.items():
         if key in ("relative_residual", "relative_error"):

@@ -6,7 +6,7 @@ import traceback
 from contextlib import chdir
 
 from adjfree.app.config.building import Config, build_job
-from adjfree.app.jobs import record, summary
+from adjfree.app.jobs import record, standard_errors, summary
 from adjfree.app.jobs.artifacts import write_artifacts
 from adjfree.app.jobs.inputs import read_inputs
 from adjfree.app.jobs.outcome import Outcome, Place
@@ -35,6 +35,7 @@ def run_job(config: Config, place: Place) -> bool:
     recording = BackgroundRecording(opening) if in_background else Recording(opening)
     with sigterm_interrupts():
         outcome = _attempt(config, place, recording)
+        standard_errors.add_spread(outcome, progress=is_single and sys.stderr.isatty())
         with first_interrupt_deferred("finishing the record; interrupt again to give it up"):
             save_answer(outcome)
             if is_single:
@@ -72,6 +73,8 @@ def _show_verdict(outcome: Outcome, params: dict[str, str]) -> None:
     error = outcome.error
     if outcome.solved is not None:
         say(summary.verdict(outcome.solved, params, outcome.model_note))
+    if outcome.solved is not None and outcome.spread is not None:
+        say(summary.errors(outcome.solved, outcome.spread))
     if error is None or isinstance(error, KeyboardInterrupt):
         return
     # Wrong input needs no traceback; an exception in someone's code does.

@@ -1,7 +1,8 @@
-"""Writes the files that the user asked for: `output` and `model`."""
+"""Writes the files that the user asked for: `output`, its standard errors, and `model`."""
 
 from pathlib import Path
 
+from adjfree.app.jobs import standard_errors
 from adjfree.app.jobs.outcome import Outcome, Solved
 from adjfree.app.terminal import warn
 from adjfree.core.errors import InputError
@@ -11,7 +12,7 @@ def save_answer(outcome: Outcome) -> None:
     """A file that cannot be written fails the job, and does not cost the other."""
     if (solved := outcome.solved) is None:
         return
-    for save in (_save_solution, _save_model):
+    for save in (_save_solution, _save_standard_errors, _save_model):
         try:
             save(outcome, solved)
         except InputError as error:
@@ -33,6 +34,16 @@ def _save_solution(outcome: Outcome, solved: Solved) -> None:
     except (InputError, OSError) as error:
         raise InputError(f"output={settings.output} was not written: {error}") from None
     outcome.saved.append(str(path))
+
+
+def _save_standard_errors(outcome: Outcome, solved: Solved) -> None:
+    if not (outcome.saved and outcome.spread and standard_errors.is_asked_for(solved)):
+        return
+    from adjfree.io.writing import write_array
+
+    path = standard_errors.beside(Path(outcome.saved[0]))
+    write_array(path, outcome.spread.std)
+    outcome.std_file = str(path)
 
 
 def _save_model(outcome: Outcome, solved: Solved) -> None:

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from adjfree.app.config.composing import Plan
+from adjfree.app.jobs import standard_errors
 from adjfree.app.jobs.outcome import Outcome, Place, Solved
 from adjfree.app.report.comparison import compare
 from adjfree.app.terminal import aligned, cause
@@ -15,6 +16,7 @@ from adjfree.app.tracking.reading import StoredRun
 from adjfree.app.tracking.recording import Receipt
 from adjfree.core.result import Result
 from adjfree.learning.model import Model
+from adjfree.posterior.spread import Uncertainty
 
 
 def verdict(solved: Solved, params: dict[str, str], model_note: str) -> str:
@@ -43,10 +45,17 @@ def verdict(solved: Solved, params: dict[str, str], model_note: str) -> str:
     return _labelled(rows)
 
 
+def errors(solved: Solved, spread: Uncertainty) -> str:
+    first, *named = standard_errors.report(solved, spread)
+    return _labelled([("std", first), *(("", line) for line in named)])
+
+
 def whereabouts(outcome: Outcome, receipt: Receipt | None, origin: Path, runs_dir: str) -> str:
     """The rest of it."""
     saved = outcome.saved or ([_stored_solution(receipt)] if receipt else [])
     rows = [("solution", _paths(saved, origin) or "not saved"), ("", outcome.loss)]
+    if outcome.std_file:
+        rows.append(("", f"its standard errors: {_paths([outcome.std_file], origin)}"))
     if receipt is not None:
         rows.append(("run", f"{receipt.run_id}; see it with: {_command('ui', runs_dir)}"))
     return _labelled(rows)

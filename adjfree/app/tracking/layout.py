@@ -13,6 +13,7 @@ VERSION = "1"
 PROCESS_TAG = "adjfree.process"  # identifies the job's process; older runs lack it
 SINGLE_RUNS = "adjfree"  # the experiment of the runs that belong to no sweep
 SOLUTION = "solution.npy"
+STANDARD_ERRORS = "std.npy"
 HISTORY = "history.csv"
 
 

@@ -4,6 +4,8 @@
 reads the numbers, in the `notation` that the table proves to have.
 """
 
+from dataclasses import replace
+
 from adjfree.io.table.layout import find_layout
 from adjfree.io.table.rows import read_rows
 from adjfree.io.text import Text
@@ -22,4 +24,6 @@ def read_table(text: Text, wanted: Wanted, in_sheet: bool = False) -> Variable:
         if table.size != wanted.length:
             raise layout.doubt
     notes = filter(None, [*layout.notes, str(layout.marked or ""), note])
-    return Variable.holding(wanted.name or "", table, " ".join(notes))
+    columns = layout.columns
+    names = tuple(columns.names[column] for column in columns.kept) if columns.names else ()
+    return replace(Variable.holding(wanted.name or "", table, " ".join(notes)), column_names=names)

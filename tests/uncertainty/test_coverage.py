@@ -1,0 +1,92 @@
+"""Where there is no formula, the intervals cover a truth that the penalty describes."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, optimize
+
+import adjfree
+from benchmarks.uncertainty import coverage, smooth_draw
+
+SHAPE, SIGMA, STRENGTH = (32, 32), 0.1, 0.01
+
+
+def blur(x):
+    return ndimage.gaussian_filter(x, 1.0, truncate=2)
+
+
+@pytest.mark.parametrize("knowledge", [{"strength": STRENGTH}, {"noise_level": SIGMA * 32}, {}])
+def test_a_blurred_image(knowledge):
+    rng, model, shares = np.random.default_rng(0), adjfree.learn(blur, SHAPE, rng=0), []
+    for _ in range(2):
+        truth = smooth_draw(SHAPE, SIGMA / np.sqrt(STRENGTH), rng)
+        b = blur(truth) + SIGMA * rng.standard_normal(SHAPE)
+        result = adjfree.solve(blur, b, x_shape=SHAPE, penalty="smooth", model=model, **knowledge)
+        spread = adjfree.uncertainty(result)
+        shares.append(coverage(result, spread, truth))
+        assert spread.strength == pytest.approx(STRENGTH, rel=0.5)
+    assert 0.92 < np.mean(shares) < 0.98
+
+
+def test_the_strength_is_that_of_the_marginal_likelihood():
+    rng = np.random.default_rng(1)
+    A = rng.standard_normal((150, 200)) * 0.97 ** np.arange(200)
+    b = A @ rng.standard_normal(200) + 0.5 * rng.standard_normal(150)
+
+    def cost(logs):
+        covariance = np.exp(logs[0]) * (np.eye(150) + A @ A.T / np.exp(logs[1]))
+        return np.linalg.slogdet(covariance)[1] + b @ np.linalg.solve(covariance, b)
+
+    variance, strength = np.exp(optimize.minimize(cost, [0, 0]).x)
+    result = adjfree.solve(A, b, penalty="ridge")
+    spread = adjfree.uncertainty(result, rng=0)
+    assert (spread.sigma**2, spread.strength) == pytest.approx((variance, strength), rel=0.06)
+    inverse = np.linalg.inv(A.T @ A + spread.strength * np.eye(200))
+    distance = inverse @ A.T @ b - result.x
+    np.testing.assert_allclose(spread.std**2, spread.sigma**2 * inverse.diagonal() + distance**2)
+
+
+def test_bounds_out_of_reach_change_nothing():
+    A = np.random.default_rng(2).standard_normal((30, 3))
+    free, bounded = (adjfree.solve(A, np.ones(30), bounds=each) for each in (None, (-50, 50)))
+    np.testing.assert_allclose(*(adjfree.uncertainty(each).std for each in (free, bounded)), 1e-4)
+
+
+def test_samples_keep_to_bounds_as_a_clipped_normal_does():
+    b = np.array([0.0, 10.0, -10.0])
+    result = adjfree.solve(np.eye(3), b, bounds=(0, None))
+    spread = adjfree.uncertainty(result, sigma=1, rng=0, progress=False)
+    np.testing.assert_allclose(spread.std, [np.sqrt(0.5), 1, 0], rtol=0.2, atol=1e-6)
+    assert spread.sample(10).min() >= 0
+    assert "approximation" in spread.message
+
+
+def test_total_variation_is_least_sure_at_the_edges():
+    rng, truth = np.random.default_rng(3), np.repeat([0.0, 2.0, 1.0, 3.0], 30)
+    A = ndimage.uniform_filter1d(np.eye(120), 3, axis=0)
+    result = adjfree.solve(A, A @ truth + 0.1 * rng.standard_normal(120), penalty="tv")
+    spread = adjfree.uncertainty(result, rng=0, progress=False)
+    assert spread.sigma == pytest.approx(0.1, rel=0.2)
+    assert coverage(result, spread, truth) > 0.9
+    assert spread.std[[29, 30, 59, 60]].mean() > 1.3 * np.median(spread.std)
+    assert np.median(spread.std) < 0.1
+
+
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+def test_outliers_do_not_widen_the_errors(loss):
+    rng = np.random.default_rng(4)
+    A, b = rng.standard_normal((600, 3)), 0.1 * rng.standard_normal(600)
+    clean = adjfree.uncertainty(adjfree.solve(A, b))
+    b[::30] += 50
+    spread = adjfree.uncertainty(adjfree.solve(A, b, loss=loss))
+    np.testing.assert_allclose(spread.std, clean.std, rtol=0.2)
+
+
+def test_counts_are_weighted_by_their_means():
+    t = np.linspace(0, 8, 200)
+    A = np.column_stack([np.exp(-t), np.exp(-3 * t)])
+    counts = np.random.default_rng(5).poisson(A @ [300, 500] + 0.5)
+    result = adjfree.solve(A, counts, loss="poisson", background=0.5)
+    spread = adjfree.uncertainty(result)
+    information = A.T @ (A / (A @ result.x + 0.5)[:, None])
+    np.testing.assert_allclose(spread.std**2, np.linalg.inv(information).diagonal(), rtol=1e-3)
+    assert spread.sigma == pytest.approx(1)
