@@ -163,7 +163,7 @@ def test_the_test_is_free_and_refuses_a_dense_matrix():
 
 def test_the_memory_is_kept_or_named():
     with pytest.raises(adjfree.InputError, match="memory"):
-        adjfree.learn(SOLVE, SHAPE, structure="sparse_inverse", memory="1MB")
+        adjfree.learn(SOLVE, SHAPE, structure="sparse_inverse", memory="0.8MB")
     tracemalloc.start()
     try:
         assert adjfree.learn(SOLVE, SHAPE, structure="sparse_inverse", memory="3MB").exact

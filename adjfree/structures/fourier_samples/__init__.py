@@ -45,9 +45,10 @@ class FourierSamples(Composite):
             return None
         box.notes["fourier samples"] = spectrometer
         channels = spectrometer.transforms()
-        moves = len(spectrometer.distances()) if isinstance(channels[0], OffGridSamples) else 0
         probes = probe_count(channels) if spectrometer.has_gains else 0
-        return Forecast(moves + probes, _peak_bytes(box, channels, probes))
+        if isinstance(channels[0], GridSamples):  # plane waves may do, which are held one at a time
+            return Forecast(probes, _peak_bytes(box, channels, min(probes, 1)))
+        return Forecast(len(spectrometer.distances()) + probes, _peak_bytes(box, channels, probes))
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
         spectrometer: Spectrometer = box.notes.pop("fourier samples")

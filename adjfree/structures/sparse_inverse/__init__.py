@@ -37,10 +37,8 @@ _LONG_ODDS = 4  # times the forecast, which lets the structures for blurs go fir
 _GROWTH = 1.2  # of the terms, from one sweep to the next
 _PATIENCE = 3  # sweeps that find no equation
 _MOST_PATCHES = 5  # terms in one regression, in patches; the arithmetic grows with their cube
-_NODE_BYTES = 1000  # for the lists of terms, the equations, and SuperLU's work space
-_FILL = (
-    1.0  # entries of the factors for each node, bit of d and unknown in a star; 0.6 to 0.7 measured
-)
+_NODE_BYTES = 500  # for the lists of terms, the equations, and SuperLU's work space
+_FILL = 1.0  # entries of the factors for each node, bit of d and unknown in a star; 0.7 measured
 
 
 @dataclass(frozen=True)
@@ -130,10 +128,10 @@ def _widths(box: BlackBox, domain: Domain, pairs: Pairs, spare: int) -> Iterator
     """Ever more terms for a regression, as far as the budget and the memory allow."""
     width, most = domain.star, _MOST_PATCHES * domain.patch
     yield width
-    while (
-        wider := int(min(math.ceil(_GROWTH * width), most, pairs.count + box.left - spare))
-    ) > width:
-        if _peak_bytes(box, domain, wider + spare) > box.memory:
+    while True:
+        affordable = pairs.count + box.left - spare
+        wider = int(min(math.ceil(_GROWTH * width), most, affordable))
+        if wider <= width or _peak_bytes(box, domain, wider + spare) > box.memory:
             return
         yield (width := wider)
 

@@ -28,6 +28,7 @@ _MARGIN = 0.75
 _LOOSEST = 0.05  # misfit; whatever the noise, a larger one is no equation
 _EMPHASIS = 10  # on small coefficients of the target's kind, by which ownership is judged
 _PENALISED = 1e-8  # of the field's size; a penalty holds a node about that near to zero
+_BATCHES = 8  # of all nodes
 _NEARLY_ALL = 0.9  # of the equations
 _ROUGH = 1e-10  # precision; a direct solver in double precision does better
 _PROGRESS = 0.02  # of the unknown equations; a sweep that finds fewer is the last on these pairs
@@ -133,11 +134,8 @@ class StencilSearch:
     def _batches(self) -> list[Array]:
         """The nodes without an equation, in parts whose lists of terms take little memory."""
         unknown = self._equations.unknown
-        return (
-            np.array_split(unknown, math.ceil(8 * len(unknown) / self._box.d))
-            if len(unknown)
-            else []
-        )
+        count = math.ceil(_BATCHES * len(unknown) / self._box.d)
+        return np.array_split(unknown, count) if count else []
 
     def _terms(self, around: Array, has_mass: bool) -> Array:
         """The variables at these nodes, the nearest first, but for the source at the first."""
