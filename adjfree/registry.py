@@ -74,6 +74,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "product_convolution": "structures.product_convolution:ProductConvolution",
         "sparse_inverse": "structures.sparse_inverse:SparseInverse",
         "symmetric": "structures.symmetric:Symmetric",
+        "reduced_basis": "structures.reduced_basis:ReducedBasis",
         "dense": "structures.dense:Dense",
     },
     "penalty": {

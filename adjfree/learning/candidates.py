@@ -9,6 +9,7 @@ from adjfree import registry
 from adjfree.core.structure import Fit, Forecast, Structure
 
 STACK = "stack"  # the structure that runs a search of its own for each part of b
+_FOR_ANY_A = "dense", "reduced_basis"  # no test could refute them
 
 
 @dataclass(eq=False)
@@ -39,10 +40,10 @@ class Candidate:
 
 
 def names_to_test() -> list[str]:
-    """All but the pass. Plugins come first: whoever installs one expects operators of its kind."""
+    """Plugins come first: whoever installs one expects operators of its kind."""
     built_ins = registry.built_ins("structure")
     plugins = [name for name in registry.plugin_names("structure") if name not in built_ins]
-    return [*plugins, *(name for name in built_ins if name != "dense")]
+    return [*plugins, *(name for name in built_ins if name not in _FOR_ANY_A)]
 
 
 def name_of(structure: Structure) -> str:

@@ -1,4 +1,4 @@
-"""Smooth directions for an image or a long signal, when the budget is below a pass."""
+"""Smooth directions for an image or a long signal, when the memory holds no basis."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -11,8 +11,7 @@ from adjfree.core.state import State
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array
-
-_CHANNELS = 4  # an axis this short holds colours or components, which have no frequency
+from adjfree.linalg.cosines import by_frequency
 
 
 @dataclass(eq=False)
@@ -36,8 +35,7 @@ class Cosines(Sampler):
         assert isinstance(state, RunState)
         shape, record = state.system.x_shape, state.record(CosineOrder)
         if record.order is None:
-            squares = [(np.arange(n) / n) ** 2 * (n > _CHANNELS) for n in shape]
-            record.order = reduce(np.add.outer, squares).argsort(axis=None, kind="stable")
+            record.order = by_frequency(shape)
         chosen = record.order.take(range(record.used, record.used + count), mode="wrap")
         record.used += count
         return np.array([_cosine(shape, np.unravel_index(index, shape)) for index in chosen])

@@ -8,7 +8,7 @@ from adjfree.core.step import StepRule
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.solver import Solver
 from adjfree.engine.stepping.engine import Engine
-from adjfree.solvers.stages import given, guides, last_resorts, learned, whole_columns
+from adjfree.solvers.stages import basis, given, guides, last_resorts, learned, whole_columns
 from adjfree.solvers.stages.base import run_stages
 
 # From the cheapest to the dearest. Each that applies runs, until one ends the run.
@@ -16,12 +16,15 @@ STAGES = (
     given.Entries(),
     learned.GivenModel(),
     given.Adjoint(),
+    basis.GivenBasis(),
     guides.QuickGuide(),
     learned.Learn(),
     learned.OwnTranspose(),
     guides.PatientGuide(),
+    basis.Basis(),
     whole_columns.CaptureStage(),
     whole_columns.ProbeStage(),
+    basis.BasisAfterOverflow(),
     last_resorts.Descent(),
     last_resorts.PassAsAdjoint(),
 )
@@ -29,7 +32,7 @@ STAGES = (
 
 @dataclass(frozen=True)
 class Auto(Solver):
-    """Use a matrix, a model, an adjoint or a guide; else learn A; else capture or probe it."""
+    """Use a matrix, a model, an adjoint or a guide; else learn A, or try a basis or a pass."""
 
     name: ClassVar[str] = "auto"
     keeps_model: ClassVar[bool] = True

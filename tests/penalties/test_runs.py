@@ -101,12 +101,12 @@ def test_without_room_for_a_matrix_passes_serve_as_the_transpose():
     assert "a pass of 60 evaluations" in result.message
 
 
-def test_a_budget_below_a_pass_is_not_wasted():
+def test_a_budget_below_a_pass_keeps_to_the_bounds():
     A = np.random.default_rng(0).standard_normal((80, 60))
     result = adjfree.solve(A.__matmul__, np.ones(80), 60, bounds=(1, 2), max_evals=50)
     assert result.status == "max_evaluations"
-    assert result.evaluations < 10
-    assert (result.x == 1).all()
+    assert 1 <= result.x.min() <= result.x.max() <= 2
+    assert result.residual_norm <= np.linalg.norm(A.sum(axis=1) - 1) * (1 + 1e-12)
     assert "a pass of 60 evaluations" in result.message
 
 

@@ -88,10 +88,11 @@ def test_with_the_identity_auto_is_as_quick_as_full_gmres():
     assert result.evaluations <= len(steps) + 6
 
 
-def test_below_a_pass_random_descent_spends_what_is_left():
-    result = solve_black_box(MATRIX, B, "auto", max_evals=80)
-    assert (result.stages, result.evaluations) == (("rd",), 80)
-    assert result.residual_norm < 0.95 * np.linalg.norm(B)
+def test_below_a_pass_a_basis_spends_what_is_left():
+    truth = np.random.default_rng(0).standard_normal(MATRIX.shape[1])
+    result = solve_black_box(MATRIX, MATRIX @ truth, "auto", max_evals=80)
+    assert (result.stages, result.evaluations) == (("basis",), 80)
+    assert np.linalg.norm(result.x - truth) < 0.8 * np.linalg.norm(truth)
 
 
 @pytest.mark.parametrize("solver", ["auto", "capture", "probe", Probe(8)], ids=str)

@@ -121,7 +121,8 @@ def test_fitting_noise_is_named(solver):
     blur = ndimage.gaussian_filter1d(np.eye(100), 3)
     clean = blur @ np.sin(np.linspace(0, 6, 100))
     b, level = noisy(clean, 0.01)
-    hinted = solve_black_box(blur, b, solver, max_evals=130).message
+    budget = 300 if solver == "auto" else 130  # below a pass, auto would regularise
+    hinted = solve_black_box(blur, b, solver, max_evals=budget).message
     assert "fitting noise" in hinted
     assert "penalty=" in hinted
     assert "raise max_evals" not in hinted

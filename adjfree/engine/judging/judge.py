@@ -47,7 +47,8 @@ class Evidence(NamedTuple):
     under bounds and penalties. It includes a bound on the error of a model, and is inf if nothing
     is proved. `column_norms` and `rounding` are as for `Judge.exhausted`. `obstacle` says why the
     run ends if that is not enough. `floor` is the residual norm that the measured noise of a
-    nonlinear map explains.
+    nonlinear map explains. `is_regularised` says that x minimises a quadratic penalty among smooth
+    functions that hold what the data can tell, which proves no stationarity.
     """
 
     optimality: float = math.inf
@@ -55,6 +56,7 @@ class Evidence(NamedTuple):
     rounding: float = 0.0
     obstacle: Ending | None = None
     floor: float = 0.0
+    is_regularised: bool = False
 
 
 class Judge:
@@ -132,6 +134,9 @@ class Judge:
             return Ending(status, "The residual is no more than the noise of f.")
         if state.fresh and state.objective.is_noise(state.data_residual, evidence.optimality):
             return Ending(Status.DISCREPANCY, "That is the noise as the loss defines it.")
+        is_met = state.objective.seeks_noise_level and state.fresh and self.is_at_noise_level
+        if evidence.is_regularised and is_met:
+            return Ending(Status.DISCREPANCY)
         is_best_fit = state.objective.is_residual_norm  # only a final solution gives evidence
         stationarity.certify(state, evidence.optimality, is_best_fit=is_best_fit)
         if math.isinf(state.stationarity) and evidence.optimality <= state.limits.gtol:

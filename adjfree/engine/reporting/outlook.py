@@ -29,6 +29,8 @@ def rest(state: RunState) -> Rest | None:
         )
     if state.system.damp or state.objective.is_penalised:
         return None  # the run ends at a stationary point, far above the residual's tolerance
+    if state.stages[-1:] == ["basis"]:
+        return None  # a basis does not seek the smallest residual, and makes its own forecast
     earlier = [point for point in state.recorder.points if point[0] <= state.iteration / 2]
     if not (earlier and 0 < state.level < state.residual_norm < earlier[-1][3]):
         return None

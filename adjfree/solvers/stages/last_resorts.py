@@ -3,12 +3,12 @@
 from typing import ClassVar
 
 from adjfree.engine.judging.ending import Ending
-from adjfree.engine.reporting import outlook
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.samplers.cosines import Cosines
 from adjfree.samplers.dense import Rademacher
 from adjfree.solvers.outer.by_passes import solve_by_passes
+from adjfree.solvers.reduced.account import below_a_pass
 from adjfree.solvers.stages.base import HandOver, Stage
 from adjfree.solvers.stages.whole_columns import release_memory
 from adjfree.steps.exact import ExactLineSearch
@@ -30,7 +30,7 @@ class PassAsAdjoint(Stage):
 
 
 class Descent(Stage):
-    """Line searches, which gain a little with each evaluation."""
+    """Line searches, which gain a little with each evaluation and need no memory."""
 
     key: ClassVar[str] = "rd"
     takes_steps: ClassVar[bool] = True
@@ -43,6 +43,5 @@ class Descent(Stage):
         release_memory(state)
         is_image = len(state.system.x_shape) > 1 or state.dim >= _LONG_SIGNAL
         state.begin("coarse" if is_image else self.key)
-        seconds = outlook.duration(outlook.seconds_for(state, state.dim))
-        state.remark(f"The budget left was below a pass of {state.dim:,} evaluations ({seconds}).")
+        state.remark(below_a_pass(state))
         return engine.iterate(Cosines() if is_image else Rademacher(), ExactLineSearch())

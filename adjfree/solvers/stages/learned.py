@@ -23,6 +23,7 @@ from adjfree.solvers.outer.linear import solve_on
 from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_capture_next
+from adjfree.structures import reduced_basis
 
 _USELESS = 0.5  # an error from which a model is no guide; that of having none is 1
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
@@ -46,7 +47,9 @@ class GivenModel(Stage):
     key: ClassVar[str] = "model"
 
     def applies(self, state: RunState) -> bool:
-        return state.learning.model is not None and state.system.meter.left > MOST_EVALUATIONS
+        model = state.learning.model
+        is_whole = model is not None and model.structure != reduced_basis.NAME
+        return is_whole and state.system.meter.left > MOST_EVALUATIONS
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state, model = engine.state, engine.state.learning.model

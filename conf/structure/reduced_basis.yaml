@@ -1,0 +1,2 @@
+# The images of smooth functions, for a map that smooths.
+_name_: reduced_basis
