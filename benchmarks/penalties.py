@@ -11,7 +11,7 @@ import pyproximal
 from matplotlib.figure import Figure
 from pylops.optimization.basic import cgls
 from pyproximal.optimization.primaldual import PrimalDual
-from scipy import ndimage, optimize, sparse
+from scipy import ndimage, optimize, signal, sparse
 from scipy.sparse.linalg import LinearOperator, svds
 from skimage import data
 
@@ -23,6 +23,7 @@ from benchmarks.common import ROOT, against, table
 
 EXCESSES = (1e-4, 1e-8)  # over our last objective: near it, and the same
 PATIENCE = 2  # times our own time, after which a peer is given up
+PAIRS = 1500  # of products with the blur, in whose time a large photograph is to be restored
 STEP_RATIOS = (1, 10, 100)  # of the primal to the dual step; the peer gets the best of these
 
 
@@ -169,6 +170,22 @@ def bounds_alone():
         yield [name, f"{seconds:.2f}", against(seconds / peer, 1), ""]
 
 
+def large_photograph():
+    """The whole call, with learning and the choice of the strength, against the blur itself."""
+    truth, bell = data.camera() / 255, signal.windows.gaussian(21, 3)
+    blur = partial(signal.fftconvolve, in2=np.outer(bell, bell) / bell.sum() ** 2, mode="same")
+    b, _ = with_noise(blur(truth), 0.01, generator(0))
+    picture = Picture("512², 21×21 blur, 1% noise", blur, blur, truth, b, ("b", b))
+    result, seconds = timed(partial(picture.solve, penalty="tv"))
+    assert result.converged
+    pair = np.median([timed(lambda: blur(blur(truth)))[1] for _ in range(30)])
+    errors = [f"{picture.error(x):.4f}" for x in (b, result.x)]
+    return table(
+        ["Problem", "Error of b", "Error of x", "Seconds", "In pairs of products"],
+        [[picture.name, *errors, f"{seconds:.1f}", against(seconds / pair, PAIRS, digits=0)]],
+    )
+
+
 def draw(pictures, results):
     figure = Figure(figsize=(9, 3.15 * len(pictures)), layout="constrained")
     for panels, picture, result in zip(figure.subplots(3, 3), pictures, results, strict=True):
@@ -213,6 +230,10 @@ def report():
             f"with the best of {len(STEP_RATIOS)} step ratios. For the bounds (0, 1) alone on a "
             "random matrix the peer is SciPy's `lsq_linear`, and the target is 1.",
             table(["Problem", "Seconds", "÷ peer", "÷ peer, to 1e-4"], [*times, *bounds_alone()]),
+            "`tv` with its own strength on a large photograph, from the call to `converged`. The "
+            "last column divides its CPU time by that of two calls of the blur, which is SciPy's "
+            f"`fftconvolve`; the target is {PAIRS:,}.",
+            large_photograph(),
             strengths.report(),
         ]
     )
