@@ -133,6 +133,18 @@ def test_a_few_bright_sources_are_not_taken_for_outliers():
     assert relative_error(blur(result.x), blur(x)) < 0.1
 
 
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+def test_the_noise_level_is_not_reached_by_fitting_the_outliers(loss):
+    rng, grid = np.random.default_rng(0), np.linspace(0, 1, 600)
+    matrix = np.exp(-(np.subtract.outer(rng.random(150), grid) ** 2) / 2e-4)  # any b can be fitted
+    x, noise = np.sin(2 * np.pi * grid), 0.1 * rng.standard_normal(150)
+    b = matrix @ x + noise + 100 * (np.arange(150) % 30 == 0)
+    result = adjfree.solve(matrix, b, loss=loss, noise_level=np.linalg.norm(noise))
+    assert result.status == "discrepancy"
+    assert relative_error(result.x, x) < 0.3
+    assert (result.loss_weights[::30] < 0.01).all()
+
+
 def test_a_resumed_run_keeps_its_scale_and_strength(tmp_path):
     blur, x, clean, is_hot, _ = hot_photograph(step=16)
     options = {"penalty": "smooth", "rng": 0, "checkpoint": tmp_path / "run"}

@@ -135,7 +135,9 @@ class Reweighting(Programme):
             goal = dataclasses.replace(goal, gtol=aim, best_fit=False, steps=steps)
         # ADMM finds its parameters anew: those that end a round are too small to begin one.
         path.problem, path.point = dataclasses.replace(problem, goal=goal), point
-        if point.optimality or goal.best_fit:
+        if goal.noise and not is_final:  # settling may end in an exact solve, which fits the noise
+            yield from path.solve(path.problem, point, shown=True)
+        elif point.optimality or goal.best_fit:
             yield from path.settle()
         share = self._safe_share(loss, start.x, path.point.x)
         if share < 1:
