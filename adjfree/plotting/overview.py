@@ -41,12 +41,16 @@ def overview(result: Result, spread: Uncertainty | None) -> Figure:
     rows = math.ceil(len(chosen) / columns)
     size = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1] + 0.3
     figure = NotebookFigure(figsize=size, layout="constrained")
-    for place, (title, draw) in enumerate(chosen, 1):
-        axes = figure.add_subplot(rows, columns, place)
+    grid = figure.add_gridspec(rows, columns)
+    for place, (title, draw) in enumerate(chosen):
+        # Panels come in pairs, which three columns would split if they were filled by rows.
+        cell = grid[place] if columns == 2 else grid[place % rows, place // rows]
+        axes = figure.add_subplot(cell)
         draw(axes)
         axes.set_title(title, parse_math=False)
     verdict = "Converged" if result.converged else "Not converged"
-    figure.suptitle(f"{verdict} ({result.status.value}) after {result.evaluations:,} evaluations")
+    cost = f"{result.evaluations:,} evaluation{'' if result.evaluations == 1 else 's'}"
+    figure.suptitle(f"{verdict} ({result.status.value}) after {cost}")
     return figure
 
 
@@ -140,7 +144,10 @@ def _data_and_fit(solved: SolvedProblem) -> tuple[Array, Array]:
 def _of_run(result: Result) -> Iterator[Panel]:
     history, curve = result.history, result.strength_curve
     lines = [("residual norm", history.residual_norms, "-"), ("error", history.errors, "-")]
-    yield "course of the run", partial(panels.course, evaluations=history.evaluations, lines=lines)
+    counts, unit = history.evaluations, "evaluations of A"
+    if 2 * len(np.unique(counts)) < len(counts):  # most steps were taken on a model
+        counts, unit = history.iterations, "iterations"
+    yield "course of the run", partial(panels.course, counts=counts, lines=lines, unit=unit)
     if curve is not None and len(curve.strengths) and result.strength:
         name, values = "cross-validation score", curve.scores
         if values is None:
@@ -157,6 +164,7 @@ def _image(title: str, values: Array, *, is_colour: bool = True, **style: Any) -
             top = max(style.get("vmax", np.nanmax(values)), 1.0)
             return title, partial(panels.image, values=np.nan_to_num(values / top).clip(0, 1))
         values = values.mean(axis=-1)
+    title += "" if np.isfinite(values).all() else " (red: unknown)"
     title += ", middle slice" * (values.ndim > 2)
     while values.ndim > 2:
         axis = int(np.argmin(values.shape))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogFormatter, MaxNLocator, NullLocator
 
 from adjfree.linalg.arrays import Array
 from adjfree.posterior.rounding import with_error
@@ -14,7 +14,7 @@ from adjfree.posterior.rounding import with_error
 _FEW_POINTS = 50  # with more, markers would merge into the line
 _MANY_POINTS = 2000  # a vector file of more markers is slow to open
 _DRAWN = (1e-17, 1e100)  # a logarithmic axis has no room for an exact zero, nor for an overflow
-_WIDE_RANGE = 30  # spans two powers of ten or nearly, so the axis needs no labels between them
+_WIDE_RANGE = 100  # spans two powers of ten, so the axis needs no labels between them
 _INTERVAL = 1.96  # standard errors on each side hold 95% of a normal distribution
 _ONE_UNIT = 100  # values that differ by a larger factor cannot be read off one axis
 _UNKNOWN = "tab:red"
@@ -25,12 +25,17 @@ def real(values: Any) -> Array:
     return np.abs(values) if np.iscomplexobj(values) else np.asarray(values, float)
 
 
-def course(axes: Axes, evaluations: Array, lines: Sequence[tuple[str, Array | None, str]]) -> None:
+def course(
+    axes: Axes,
+    counts: Array,
+    lines: Sequence[tuple[str, Array | None, str]],
+    unit: str = "evaluations of A",
+) -> None:
     """Each line has a label, its values or None, and a style."""
-    marker = "." if len(evaluations) < _FEW_POINTS else ""
+    marker = "." if len(counts) < _FEW_POINTS else ""
     for label, values, style in lines:
         if values is not None and np.isfinite(values).any():
-            axes.plot(evaluations, values.clip(*_DRAWN), marker + style, label=label)
+            axes.plot(counts, values.clip(*_DRAWN), marker + style, label=label)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = axes.get_ylim()
@@ -38,7 +43,8 @@ def course(axes: Axes, evaluations: Array, lines: Sequence[tuple[str, Array | No
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
-    axes.set_xlabel("evaluations of A")
+    axes.set_xlabel(unit)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     axes.grid(alpha=0.3)
     if axes.lines:
         axes.legend(loc="upper right")
@@ -103,7 +109,8 @@ def named_values(axes: Axes, names: Sequence[str], values: Array, std: Array | N
     axes.axvline(0, color="black", linewidth=0.5)
     axes.set_yticks(rows, labels, parse_math=False)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlabel("relative to its own size" if is_mixed else "value")
+    note = "" if std is None else "; ± is one standard error"
+    axes.set_xlabel(("relative to its own size" if is_mixed else "value") + note)
     axes.grid(axis="x", alpha=0.3)
 
 

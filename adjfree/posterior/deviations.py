@@ -69,11 +69,11 @@ class SampledDeviation(Deviation):
         self._samples = np.empty((draws, d))
         for index in _counted(draws, progress):
             self._samples[index] = draw(rng)
-        squares = self._samples**2
-        self.mean_squares = squares.mean(axis=0)
+        self.mean_squares = np.asarray(sum(sample**2 for sample in self._samples)) / draws
         # The samples need not be normal, so their own scatter tells how well the mean is known.
         is_moved = self.mean_squares > 0
-        scatter = squares.std(axis=0)[is_moved] / self.mean_squares[is_moved]
+        ratios = (sample[is_moved] ** 2 / self.mean_squares[is_moved] for sample in self._samples)
+        scatter = np.sqrt(sum((ratio - 1) ** 2 for ratio in ratios) / draws)
         typical = float(np.median(scatter)) if scatter.size else 0.0
         self.precision = max(typical, math.sqrt(2)) / (2 * math.sqrt(draws))
 

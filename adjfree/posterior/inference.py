@@ -11,10 +11,14 @@ from adjfree.linalg.objective import Objective
 from adjfree.posterior.approximation import Approximation
 from adjfree.posterior.deviations import Deviation, NormalDeviation, SampledDeviation
 from adjfree.posterior.factorisations import nullity_of_prior, penalty_factor, trusted_factor
-from adjfree.posterior.gaussian import Factor
+from adjfree.posterior.gaussian import Factor, Factorisation
 from adjfree.posterior.marginal_likelihood import most_likely, noise_deviation
 from adjfree.posterior.perturbation import Perturbation, scaled_objective
+from adjfree.posterior.products_only import by_products
 
+_DEAR_FLOPS = (
+    2e11  # some seconds; such a factor is made once, after iterations have found its strength
+)
 _CLEARANCE = 5  # deviations; a bound that is further away would not be met in a million samples
 
 
@@ -76,7 +80,15 @@ def _factor(
     if not (objective.chooses_strength and objective.quadratic):
         return trusted_factor(problem, memory, lambda way: way.at(start))
     free = nullity_of_prior(problem, memory)
-    return trusted_factor(problem, memory, lambda way: most_likely(way.at, start, sigma, free))
+
+    def likeliest(way: Factorisation) -> Factor:
+        if _DEAR_FLOPS < way.flops < math.inf:
+            iterative = by_products(problem)
+            if iterative.at(start).undetermined is not None:
+                return way.at(most_likely(iterative.at, start, sigma, free).strength)
+        return most_likely(way.at, start, sigma, free)
+
+    return trusted_factor(problem, memory, likeliest)
 
 
 def _or_estimated(sigma: float | None, factor: Factor) -> float:

@@ -19,7 +19,7 @@ _WORST_MODEL = 0.05  # its error passes into the standard errors at least in ful
 _HIDDEN_SHARE = 0.1  # of the curvature in an average direction, which a model's error may make up
 _TO_GET_A_MODEL = (
     "Solve again with model=adjfree.learn(A, x_shape), or with solver='capture', which evaluates "
-    "every column"
+    "every column; for solve_nonlinear, let it converge with structure='dense'"
 )
 
 
