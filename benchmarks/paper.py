@@ -45,7 +45,7 @@ def _ratios(rows, name):
 
 
 def report() -> str:
-    """The comparison in docs/paper.md. Its pictures in docs/images are replaced on the way."""
+    """The comparison in docs/explanation/paper.md. Its pictures are replaced on the way."""
     matrices = data_folder() / "paper"
     rows, seconds = [], 0.0
     with tempfile.TemporaryDirectory() as folder:

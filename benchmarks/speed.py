@@ -166,7 +166,7 @@ def report():
 
 The speed-up is that of the whole `solve` call over the paper's loop in plain NumPy, for the same
 steps on the same sparse matrix. The targets are {MEAN_SPEED_UP} in the mean and {LEAST_SPEED_UP} in
-each case, for the [compiled path](speed.md) (here: {extension.instructions() or "not built"}).
+each case, for the compiled path (here: {extension.instructions() or "not built"}).
 With A as a plain function, `solve` is set against the bare cost of drawing the directions and
 calling it; the target there is {OVERHEAD}.
 

@@ -1,4 +1,4 @@
-"""What MLflow is told about a job. docs/sweeps.md lists it."""
+"""What MLflow is told about a job. docs/reference/runs.md lists it."""
 
 from collections.abc import Iterator
 from contextlib import suppress

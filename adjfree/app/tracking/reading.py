@@ -20,7 +20,7 @@ class StoredRun:
     """One job. `state` is MLflow's: FINISHED, FAILED, KILLED or RUNNING.
 
     `params` is the flattened config as text, and `metrics` holds the last value of each.
-    docs/sweeps.md lists the metrics and tags.
+    docs/reference/runs.md lists the metrics and tags.
     """
 
     id: str

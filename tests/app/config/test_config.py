@@ -31,7 +31,7 @@ def test_each_option_file_mirrors_its_dataclass(entry):
 
 
 def test_the_reference_names_every_key():
-    page = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/command-line.md").read_text()
     files = [path for path in conf_dir().rglob("*.yaml") if "experiment" not in path.parts]
     keys = {key for path in files for key in yaml.safe_load(path.read_text())}
     keys |= {path.stem for path in files}
