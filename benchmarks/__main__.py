@@ -12,10 +12,12 @@ import scipy
 
 from benchmarks.common import ROOT
 
-SECTIONS = (
-    "learning evaluations verdicts noise penalties losses speed memory parallel sweeping reading"
-)
-PAGES = {**dict.fromkeys(SECTIONS.split(), "benchmarks.md"), "paper": "paper.md"}
+SECTIONS = """
+    learning evaluations verdicts noise penalties losses nonlinear uncertainty
+    speed memory parallel sweeping reading
+"""
+BENCHMARKS_PAGE = "reference/benchmarks.md"
+PAGES = {**dict.fromkeys(SECTIONS.split(), BENCHMARKS_PAGE), "paper": "explanation/paper.md"}
 
 
 def publish(page, name, text):
@@ -49,7 +51,7 @@ def main():
         f"Measured on {os.cpu_count()} {platform.machine()} cores under {platform.system()}, with "
         f"Python {platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}."
     )
-    publish("benchmarks.md", "machine", machine)
+    publish(BENCHMARKS_PAGE, "machine", machine)
 
 
 if __name__ == "__main__":

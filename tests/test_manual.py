@@ -12,9 +12,10 @@ import pytest
 
 import adjfree
 from adjfree.api import inspection, solving
+from benchmarks.__main__ import PAGES as PAGES_OF_BENCHMARKS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def code_in(page, language="python"):
@@ -41,7 +42,7 @@ def test_python_in_a_page_runs_and_prints_what_its_comments_say(page, tmp_path):
 
 
 # The commands of the other pages install packages, start the UI or take minutes.
-@pytest.mark.parametrize("name", ["command-line.md", "sweeps.md", "reports.md"])
+@pytest.mark.parametrize("name", ["reference/command-line.md", "how-to/compare-methods.md"])
 def test_commands_in_a_page_run(name, tmp_path):
     commands = "\n".join(code_in(ROOT / "docs" / name, "sh"))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -80,8 +81,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
+@pytest.mark.parametrize("section", PAGES_OF_BENCHMARKS)
+def test_each_benchmark_has_its_place(section):
+    page = (ROOT / "docs" / PAGES_OF_BENCHMARKS[section]).read_text(encoding="utf-8")
+    assert page.count(f"<!-- {section} -->") == page.count(f"<!-- /{section} -->") == 1
+
+
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     modules = (adjfree, adjfree.samplers, adjfree.solvers, adjfree.steps, adjfree.stops)
     names = [name for module in modules for name in module.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
