@@ -47,6 +47,7 @@ nav:
   - How to:
       - how-to/your-function.md
       - how-to/noisy-data.md
+      - how-to/error-bars.md
       - how-to/slow-functions.md
       - how-to/compare-methods.md
       - how-to/plugins.md
