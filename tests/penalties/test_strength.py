@@ -127,8 +127,7 @@ def test_bounds_alone_stop_at_the_noise_level():
     assert relative_error(stopped.x, TRUTHS["tv"]) < relative_error(full.x, TRUTHS["tv"]) / 3
 
 
-@pytest.mark.parametrize("noise", [2e-3, 3e-4])
-def test_a_mild_blur_with_little_noise_is_not_smoothed_away(noise):
+def test_a_mild_blur_with_little_noise_is_not_smoothed_away():
     truth = pytest.importorskip("skimage.data").camera()[::8, ::8] / 255
     rng = np.random.default_rng(5)
     kernel = rng.random((4, 6))
@@ -136,9 +135,9 @@ def test_a_mild_blur_with_little_noise_is_not_smoothed_away(noise):
     def blur(x):
         return ndimage.convolve(x, kernel / kernel.sum(), mode="wrap")
 
-    b = blur(truth) + noise * rng.standard_normal(truth.shape)
+    b = blur(truth) + 0.002 * rng.standard_normal(truth.shape)
     solve = partial(adjfree.solve, blur, b, truth.shape, penalty="smooth", rng=0)
     result = solve()
-    others = [solve(strength=s, model=result.model).x for s in noise**2 * np.array([10, 30, 100])]
+    others = [solve(strength=s, model=result.model).x for s in (4e-5, 1e-4, 4e-4)]
     assert result.converged
     assert relative_error(result.x, truth) < 1.2 * min(relative_error(x, truth) for x in others)

@@ -110,8 +110,9 @@ def _unblocked(problem: Subproblem, x: Array, gradient: Array, columns: Array) -
         return gradient
     low, high = problem.bounds
     squares = np.maximum(columns**2, np.finfo(float).tiny)
-    cut = np.maximum(gradient, (x - high) * squares)
-    return np.minimum(cut, (x - low) * squares, out=cut)
+    cut: Array = np.maximum(gradient, (x - high) * squares)
+    np.minimum(cut, (x - low) * squares, out=cut)
+    return cut
 
 
 def _with_unseen(problem: Subproblem, columns: Array, size: float) -> Array:

@@ -18,7 +18,7 @@ from adjfree.linalg.real_form import joined, real_form, split
 from adjfree.linalg.stacking import stacked
 from adjfree.linalg.subproblem import Goal, Subproblem
 
-_DENSE_ENTRY, _SPARSE_ENTRY = 8, 12  # bytes in double precision
+_DENSE_ENTRY, _SPARSE_ENTRY = 8, 12  # bytes of a double, and with its index
 _EXTREME = 1e60  # a strength beyond this acts as this does, and its powers would overflow
 
 
