@@ -26,7 +26,18 @@ from adjfree.operators.convert import as_operator
 class OperatorReport:
     """What `check_operator` found; print it. Errors are relative.
 
-    `adjoint_error` is None without an adjoint. `problems` says what is wrong and what to do.
+    Attributes
+    ----------
+    x_shape, b_shape, dtype
+        The shapes that A takes and returns, and the type of its result.
+    linearity_error, repeatability_error
+        How far A is from being linear, and how much two calls on one vector differ.
+    adjoint_error
+        How far the claimed adjoint is off, or None if there is none.
+    seconds_per_evaluation
+        The time of one call.
+    problems
+        What is wrong, and what to do about it.
     """
 
     x_shape: tuple[int, ...]

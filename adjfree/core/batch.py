@@ -49,7 +49,10 @@ class Walk(NamedTuple):
 
 
 class Batch:
-    """k directions as the rows of `directions`, and A times each as the rows of `images`."""
+    """k directions as the rows of `directions`, and A times each as the rows of `images`.
+
+    The engine builds it from the `vectors` that a sampler drew.
+    """
 
     __slots__ = ("_scaled", "images", "vectors", "walk")
 

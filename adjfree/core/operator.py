@@ -51,7 +51,7 @@ class Operator(ABC):
         return np.array([np.array(self.apply(row)) for row in rows])
 
     def columns(self, indices: Array, dtype: np.dtype[Any]) -> Array:
-        """A eᵢ for each index i, as rows."""
+        """A eᵢ for each i of `indices`, as rows. The unit vectors have the type `dtype`."""
         return self.apply_many(unit_vectors(indices, self.shape[1], dtype))
 
     def adjoint(self, y: Array) -> Array:

@@ -26,10 +26,10 @@ class Penalty(ABC):
 
     @abstractmethod
     def operators(self, x_shape: tuple[int, ...]) -> Sequence[Any]:
-        """L₁ … Lₖ on flat vectors: arrays, sparse arrays, or operators with `rmatvec`."""
+        """L₁ … Lₖ for a flattened x of `x_shape`: matrices, or operators with `rmatvec`."""
 
     def operators_on(self, geometry: Geometry) -> Sequence[Any]:
-        """Optional: L₁ … Lₖ where x is no plain grid, as with `points=`; by default the same."""
+        """Optional: L₁ … Lₖ for a `geometry` that is no plain grid, as with `points=`."""
         return self.operators(geometry.shape)
 
 
@@ -39,7 +39,7 @@ class StrengthCurve:
 
     `residual_norms` are ‖w·(A x − b)‖. `scores` are those of cross-validation, or None if the
     strength was chosen to meet `noise_level`. The least score predicts b best; x is often better
-    with more strength, so the choice may lie up to two places above it.
+    with another strength, so the choice may lie up to two places from it.
     """
 
     strengths: Array

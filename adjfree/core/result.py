@@ -52,8 +52,8 @@ EXPLANATIONS = {
 class History:
     """The course of a run, at geometrically spaced iterations, the first and last included.
 
-    `residual_norms` are running values, and include the damping term. `errors` holds
-    ‖x − truth‖ if `truth` was given.
+    `iterations`, `evaluations` and `seconds` count from the start. `residual_norms` are running
+    values, and include the damping term. `errors` holds ‖x − truth‖ if `truth` was given.
     """
 
     iterations: Array
@@ -77,7 +77,13 @@ class Result:
         ‖A x − b‖, weighted, from a fresh evaluation of `x`. NaN if that was not possible: after
         an interruption, a failure of the operator, or with `x0` and `max_evals=0`.
     evaluations
-        Every vector handed to A, set-up and checks included.
+        Every vector handed to A, set-up and checks included; never more than `max_evals`. Products
+        with a known matrix, a model or an adjoint inside "auto" and "capture" do not count.
+    iterations, seconds
+        The changes of x, and the time that the run took. An iteration is a random step, a whole
+        block of "probe", or a solve on a model.
+    history
+        The residual and the cost at iterations that lie 3% apart.
     stages
         The methods that ran, in order.
     model

@@ -34,7 +34,7 @@ class Sampler(ABC):
         """
 
     def constant(self, dim: int) -> float | None:
-        """c with E[x xᵀ‖x‖²] = c I, or None. The constant step of SGDAS needs it."""
+        """c with E[x xᵀ‖x‖²] = c I for `dim` unknowns, or None. The step of SGDAS needs it."""
         return None
 
 

@@ -27,13 +27,13 @@ class StepRule(ABC):
     joint: ClassVar[bool] = False
 
     def prepare(self, state: State, sampler: Sampler) -> "StepRule":
-        """The rule to use on this problem; called before the first step and on resuming."""
+        """The rule to use for this `state` and `sampler`; called at the start and on resuming."""
         return self
 
     def combine(self, state: State, batch: Batch) -> Batch:
-        """For a joint rule: the batch as one direction and its image."""
+        """For a joint rule: the `batch` as one direction and its image, given the `state`."""
         return batch
 
     @abstractmethod
     def lengths(self, state: State, batch: Batch) -> Array:
-        """One t per direction p: the engine sets x += t p and r −= t A p."""
+        """One t for each direction p of `batch`. The engine adds t p to the x of `state`."""

@@ -12,6 +12,7 @@ from adjfree.linalg.arrays import Array
 class Progress:
     """One iteration, as a callback or a stop criterion sees it. It is safe to keep.
 
+    `x` is the iterate, `evaluations` and `seconds` are the cost so far, and `b_norm` is ‖b‖.
     `residual_norm` is a running value that includes the damping term. `stationarity` is the
     largest |⟨aⱼ, r⟩| / (‖aⱼ‖ ‖r‖) over the columns aⱼ, where that has been verified for this x,
     else inf.
@@ -66,7 +67,7 @@ class StopCriterion(ABC):
 
     @abstractmethod
     def fires(self, state: Progress) -> bool:
-        """True to stop at this iteration. It may be asked more than once about the same one."""
+        """True to stop at the iteration `state`. It may be asked more than once about it."""
 
     def __or__(self, other: "StopCriterion") -> "StopCriterion":
         return AnyOf((self, other)) if isinstance(other, StopCriterion) else NotImplemented

@@ -91,7 +91,7 @@ class BlackBox(ABC):
         return vector, self.evaluate(vector[None])[0]
 
     def images(self, vectors: Iterable[Array]) -> Iterator[Array]:
-        """The image of each vector in turn; they are made and evaluated a batch at a time."""
+        """The image of each of `vectors`; they are made and evaluated a batch at a time."""
         remaining = iter(vectors)
         while batch := [vector.reshape(1, -1) for vector in islice(remaining, self.batch)]:
             yield from self.evaluate(batch[0] if len(batch) == 1 else np.concatenate(batch))
@@ -107,7 +107,7 @@ class BlackBox(ABC):
 
 @dataclass(frozen=True)
 class Forecast:
-    """The further evaluations, and the peak bytes, that a model is expected to cost."""
+    """The further `evaluations`, and the peak `memory` in bytes, that a model should cost."""
 
     evaluations: int
     memory: int
@@ -115,7 +115,7 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model as plain arrays. `refinement` is the cost of a better one, if there is one.
+    """A model whose `parameters` are plain arrays. `refinement` is the cost of a better one.
 
     `has_known_flaw` keeps it from being called exact, however small its measured error is.
     """
@@ -140,7 +140,7 @@ class Structure(ABC):
 
     @abstractmethod
     def forecast(self, box: BlackBox) -> Forecast | None:
-        """Test with a handful of evaluations whether A may be of this family; None if not."""
+        """Test with a few evaluations of `box` whether A may be of this family; None if not."""
 
     @abstractmethod
     def learn(self, box: BlackBox) -> Iterator[Fit]:
@@ -153,7 +153,11 @@ class Structure(ABC):
     def operator(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> LinearOperator:
-        """The model on flat vectors, with its adjoint. `parameters` may come from a file."""
+        """The model on flat vectors, with its adjoint.
+
+        `parameters` are those of a `Fit`, and may come from a file. `x_shape` and `b_shape` are
+        the shapes that A takes and returns.
+        """
 
     def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
         """Models of a new operator, on the pattern of a model that `learn` gave for another.
@@ -175,8 +179,8 @@ class Structure(ABC):
     def rounding_error(self, parameters: Parameters) -> float:
         """The relative error that rounding leaves in the model's products, if they magnify it.
 
-        An inverse does so. The model then still counts as exact with up to 20 times this error,
-        and 1e-10 at most.
+        An inverse does so. The model with these `parameters` then still counts as exact with up
+        to 20 times this error, and 1e-10 at most.
         """
         return 0.0
 
@@ -185,18 +189,25 @@ class Structure(ABC):
     ) -> Callable[[Array], Array] | None:
         """For a model that is A itself: its adjoint in terms of `apply`, which evaluates A.
 
-        Such a model costs an evaluation for each product, and cannot be saved.
+        Such a model costs an evaluation for each product, and cannot be saved. `parameters` are
+        those of its `Fit`.
         """
         return None
 
     def column_norms(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> Array | None:
-        """The norm of each column of the model, or None to have them estimated."""
+        """The norm of each column of the model, or None to have them estimated.
+
+        `parameters`, `x_shape` and `b_shape` are as for `operator`.
+        """
         return None
 
     def matrix(
         self, parameters: Parameters, x_shape: tuple[int, ...], b_shape: tuple[int, ...]
     ) -> Any:
-        """The model as an array or a sparse array, if that is how it is held; else None."""
+        """The model as an array or a sparse array, if that is how it is held; else None.
+
+        `parameters`, `x_shape` and `b_shape` are as for `operator`.
+        """
         return None

@@ -84,7 +84,10 @@ class Model(PicklableOperator):
     def from_matrix(
         cls, matrix: Any, x_shape: tuple[int, ...], b_shape: tuple[int, ...], evaluations: int = 0
     ) -> "Model":
-        """The model that a pass gives, from an (m, d) array or sparse array. Nothing is copied."""
+        """The model that a pass gives, from a dense or sparse (m, d) `matrix`, which is not copied.
+
+        `x_shape`, `b_shape` and `evaluations` become the attributes of those names.
+        """
         facts = {"error": epsilon(matrix.dtype), "exact": True, "evaluations": evaluations}
         return cls("dense", Dense(), pack(matrix), x_shape, b_shape, matrix.dtype, **facts)  # type: ignore[arg-type]
 
@@ -101,7 +104,7 @@ class Model(PicklableOperator):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read a file that `save` wrote. The package of its structure must be installed."""
+        """Read what `save` wrote to `path`. The package of its structure must be installed."""
         path = Path(path)
         facts, parameters = model_file.read(path)
         try:
@@ -117,7 +120,7 @@ class Model(PicklableOperator):
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file. A crash leaves the old file or the new one."""
+        """Write the model to the file `path`. A crash leaves the old file or the new one."""
         if self.calls_operator:
             raise InputError(
                 f"a {self.structure} model is A itself, so there is nothing to save; "

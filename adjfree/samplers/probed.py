@@ -66,7 +66,10 @@ class PaidColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class ProbedDirections(Sampler):
-    """Block CGLS through a probed transpose: `width` directions for each pass."""
+    """Block CGLS through a probed transpose: `width` directions for each pass.
+
+    `scale` divides the columns by their norms, as in `solvers.Probe`.
+    """
 
     width: int | None = None
     scale: bool = False

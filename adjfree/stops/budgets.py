@@ -9,7 +9,7 @@ from adjfree.core.stop import Limits, Progress, StopCriterion
 
 @dataclass(frozen=True)
 class MaxIterations(StopCriterion):
-    """Stop after this many iterations."""
+    """Stop after `maxiter` iterations."""
 
     maxiter: int
     _status = Status.MAX_ITERATIONS
@@ -26,7 +26,7 @@ class MaxIterations(StopCriterion):
 
 @dataclass(frozen=True)
 class MaxEvaluations(StopCriterion):
-    """Stop so that the evaluations of A, the final check included, stay within this number."""
+    """Stop so that the evaluations of A, the final check included, stay within `max_evals`."""
 
     max_evals: int
     _status = Status.MAX_EVALUATIONS
@@ -43,7 +43,7 @@ class MaxEvaluations(StopCriterion):
 
 @dataclass(frozen=True)
 class MaxSeconds(StopCriterion):
-    """Stop after this many seconds; the evaluation under way and the final check still run."""
+    """Stop after `max_seconds`; the evaluation under way and the final check still run."""
 
     max_seconds: float
     _status = Status.MAX_SECONDS

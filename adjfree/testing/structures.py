@@ -31,7 +31,7 @@ def check_structure(
     *,
     x0: ArrayLike | None = None,
 ) -> None:
-    """Check a structure on an operator A of its family, given as to `learn`.
+    """Check a structure on an A of its family. `A`, `x_shape` and `x0` are as for `learn`.
 
     Without A it is checked on those of a few standard operators that its test accepts.
 

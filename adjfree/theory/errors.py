@@ -21,6 +21,8 @@ def optimal_step(A: Any, sampler: str | Sampler = "normal") -> StepAndRate:
     """The step of SGDAS that minimises `error_rate`, and that rate.
 
     τ = 2 / (c (σ_max² + σ_min²)), and the rate is 1 − 4κ / (c (κ + 1)²) with κ = σ_max²/σ_min².
+
+    σ are the singular values of `A`, and c is the constant of `sampler`.
     """
     spectrum = Spectrum.of(A)
     constant = constant_of(memoryless(sampler), spectrum.dim)
@@ -38,6 +40,8 @@ def error_rate(A: Any, sampler: str | Sampler = "normal", tau: float | None = No
     """λ with E‖x_k − x̂‖² ≤ λᵏ ‖x_0 − x̂‖² for SGDAS; by default τ = 1/(c‖A‖²).
 
     λ is the largest of 1 − τσ²(2 − τcσ²) over the positive singular values σ.
+
+    `sampler` gives the directions, and `tau` is the constant step τ.
     """
     spectrum = Spectrum.of(A)
     return 1 - _gap(spectrum, *stable_step(spectrum, "sgdas", sampler, tau))
@@ -56,6 +60,8 @@ def noise_bound(
     `error` is x_0 − x̂. With λ from `error_rate`, the bound is
 
         ((1 + λ)/2)ᵏ ‖error‖² + 2τ² ((1 − λ) c + 2‖I − τcAᴴA‖²) ‖Aᴴ noise‖² / (1 − λ)².
+
+    `sampler` gives the directions, and `tau` is the constant step τ.
     """
     spectrum = Spectrum.of(A)
     constant, step = stable_step(spectrum, "sgdas", sampler, tau)

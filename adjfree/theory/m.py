@@ -51,6 +51,8 @@ def m_bounds(A: Any, sampler: str | Sampler = "normal") -> Bounds:
 
     Isotropic directions have 1/(d σ_max²) ≤ M ≤ 1/(d σ_min²). Normal and spherical ones also
     have bounds by the trace and the determinant of AᴴA, coordinates by the column norms.
+
+    M is that of `m_matrix` for `A` and `sampler`.
     """
     spectrum, sampler = Spectrum.of(A), as_sampler(sampler)
     dim = spectrum.dim

@@ -21,6 +21,8 @@ def residual_rate(
     - "rd": 1 minus the smallest eigenvalue of A M Aᴴ on the range of A. Where M is sampled,
       this is an estimate.
     - "landweber": the largest (1 − τσ²)², by default with τ = 1/‖A‖².
+
+    `solver` is "rd", "sgdas" or "landweber", `sampler` gives its directions, and `tau` is τ.
     """
     spectrum = Spectrum.of(A)
     squares = (spectrum.values / spectrum.largest) ** 2
@@ -47,6 +49,8 @@ def sublinear_bound(
 
     It needs neither full rank nor consistency. It is ‖b‖²/(γN), where a step gains at least
     γ‖Aᴴr‖²: γ = τ(2 − τc‖A‖²) for "sgdas" and "landweber", and λ_min(M) for "rd".
+
+    `solver` is "rd", "sgdas" or "landweber", `sampler` gives its directions, and `tau` is τ.
     """
     spectrum = Spectrum.of(A)
     size = spectrum.largest * norm(spectrum.data("b", b))

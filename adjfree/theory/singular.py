@@ -46,6 +46,8 @@ def singular_factors(
     These are τσᵢ² for "landweber" and "sgdas", and μᵢσᵢ² for "rd", with μ the eigenvalues of M.
     Unless the directions of RD are normal or spherical, M has eigenvectors of its own; the
     factors are then the eigenvalues of A M Aᴴ. Either way the largest comes first.
+
+    `solver` is "rd", "sgdas" or "landweber", `sampler` gives its directions, and `tau` is τ.
     """
     return MeanStep.of(Spectrum.of(A), solver, sampler, tau).factors
 
@@ -66,6 +68,8 @@ def singular_errors(
         (1 − fᵢ)ᵏ ⟨vᵢ, error⟩ + (1 − (1 − fᵢ)ᵏ) ⟨uᵢ, noise⟩ / σᵢ.
 
     Where M has eigenvectors of its own, the components mix, and that is accounted for.
+
+    `solver` is "rd", "sgdas" or "landweber", `sampler` gives its directions, and `tau` is τ.
 
     Returns
     -------
