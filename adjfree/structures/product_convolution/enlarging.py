@@ -34,8 +34,13 @@ def widen(blend: Blend, error: float, probes: Probes) -> Blend | None:
                 np.moveaxis(inner, at, 0)[rim] = 0
         axes.append(replace(axis, start=axis.start - ends[0]))
         margins.append((ends[0], ends[1]))
-    # True taps are missed when they are left out, whereas taps that fit only chance are not.
-    if not in_rims or probes.error(replace(blend, kernels=inner)) ** 2 < error**2 + in_rims / 4:
+    if not in_rims:
+        return None
+    # The rims of weak terms may fit only chance. Such taps are not missed when they are left out.
+    if (
+        blend.terms > 1
+        and probes.error(replace(blend, kernels=inner)) ** 2 < error**2 + in_rims / 4
+    ):
         return None
     return replace(blend, axes=tuple(axes), kernels=np.pad(blend.kernels, margins))
 
