@@ -93,6 +93,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "ct": "problems.ct:Tomography",
         "superres": "problems.superres:SuperResolution",
         "warp": "problems.warp:Warp",
+        "sources": "problems.sources:SourceFinding",
         "mri": "problems.mri:MagneticResonance",
     },
 }

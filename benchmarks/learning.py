@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsmr, lsqr
 
 import adjfree
 from benchmarks import black_boxes as boxes
-from benchmarks import fourier_rows, instruments, inverse_rows
+from benchmarks import fourier_rows, instruments, inverse_rows, pde_rows
 from benchmarks.common import Counted, against, table
 from benchmarks.memory import peak
 
@@ -39,7 +39,7 @@ ROWS = {
     "`radon` 128², 90 angles": (partial(boxes.radon, 128, 90), 3000),
 }
 # Each of these modules has `ROWS` of the same form, for instruments and simulators.
-MODULES = [instruments, fourier_rows, inverse_rows]
+MODULES = [instruments, fourier_rows, inverse_rows, pde_rows]
 GROWTH = "bilinear warp 256²", "bilinear warp 1024²"
 # Rows of every structure, with a `memory` in MB of one to three times what the run needs.
 MEMORY = {
@@ -158,6 +158,17 @@ def parts_sentence():
     )
 
 
+def short_row(name, make, budget, is_told):
+    """A run whose budget is far below a pass. Only one without the noise level has a target."""
+    case = make()
+    b, level = case.noisy_data()
+    options = {"noise_level": level if is_told else None, "max_evals": budget, **case.options}
+    result = adjfree.solve(case.forward, b, case.truth.shape, rng=0, **options)
+    ratio = error_ratio(case, result.x, b, level)
+    error = f"{ratio:.2f}" if make is pde_rows.wave else against(ratio, 3)
+    return [name, "yes" if is_told else "no", f"{result.evaluations:,}", result.status, error]
+
+
 def attempt_row(x_shape, m):
     """A normal matrix has no structure, so all beyond a pass is spent on looking and checking."""
     rng, d = np.random.default_rng(1), int(np.prod(x_shape))
@@ -179,6 +190,11 @@ def report():
         for module in MODULES
         for name, (make, target) in module.ROWS.items()
     ]
+    short_rows = [short_row(name, make, 300, False) for name, (make, _) in pde_rows.ROWS.items()]
+    short_rows += [
+        short_row("a wave 64², heard on a ring", pde_rows.wave, budget, is_told)
+        for budget, is_told in ((300, False), (1500, True))
+    ]
     small, large = (outcomes[name] for name in GROWTH)
     growth = (large.seconds / large.result.x.size) / (small.seconds / small.result.x.size)
     header = ["Operator", "Model", "Evaluations", "target"]
@@ -197,6 +213,10 @@ From 256² to 1024², the warp's time per unknown grows by {growth:.2f}, where l
 Instruments and simulators, measured in the same way. Their error's target is 1.25.
 
 {table(header + times, further_rows)}
+
+With a budget far below a pass. The error's target is 3; the wave, which does not smooth, has none.
+
+{table(["Operator", "`noise_level`", "Evaluations", "Status", "Error ÷ CGLS's"], short_rows)}
 
 With `memory` stated, the peak by `tracemalloc`; the target is 1.1.
 

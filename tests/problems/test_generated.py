@@ -8,6 +8,7 @@ from adjfree.problems.deblur import Deblur
 from adjfree.problems.invint import InverseIntegration
 from adjfree.problems.mri import MagneticResonance
 from adjfree.problems.random_sparse import RandomSparse
+from adjfree.problems.sources import SourceFinding
 from adjfree.problems.superres import SuperResolution
 from adjfree.problems.warp import Warp
 
@@ -18,6 +19,7 @@ PROBLEMS = {
     "ct": lambda **fields: Tomography(size=16, angles=9, **fields),
     "superres": lambda **fields: SuperResolution(size=16, **fields),
     "warp": lambda **fields: Warp(size=16, **fields),
+    "sources": lambda **fields: SourceFinding(size=16, sensors=40, **fields),
     "mri": lambda **fields: MagneticResonance(size=16, central_lines=4, **fields),
 }
 

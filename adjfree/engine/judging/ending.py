@@ -6,10 +6,14 @@ from adjfree.core.result import Status
 
 
 class Ending(NamedTuple):
-    """`detail` goes into the result's message, after the status's own sentence."""
+    """`detail` goes into the result's message, after the status's own sentence.
+
+    An `explanation` replaces that sentence.
+    """
 
     status: Status
     detail: str = ""
+    explanation: str = ""
 
 
 # Tells a stage that a better model, or the columns themselves, may lead further.

@@ -94,7 +94,7 @@ def _result(state: RunState, ending: Ending) -> Result:
 
 
 def _message(state: RunState, ending: Ending) -> str:
-    explanation, account = EXPLANATIONS[ending.status], []
+    explanation, account = ending.explanation or EXPLANATIONS[ending.status], []
     if ending.status in _BUDGETS and overfitting.is_fitting_noise(state):
         explanation = explanation.partition(";")[0] + "."  # a larger budget is no advice here
     elif ending.status in _BUDGETS:

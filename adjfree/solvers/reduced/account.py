@@ -8,6 +8,8 @@ from adjfree.solvers.reduced.coefficients import Coefficients, suits_a_basis
 from adjfree.solvers.reduced.images import GrowingBasis
 
 _SLIGHT = 0.03  # of x; a smaller change is hardly seen in a picture
+NEEDS_A_PASS = "The rest of the budget would not improve x, and only a pass could prove it optimal."
+NEEDS_ROOM = "The basis is as large as it can be held; raise memory, or the budget to a whole pass."
 POINTS_WOULD_HELP = (
     "A smooths, but not along the order of this flat x. With x_shape= for a grid, or points= for "
     "a mesh, a few hundred smooth functions may do the work of a pass."
@@ -18,8 +20,10 @@ def of_the_fit(state: RunState, basis: GrowingBasis, fit: Coefficients, *, is_sh
     """How x was found, and without the budget for a pass, what more evaluations would bring."""
     has_noise_level = bool(state.objective.noise_level)
     how = "by cross-validation"
-    if fit.has_given_strength:
+    if state.objective.is_penalised and not state.objective.chooses_strength:
         how = "with the given strength"
+    elif state.objective.loss is not None and has_noise_level:
+        how = "by the noise level, or else by cross-validation"
     elif fit.meets_level:
         how = "at the noise level" if has_noise_level else "down to the tolerance"
     found = f"x comes from the images of {fit.size:,} smooth functions, regularised {how}."
@@ -48,9 +52,9 @@ def _prospect(state: RunState, fit: Coefficients) -> str:
     if not state.objective.is_quadratic:
         return "This penalty asks for detail that they cannot see, and that a pass would bring."
     if state.objective.loss is not None:
-        return "Under a loss, only a pass can prove x."
+        return ""  # the figures below are those of least squares
     if fit.surplus_share <= _SLIGHT:
-        return "More evaluations would hardly change x, unless they pay for a pass."
+        return "More evaluations would hardly change x."
     prospect = (
         f"The last third of them makes up {fit.surplus_share:.0%} of x, so more evaluations "
         "would add detail"

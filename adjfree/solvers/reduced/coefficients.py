@@ -20,6 +20,7 @@ _MOST_LEAK = 0.25  # of the freedom used; the best shrinking would then change x
 # A level is aimed at if x is then at most this many times as long as cross-validation has it.
 # Noise is orthogonal to the signal, so it adds at most 0.75 and 0.2 of that x.
 _LONGER_AT_NOISE, _LONGER_IF_EXACT = 1.25, 1.02
+_LONGER_IF_RESOLVED = 3  # few data may mislead cross-validation, but not so far; the level is low
 _ROUNDINGS = 10  # a singular value below so many roundings of the largest image is none
 
 
@@ -82,7 +83,8 @@ class Coefficients:
             return False
         if not self._state.objective.noise_level:
             return self.meets_level
-        return self._surplus_share(self._at_level) <= _DECAYED
+        is_sound = self._growth(self._at_level) <= _LONGER_IF_RESOLVED
+        return is_sound and self._surplus_share(self._at_level) <= _DECAYED
 
     @cached_property
     def meets_level(self) -> bool:
@@ -93,7 +95,7 @@ class Coefficients:
         if self.is_resolved if has_noise else path.is_well_conditioned:
             return True
         longer = _LONGER_AT_NOISE if has_noise else _LONGER_IF_EXACT
-        return path.length(self._at_level) <= longer * path.length(self._cross_validated)
+        return self._growth(self._at_level) <= longer
 
     @cached_property
     def strength(self) -> float:
@@ -171,6 +173,10 @@ class Coefficients:
     def _leak(self) -> Array:
         """What the probe's part outside the basis adds to the coefficients."""
         return self.path.solution(self.strength, self._unexplained)
+
+    def _growth(self, strength: float) -> float:
+        """How many times as long x is as that of cross-validation, or as any that fits b."""
+        return self.path.length(strength) / max(self.path.length(self._cross_validated), 1.0)
 
     def _surplus_share(self, strength: float) -> float:
         step = self.path.solution(strength)

@@ -104,9 +104,14 @@ class BasisSurrogate(Surrogate):
 
     def evidence(self) -> Evidence:
         fit = self.fit
+        explanation = ""
+        if self._is_large_enough():
+            explanation = account.NEEDS_A_PASS
+        elif fit.size >= self._basis.capacity:
+            explanation = account.NEEDS_ROOM
         is_regularised = self.has_proposed and self._state.objective.is_quadratic
         return Evidence(
-            obstacle=Ending(self._if_short or Status.STALLED),
+            obstacle=Ending(self._if_short or Status.STALLED, explanation=explanation),
             is_regularised=is_regularised and fit.meets_level and not fit.is_shrunk,
         )
 
