@@ -94,6 +94,8 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "superres": "problems.superres:SuperResolution",
         "warp": "problems.warp:Warp",
         "sources": "problems.sources:SourceFinding",
+        "nonlinear": "problems.nonlinear:NonlinearProblem",
+        "conductivity": "problems.conductivity:Conductivity",
         "mri": "problems.mri:MagneticResonance",
     },
 }

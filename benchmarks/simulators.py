@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
+from skimage import transform
 
+import adjfree
 from adjfree.problems.conductivity import Conductivity
 from adjfree.problems.synthetic import with_noise
-from benchmarks.black_boxes import bilinear_warp
+from benchmarks.black_boxes import photograph
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +32,17 @@ def _observed(f, truth, x0, pattern=None):
 
 
 def _camera(side, response):
-    """A 5×5 blur of a twisted photograph, as the detector's `response` records it."""
-    warp = bilinear_warp(side)
+    """The blur and the swirl of the README, as the detector's `response` records them."""
+
+    def distort(image):
+        blurred = ndimage.uniform_filter1d(image, 9)
+        return transform.swirl(blurred, strength=4, radius=200 * side / 256, clip=False)
 
     def pattern():
-        neighbours = sparse.diags_array([1.0] * 5, offsets=range(-2, 3), shape=(side, side))
-        return sparse.kron(neighbours, neighbours) @ abs(warp.transpose.matrix().tocsr())
+        return adjfree.learn(distort, (side, side), rng=0).matrix
 
-    def f(x):
-        return response(ndimage.gaussian_filter(warp.forward(x), 1.0, radius=2))
-
-    return _observed(f, warp.truth, np.zeros((side, side)), pattern)
+    truth = photograph(side, side)
+    return _observed(lambda x: response(distort(x)), truth, np.zeros_like(truth), pattern)
 
 
 def offset_camera(side=256):

@@ -48,6 +48,9 @@ def solve_nonlinear(
     strength: float | str = "auto",
     points: ArrayLike | None = None,
     channel_axis: int | None = None,
+    loss: str = "linear",
+    f_scale: float | str = "auto",
+    background: Any = 0,
 ) -> Result:
     """Minimise ‖w·(f(x) − b)‖² + damp²‖x‖² + strength·R(x) near x0, for any f that can be called.
 
@@ -110,6 +113,8 @@ def solve_nonlinear(
         (low, high) for a real x, as for `solve`. An `x0` outside them is moved inside.
     points, channel_axis
         Where the unknowns lie, as for `solve`.
+    loss, f_scale, background
+        What a residual costs, for data with outliers or for counts, as for `solve`.
 
     Returns
     -------
@@ -162,6 +167,9 @@ def solve_nonlinear(
         strength=strength,
         channel_axis=channel_axis,
         points=points,
+        loss=loss,
+        f_scale=f_scale,
+        background=background,
     )
     return solve_simulation(
         statement,

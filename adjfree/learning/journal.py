@@ -48,11 +48,14 @@ class Journal:
             raise InputError(f"the checkpoint {path} cannot be used: {error}") from error
         self.unused = len(self._places)
 
-    def recall(self, digest: bytes, image: Array) -> bool:
-        """Fill in `image` if an earlier run has recorded it and the record is whole."""
-        if (place := self._places.pop(digest, None)) is None:
+    def recall(self, digest: bytes, image: Array, *, keep: bool = False) -> bool:
+        """Fill in `image` if an earlier run has recorded it and the record is whole.
+
+        A record serves once, unless the caller asks to `keep` it.
+        """
+        if (place := self._places.get(digest) if keep else self._places.pop(digest, None)) is None:
             return False
-        self.unused -= 1
+        self.unused -= not keep
         try:
             with self.path.open("rb") as stream:
                 stream.seek(place)

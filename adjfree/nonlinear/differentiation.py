@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from adjfree.nonlinear.computational_noise import FIRST_SPACING, Line, Noise, si
 from adjfree.nonlinear.jacobian import Jacobian, NoJacobian, Site
 from adjfree.nonlinear.learned import Learned
 from adjfree.nonlinear.partials import Partials
+from adjfree.nonlinear.reduced import Reduced
 from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.trial import Trial
 from adjfree.nonlinear.trust_region import TrustRegion
+from adjfree.structures.dense import Dense
 
 _FIELD = 30  # so many unknowns with one starting value are a field, in one unit
 _DRIFT = 10.0  # once f has grown or shrunk by this factor, its noise may no longer be in proportion
@@ -29,6 +32,7 @@ _MOST_JUMP = 1e-2  # of the data; a larger jump of f is part of the map, and no 
 _SHORT = 1e-3  # of the sizes of the unknowns; no curvature spoils a step of this length
 _EPSILON = epsilon(np.dtype(float))
 _CLEAR = 1e-5  # of the slope; more noise than this may hide any curvature from the test
+_DECADES = 1e3  # sizes and curvatures that differ by less are alike
 _COPIES = 4  # of a dense Jacobian: the old one, the new one, its changes and its factors
 
 
@@ -185,6 +189,12 @@ class Differentiation:
         if not self.is_fresh and step.any():
             self.is_updated |= jacobian.update(step, change)
 
+    def enlarge(self, aim: float) -> bool:
+        return self.jacobian.enlarge(self._site(), aim)
+
+    def estimated_level(self) -> float:
+        return self.jacobian.estimated_level(self._site())
+
     def measure_again(self) -> bool:
         """Measure the noise at the present x, and say whether it is not what was expected."""
         if self._measured_at is self._x:
@@ -249,6 +259,28 @@ class Differentiation:
             )
         return sizes, zeros
 
+    @cached_property
+    def _sharing(self) -> tuple[list[slice], Array]:
+        """The parts whose unknowns can share one size, and the unknowns that need their own.
+
+        Values of many decades may be the tails of one field, or be in different units. In the
+        second case f bends far sooner if all unknowns move alike.
+        """
+        sizes, noise, has_own_size = self._sizes, self._noise, ~self._is_given
+        shared = sizes.copy()
+        for part in self._parts:
+            shared[part] = norm(sizes[part]) / math.sqrt(len(sizes[part]))
+        if (shared > _DECADES * sizes).any():
+            line = Line(self._simulator, self._x, self._value, shared, self._state.rng)
+            values = self._simulator.weighed(line.values(FIRST_SPACING, 2))
+            change, bend = norm(values[1] - values[0]), norm(np.diff(values, 2, axis=0))
+            usual = max(noise.curvature / (noise.slope or 1.0), 1.0) * FIRST_SPACING * change
+            if not bend <= _DECADES * usual + _NOISES * self.error:
+                return [], has_own_size
+        for part in self._parts:
+            has_own_size[part] = False
+        return self._parts, has_own_size
+
     def _line(self) -> Line:
         return Line(self._simulator, self._x, self._value, self._sizes, self._state.rng)
 
@@ -275,13 +307,24 @@ class Differentiation:
 
         def learned(structure: str | Structure) -> Learned:
             state.begin("learned jacobian")
-            return Learned(state, simulator, self._sizes, self._parts, hints.diff_step, structure)
+            return Learned(
+                state, simulator, self._sizes, *self._sharing, hints.diff_step, structure
+            )
 
-        if hints.structure != "dense" and (
-            hints.structure != "auto" or is_worth_looking(state.dim)
+        is_open = hints.structure == "auto" and is_worth_looking(state.dim)
+        if is_open or not (
+            hints.structure in ("auto", "dense") or isinstance(hints.structure, Dense)
         ):
             yield learned(hints.structure)
-        if state.dim > simulator.left and simulator.replay is None:
+        objective, is_short = state.objective, state.dim > simulator.plannable
+        # Smooth functions cannot make the edges and the points that other penalties ask for.
+        is_enough = objective.is_residual_norm or (
+            objective.chooses_strength and objective.quadratic
+        )
+        if is_open and (is_short or (objective.noise_level and is_enough)):
+            state.begin("reduced jacobian")
+            yield Reduced(state, simulator, self._sizes, *self._sharing, hints.diff_step, "auto")
+        if state.dim > simulator.plannable:
             raise Finished(
                 Status.MAX_EVALUATIONS,
                 f"A Jacobian takes {state.dim:,} evaluations, since no structure was found in it.",

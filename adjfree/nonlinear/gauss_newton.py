@@ -28,6 +28,7 @@ _MOST_FAILURES = 15  # in a row; the step is then a billionth of the first that 
 _LONGEST_CORRECTION = 0.5  # of the step; beyond that, terms of the third order count as much
 CHEAP = 10  # evaluations; a Jacobian for no more than this is better renewed than tried when old
 _WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut the error to this
+_MENDABLE = 0.5  # a Jacobian that errs by more along one step is as wrong in other directions
 _CREEPING, _PATIENCE = 1e-6, 50  # the run has stalled if so many Jacobians gain less than this
 _TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
 _WORTH_A_STEP = 0.01  # of a residual that is already down to the noise of f
@@ -43,10 +44,10 @@ class GaussNewton(Surrogate):
         self._linearise()
 
     def proposals(self) -> Iterator[Proposal]:
-        state, derivatives, tangent = self._state, self._derivatives, self._tangent
+        state, derivatives = self._state, self._derivatives
         anchor = Anchor(state.x, state.residual[: state.system.data_rows].copy())
-        is_cautious = not derivatives.is_affine and derivatives.jacobian.cost > CHEAP
-        whole = self._targets.whole_step(tangent, anchor, is_cautious=is_cautious)
+        self._take_aim(norm(anchor.residual))
+        whole = self._targets.whole_step(tangent := self._tangent, anchor)
         objective, self._was_fresh = self._targets.objective, derivatives.is_fresh
         self._promise = Promise(state, derivatives, tangent, self._targets, anchor, whole)
         self._trial: Trial | None = None
@@ -83,7 +84,7 @@ class GaussNewton(Surrogate):
     def improve(self) -> bool:
         derivatives, trial = self._derivatives, self._trial
         if trial is None:
-            if self._promise.is_residual_noise():
+            if self._promise.is_residual_noise() or self._promise.is_at_estimated_level():
                 return False
             return self._look_closer() if derivatives.is_fresh else self._renew()
         self._count(trial)
@@ -110,6 +111,15 @@ class GaussNewton(Surrogate):
     def evidence(self) -> Evidence:
         return self._promise.evidence(self._trial)
 
+    def _take_aim(self, misfit: float) -> None:
+        derivatives, objective = self._derivatives, self._state.objective
+        is_regularised = objective.noise_level or objective.is_penalised or objective.damp
+        level = objective.noise_level if is_regularised else derivatives.estimated_level()
+        is_cautious = not derivatives.is_affine and derivatives.jacobian.cost > CHEAP
+        self._targets.set_aim(level, misfit, is_cautious=is_cautious)
+        if objective.noise_level and derivatives.enlarge(self._targets.aim):
+            self._linearise()
+
     def _corrected(self, tangent: Linearisation) -> Step | None:
         """The same step again, for data that make up for the curvature that it has met."""
         trial, step, (x, before, _) = self._trial, self._step, self._anchor
@@ -121,7 +131,9 @@ class GaussNewton(Surrogate):
         ):
             return None
         anchor = Anchor(x, before + (self._residual - step.residual))
-        corrected = tangent.step(self._targets.objective, anchor, step.damping, self._targets.aim)
+        corrected = tangent.step(
+            self._targets.objective, anchor, step.damping, self._targets.landing
+        )
         correction = tangent.length(corrected.proposal.x - step.proposal.x)
         hoped = fall(step.start, corrected.start - corrected.gain)
         is_promising = hoped > (trial.ratio + POOR) * step.fall
@@ -142,12 +154,12 @@ class GaussNewton(Surrogate):
     def _predicts_well(self, trial: Trial) -> bool:
         """Whether steps on the old Jacobian are a better use of evaluations than a new one."""
         cost = self._derivatives.jacobian.cost
-        if cost > self._simulator.left and self._simulator.replay is None:
+        if cost > self._simulator.plannable:
             return self._misses < _MOST_FAILURES and (trial.is_kept or self._derivatives.is_updated)
         if cost <= CHEAP:
             return False
-        if self._derivatives.is_updated and self._misses < 2:  # as in MINPACK's hybrd
-            return True
+        if self._derivatives.is_updated:
+            return trial.is_kept and trial.nonlinearity <= _MENDABLE
         # The ratio is one of squares, so the error of x shrinks by the root of what it misses.
         return trial.is_kept and abs(1 - trial.ratio) <= _WORTH ** (2 / cost)
 

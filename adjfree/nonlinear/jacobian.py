@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adjfree.learning.model import Model
-from adjfree.linalg.arrays import ROUNDING_PEAK, Array
+from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.nonlinear.computational_noise import Noise
 
 _CONDITION = 1e4  # what is assumed where the condition number is too dear to compute
@@ -64,6 +64,8 @@ class Jacobian(ABC):
         The evaluations that the next renewal is expected to take.
     is_whole
         Whether the matrix was right in all directions, so that it can prove x to be a minimum.
+    tolerance
+        The least gtol that makes sense for it, if it leaves out some directions on purpose.
     """
 
     matrix: Any
@@ -72,6 +74,7 @@ class Jacobian(ABC):
     precision: float
     cost: int
     is_whole: bool = True
+    tolerance: float = 0.0
 
     @abstractmethod
     def renew(self, site: Site) -> None:
@@ -80,6 +83,14 @@ class Jacobian(ABC):
     def update(self, step: Array, change: Array) -> bool:
         """Learn from a step that has changed f by `change`, and say whether the matrix is new."""
         return False
+
+    def enlarge(self, site: Site, aim: float) -> bool:
+        """Take in further directions if the residual `aim` needs them; True if it has."""
+        return False
+
+    def estimated_level(self, site: Site) -> float:
+        """The residual below which its steps would fit noise, if that needs an estimate; or 0."""
+        return 0.0
 
     def resolution(self) -> float:
         """The least singular value, in units of the errors of the columns.
@@ -102,4 +113,11 @@ class Jacobian(ABC):
 
 
 class NoJacobian(Exception):
-    """This way of finding the Jacobian does not suit f. The argument says what was tried."""
+    """This way of finding the Jacobian does not suit f."""
+
+
+def broyden(matrix: Array, step: Array, change: Array, sizes: Array) -> Array:
+    """The nearest matrix, for unknowns of these sizes, that maps `step` to `change`."""
+    scaled = step / sizes
+    length = norm(scaled)
+    return np.asarray(matrix + np.outer(change - matrix @ step, scaled / length / sizes / length))

@@ -30,7 +30,10 @@ _TESTS = 4  # evaluations that a refit takes beyond those for the entries of one
 
 
 class Learned(Jacobian):
-    """The unknowns of each of the `parts` of x share one size, which keeps a convolution one."""
+    """The unknowns of each of the `parts` of x share one size, which keeps a convolution one.
+
+    The others keep their `sizes`, or follow their own values where `has_own_size`.
+    """
 
     def __init__(
         self,
@@ -38,12 +41,17 @@ class Learned(Jacobian):
         simulator: Simulator,
         sizes: Array,
         parts: Sequence[slice],
+        has_own_size: Array,
         diff_step: float | None,
         structure: str | Structure,
     ) -> None:
         self._state, self._simulator, self._parts = state, simulator, parts
         self._diff_step, self._structure = diff_step, structure
         self._model: Model | None = None
+        self._has_own_size = has_own_size
+        self._shared = {
+            part.start: norm(sizes[part]) / math.sqrt(len(sizes[part])) for part in parts
+        }
         self.sizes, self.column_norms = sizes.copy(), np.zeros(len(sizes))
 
     def renew(self, site: Site) -> None:
@@ -59,7 +67,7 @@ class Learned(Jacobian):
             goal=goal,
         )
         if (model := search.run()) is None or model.error > _USEFUL or model.calls_operator:
-            raise NoJacobian(search.summary)
+            raise NoJacobian
         self.cost = derivative.cost * (box.spent if self._model else _refit_cost(model, box.spent))
         self.precision = max(model.error, box.precision)
         self.is_whole = model.error <= max(_PROVING, _NOISES * box.precision)
@@ -77,13 +85,15 @@ class Learned(Jacobian):
     def _box(self, site: Site) -> tuple[MeteredBox, DirectionalDerivative]:
         """The differences at the site, as the structures see any operator."""
         state, simulator = self._state, self._simulator
+        np.maximum(self.sizes, np.abs(site.x), out=self.sizes, where=self._has_own_size)
         for part in self._parts:
             size = norm(site.x[part]) / math.sqrt(len(site.x[part]))
-            np.maximum(self.sizes[part], size, out=self.sizes[part])
+            self.sizes[part] = max(size, self._shared.get(part.start, 0.0))
+            self._shared[part.start] = self.sizes[part.start]
         (step, precision), unit = self._best_step(site), float(self.sizes.max())
         derivative = DirectionalDerivative(simulator, site, self.sizes / unit, step * unit)
         meter = Meter(derivative, simulator.b_shape)
-        meter.max_evals = (simulator.left + 1) / derivative.cost
+        meter.max_evals = (simulator.plannable + 1) / derivative.cost
         box = MeteredBox(
             meter,
             Survey(site.value.dtype, precision),

@@ -20,6 +20,7 @@ from adjfree.solvers.outer import matrices
 # A direction that is cut from the rank promises nothing, rightly or not. Above this precision, the
 # trust region keeps the steps out of directions that are only noise.
 _MOST_CUT = 1e-6
+_ROUGH = 1e-2  # of the gradient; an iteration for a damped step need not leave less
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +81,33 @@ class Linearisation:
         self, objective: Objective, anchor: Anchor, damping: float = 0.0, aim: float = 0.0
     ) -> Step:
         """The minimum of the objective plus (damping · length)², or the first point at `aim`."""
-        proposal = None
+        if objective.loss is None or damping:
+            proposal = self._minimise_within_bounds(*_parabolas(objective, anchor), damping, aim)
+            return self._step_to(proposal, objective, anchor, damping)
+        step = self._step_to(self._minimise(objective, anchor, 0.0, aim), objective, anchor, 0.0)
+        if step.gain >= 0 or step.proposal.loss is None:
+            return step
+        # A loss that is not convex has led to another minimum, which is no better than this one.
+        objective = _as_chosen(objective, step.proposal)
+        near = self._minimise_within_bounds(*_parabolas(objective, anchor), 0.0, 0.0)
+        near = dataclasses.replace(near, choice=step.proposal.choice, loss=objective.loss)
+        return self._step_to(near, objective, anchor, 0.0)
+
+    def _minimise_within_bounds(
+        self, objective: Objective, anchor: Anchor, damping: float, aim: float
+    ) -> Proposal:
+        """Least squares is faster and more exact, and the bounds are often not in the way."""
         bounds, free = objective.bounds, dataclasses.replace(objective, bounds=None)
-        # Least squares is faster and more exact, and the bounds are often not in the way.
         if bounds is not None and free.is_least_squares and _room(anchor.x, bounds) > 0:
             proposal = self._minimise(free, anchor, damping, aim)
-            proposal = proposal if _room(proposal.x, bounds) >= 0 else None
-        proposal = proposal or self._minimise(objective, anchor, damping, aim)
-        if proposal.choice is not None:
-            objective = dataclasses.replace(objective, strength=proposal.choice.strength)
+            if _room(proposal.x, bounds) >= 0:
+                return proposal
+        return self._minimise(objective, anchor, damping, aim)
+
+    def _step_to(
+        self, proposal: Proposal, objective: Objective, anchor: Anchor, damping: float
+    ) -> Step:
+        objective = _as_chosen(objective, proposal)
         x = self._simulator.feasible(proposal.x)
         residual = anchor.residual - self._change(x - anchor.x)
         start = objective.root(anchor.x, anchor.residual)
@@ -103,6 +122,7 @@ class Linearisation:
 
     def optimality(self, objective: Objective, anchor: Anchor) -> float:
         """The largest cosine between the residual and a column, as far as the bounds allow."""
+        objective, anchor = _parabolas(objective, anchor)
         free = dataclasses.replace(objective, bounds=None)
         matrix = rows.with_rows(free, self._J, self._state.model_room)
         residual, scales = _with_other_rows(free, anchor, matrix), matrix.scales
@@ -125,8 +145,11 @@ class Linearisation:
         if is_factorised and self._solved and (correct := self._solved[1].correct):
             return next(correct(anchor))
         self._solved = None  # and with it the memory of its factors
+        gtol = state.limits.gtol
+        if damping and objective.is_least_squares:
+            gtol = _ROUGH * matrix.stationarity(anchor.residual)
         goal = Goal(
-            state.limits.gtol,
+            gtol,
             memory - matrix.nbytes,
             precision=self._precision,
             level=0.0 if damping else max(aim, state.limits.level),
@@ -142,9 +165,25 @@ class Linearisation:
                 and norm(anchor.residual - matrix.apply(proposal.x - anchor.x)) <= goal.level
             ):
                 break
-        if objective.is_least_squares:
+        if objective.is_least_squares and state.objective.loss is None:
             self._solved = key, proposal
         return proposal
+
+
+def _as_chosen(objective: Objective, proposal: Proposal) -> Objective:
+    strength = objective.strength if proposal.choice is None else proposal.choice.strength
+    return dataclasses.replace(objective, strength=strength, loss=proposal.loss or objective.loss)
+
+
+def _parabolas(objective: Objective, anchor: Anchor) -> tuple[Objective, Anchor]:
+    """Least squares that has the slopes and the curvatures of the loss at the anchor."""
+    if (loss := objective.loss) is None:
+        return objective, anchor
+    residual = objective.by_datum(anchor.residual)
+    roots, slopes = np.sqrt(loss.curvatures(residual)), loss.slopes(residual)
+    rest = np.divide(slopes, roots, where=roots > 0, out=np.zeros_like(slopes))
+    squares = dataclasses.replace(objective, weights=roots * loss.weights, loss=None)
+    return squares, Anchor(anchor.x, rest.view(float))
 
 
 def _with_other_rows(objective: Objective, anchor: Anchor, matrix: Matrix) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from adjfree.core.operator import unit_vectors
 from adjfree.learning.model import Model
-from adjfree.linalg.arrays import Array, epsilon, norm, row_norms
+from adjfree.linalg.arrays import Array, epsilon, row_norms
 from adjfree.nonlinear.computational_noise import LONGEST_STEP
-from adjfree.nonlinear.jacobian import Jacobian, Site
+from adjfree.nonlinear.jacobian import Jacobian, Site, broyden
 from adjfree.nonlinear.simulator import Simulator
 
 _ROUNDS = 5  # of differences for one column; each may change its step by `_LEAP`
@@ -182,13 +182,6 @@ class Partials(Jacobian):
             offsets[part] = (points - site.x).sum(axis=1)
             changes[part] = simulator.values(points) - site.value
         return offsets, changes
-
-
-def broyden(matrix: Array, step: Array, change: Array, sizes: Array) -> Array:
-    """The nearest matrix, for unknowns of these sizes, that maps `step` to `change`."""
-    scaled = step / sizes
-    length = norm(scaled)
-    return np.asarray(matrix + np.outer(change - matrix @ step, scaled / length / sizes / length))
 
 
 def _offsets(steps: Array, rooms: Array, order: int) -> list[Array]:

@@ -20,6 +20,7 @@ _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
 _SMALL, _MOST_FLOOR = 1e-4, 1e-2
 _NOISES = 10  # a change within so many times the noise may be nothing else
+_NEAR_LEVEL = 1.02  # an estimate of the noise in the data is no better than this
 _RESOLVED = 100  # the least singular value of the Jacobian then has two digits
 
 
@@ -37,12 +38,18 @@ class Promise:
     def is_worth_trying(self, staleness: float) -> bool:
         """A Jacobian with the relative error `staleness` feigns its square as a gain."""
         whole = self.whole
+        if self.is_at_estimated_level():
+            return False
         if self.targets.reaches_level(norm(self.anchor.residual), norm(whole.residual)):
             return True
-        if not self.targets.aim and whole.fall <= (staleness / 2) ** 2 * (1 - whole.fall):
+        if not self.targets.landing and whole.fall <= (staleness / 2) ** 2 * (1 - whole.fall):
             return False
         is_visible = whole.gain > min(self._fluctuation, _ALWAYS_TRIED * whole.start)
-        return is_visible and self._optimality > self.state.limits.gtol
+        return is_visible and self._optimality > self._gtol
+
+    def is_at_estimated_level(self) -> bool:
+        is_estimated = self.targets.aim and not self.state.objective.noise_level
+        return bool(is_estimated) and norm(self.anchor.residual) <= _NEAR_LEVEL * self.targets.aim
 
     def is_noise(self, change: float) -> bool:
         return change <= _NOISES * self.derivatives.error
@@ -61,9 +68,7 @@ class Promise:
 
     def is_kept_promise(self) -> bool:
         """Whether nothing is left to gain, by a Jacobian that is precise enough to tell."""
-        is_spent = (
-            self._optimality <= self.state.limits.gtol or self.whole.gain <= self._excused_gain
-        )
+        is_spent = self._optimality <= self._gtol or self.whole.gain <= self._excused_gain
         return is_spent and self.derivatives.jacobian.resolution() >= _RESOLVED
 
     def evidence(self, trial: Trial | None) -> Evidence:
@@ -73,10 +78,11 @@ class Promise:
         if obstacle := self._obstacle():
             return Evidence(obstacle=Ending(Status.STALLED, obstacle), floor=floor)
         optimality, excused = self._optimality, math.sqrt(2 * self._excused_gain / whole.start)
+        excused = max(excused, jacobian.tolerance)
         # At a minimum with a singular Jacobian, the tangent promises what the curvature withholds.
         if trial is not None and self.targets.objective.is_quadratic:
             cosine = self.tangent.optimality(self.targets.objective, self.anchor)
-            if cosine <= max(self.state.limits.gtol, min(jacobian.precision, _ALWAYS_TRIED)):
+            if cosine <= max(self._gtol, min(jacobian.precision, _ALWAYS_TRIED)):
                 optimality = min(optimality, cosine)
         detail = (
             f"The Jacobian promises {whole.gain / whole.start:.1g} of it, but no step gains that: "
@@ -91,6 +97,12 @@ class Promise:
     def _obstacle(self) -> str:
         """Why the Jacobian can prove nothing, if that is so."""
         jacobian, proposal = self.derivatives.jacobian, self.whole.proposal
+        if self.is_at_estimated_level():
+            return (
+                "The budget allows no whole Jacobian, so x is made of smooth functions, and fits "
+                "the data down to a noise level that was estimated. Give noise_level, or raise "
+                "max_evals."
+            )
         if not self.derivatives.is_fresh or self.anchor.x is not self.state.x:
             return "The steps have become very short. Try another x0, or give x_scale."
         if not (jacobian.column_norms.any() or self.derivatives.is_fixed):
@@ -117,6 +129,11 @@ class Promise:
         return ""
 
     @property
+    def _gtol(self) -> float:
+        jacobian = self.derivatives.jacobian
+        return max(self.state.limits.gtol, jacobian.tolerance if jacobian.is_whole else 0.0)
+
+    @property
     def _optimality(self) -> float:
         """The cosine between the residual and its fit by the tangent, or what stands for it."""
         fall = max(self.whole.fall, 0.0)
@@ -133,7 +150,8 @@ class Promise:
 
     def _floor(self, share: float) -> float:
         """The residual that the noise of f explains, up to this share of the data."""
-        if not self.state.objective.is_residual_norm:
+        objective = self.state.objective
+        if objective.is_penalised and not objective.is_least_squares:
             return 0.0
         size = max(self.derivatives.data_size, self.derivatives.magnitude() * _SMALL)
         return min(ROUNDING_PEAK * self.derivatives.error, share * size)

@@ -50,7 +50,7 @@ class Replay:
 
     def recall(self, key: Array, image: Array) -> bool:
         """Fill in the image of a point, or of a point and a direction, if it was recorded."""
-        is_known = self._journal.recall(digest(key), image)
+        is_known = self._journal.recall(digest(key), image, keep=True)
         if is_known and len(key) == self._unknowns and is_finite(image):
             self._last = key.copy(), image.copy()
         return is_known

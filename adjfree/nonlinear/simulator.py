@@ -64,6 +64,11 @@ class Simulator(Meter):
             sentences.append(f"{count} of f failed, and the run went on with shorter steps.")
         return " ".join(sentences).strip()
 
+    @property
+    def plannable(self) -> float:
+        """The evaluations to plan with. With a checkpoint, a later run goes on where this ends."""
+        return self.left if self.replay is None else math.inf
+
     def cannot_differentiate(self) -> OperatorError:
         error = OperatorError(
             "f fails right beside x, so it cannot be differentiated there. If x has reached the "

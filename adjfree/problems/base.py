@@ -29,7 +29,8 @@ class Instance:
     guide, adjoint, points
         As for `adjfree.solve`.
     nonlinear
-        True if `operator` is a function for `adjfree.solve_nonlinear`, which needs `x0`.
+        None for a linear `operator`. Otherwise it goes to `adjfree.solve_nonlinear`, which needs
+        `x0`, and this holds any of the keywords `jvp`, `x_scale` and `diff_step`.
     names
         One for each unknown, or none. They are printed with their values and standard errors.
     """
@@ -44,7 +45,7 @@ class Instance:
     guide: Callable[[Array], Any] | None = None
     batched: bool = False
     adjoint: Callable[[Array], Any] | None = None
-    nonlinear: bool = False
+    nonlinear: dict[str, Any] | None = None
     points: Array | None = None
     names: tuple[str, ...] = ()
 

@@ -64,6 +64,4 @@ class Conductivity(Problem):
         aquifer = Aquifer(rng.choice(truth.size, self.wells, replace=False))
         b, level = with_noise(aquifer(truth), self.noise, rng)
         description = f"heads at {self.wells} wells, {describe_noise(self.noise)}"
-        return Instance(
-            aquifer, b, description, shape, np.zeros(shape), truth, level, nonlinear=True
-        )
+        return Instance(aquifer, b, description, shape, np.zeros(shape), truth, level, nonlinear={})

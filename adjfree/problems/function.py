@@ -35,10 +35,8 @@ class FunctionProblem(Problem):
             raise InputError("give x_shape, the shape that the function takes, such as [64,64]")
 
     def build(self) -> Instance:
-        notes: list[str] = []
-        b = _read_values(self.rhs, self.rhs_variable, missing=self.missing, notes=notes)
-        b = mask_gaps(b, notes)
-        about = [self.function, with_notes(f"b from {Path(self.rhs).name}", *notes)]
+        b, source = read_data(self.rhs, self.rhs_variable, missing=self.missing)
+        about = [self.function, source]
         x0 = read_beside("x0", self.x0, about) if self.x0 else None
         shape = x0.shape if x0 is not None and self.x_shape is None else self.x_shape
         forward = NamedFunction(self.function)
@@ -53,6 +51,13 @@ class FunctionProblem(Problem):
             batched=self.batched,
             adjoint=NamedFunction(self.adjoint).function if self.adjoint else None,
         )
+
+
+def read_data(path: str, variable: str | None, *, missing: bool) -> tuple[Array, str]:
+    """b with its gaps masked, and a few words on where it came from."""
+    notes: list[str] = []
+    b = mask_gaps(_read_values(path, variable, missing=missing, notes=notes), notes)
+    return b, with_notes(f"b from {Path(path).name}", *notes)
 
 
 def read_beside(role: str, path: str, about: list[str], *, infinite: bool = False) -> Array:

@@ -237,3 +237,29 @@ def test_the_error_of_solve_points_here():
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         solve_nonlinear(**{"f": decay, "b": DATA, "x0": START, **arguments})
+
+
+SPOILED = DATA + 5e5 * (np.arange(60) % 12 == 5)
+
+
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+@pytest.mark.parametrize("f_scale", [2e4, "auto"])
+def test_a_robust_loss(loss, f_scale):
+    result = solve_nonlinear(decay, SPOILED, START, loss=loss, f_scale=f_scale, rng=0)
+    best = best_fit(lambda x: decay(x) - SPOILED, loss=loss, f_scale=result.f_scale)
+    assert result.converged
+    assert 1e4 < result.f_scale < 4e4
+    assert result.x == pytest.approx(best, rel=1e-4)
+
+
+def test_counts():
+    counts = np.random.default_rng(0).poisson(20 * np.exp(-1500 * TIMES))
+
+    def means(x):
+        return x[0] * np.exp(-x[1] * TIMES)
+
+    result = solve_nonlinear(means, counts, [5, 100], loss="poisson", rng=0)
+    # At the maximum of the likelihood, the counts and their times add up to those of the means.
+    assert result.converged
+    assert means(result.x).sum() == pytest.approx(counts.sum(), rel=1e-5)
+    assert means(result.x) @ TIMES == pytest.approx(counts @ TIMES, rel=1e-5)

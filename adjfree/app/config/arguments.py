@@ -18,6 +18,7 @@ Least squares when the linear map can only be called. Every run is recorded in M
   adjfree solver=rd sampler=normal problem=invint
   adjfree problem=file problem.matrix=A.mtx problem.rhs=b.csv output=x.npy
   adjfree problem=function problem.function=model.py:forward problem.rhs=b.npy problem.x_shape=100
+  adjfree problem=nonlinear problem.function=model.py:forward problem.rhs=b.npy 'problem.x0=[1,0]'
   adjfree -m solver=rd,sgdas sampler=normal,rademacher problem=random 'seed=range(5)'
 
 commands:
@@ -43,9 +44,11 @@ _TEXT_KEYS = re.compile(
     r"\+{0,2}(output|checkpoint|model|weights|points|runs_dir|sweep|executor\.address"
     r"|penalty\.(matrix|variable)"
     r"|problem\.(matrix|rhs|x0|function|guide|adjoint|folder|name|base_url|variable|rhs_variable))"
+    r"|\+{0,2}problem\.(jvp|x_scale)"
 )
 _PAIR = re.compile(r"""[\[(]([^,'"\[\]]*),([^,'"\[\]]*)[\])]""")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?(e[+-]?\d+)?|\.\d+|inf)")
+_NUMBERS = re.compile(rf"\[?{_NUMBER.pattern}(\]?, ?\[?{_NUMBER.pattern})*\]?", re.IGNORECASE)
 _LEFT_TO_HYDRA = re.compile(r"""null|['"].*['"]|(choice|sort|shuffle)\(.*\)""")
 _home = os.path.expanduser  # unlike Path's, it leaves a URL and an unknown user alone
 
@@ -90,6 +93,9 @@ def _as_override(word: str, multirun: bool) -> str:
         pair = _PAIR.fullmatch(value) or (not multirun and _PAIR.fullmatch(f"[{value}]"))
         return f"bounds=[{_side(pair[1])},{_side(pair[2])}]" if pair else word
     if not _TEXT_KEYS.fullmatch(key) or _LEFT_TO_HYDRA.fullmatch(value):
+        return word
+    is_numbers = key.endswith((".x0", ".x_scale")) and _NUMBERS.fullmatch(value)
+    if is_numbers and not os.path.lexists(value):
         return word
     is_sweep = multirun and key not in ("runs_dir", "sweep") and not os.path.lexists(_home(value))
     parts = value.split(",") if is_sweep else [value]

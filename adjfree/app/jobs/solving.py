@@ -34,30 +34,45 @@ def solve_job(
         from adjfree.io.writing import check_output
 
         check_output(Path(settings.output).expanduser(), x_shape(instance))
-    stop = job.stopping.keywords(instance.noise_level)
+    keywords = {
+        "x0": instance.x0,
+        "damp": settings.damp,
+        "memory": settings.memory,
+        "rng": settings.seed,
+        "callback": callback,
+        "progress": progress,
+        "checkpoint": settings.checkpoint and Path(settings.checkpoint).expanduser(),
+        "truth": instance.truth,
+        "structure": job.structure,
+        "strength": settings.strength,
+        **inputs.keywords,
+        **job.stopping.keywords(instance.noise_level),
+    }
+    if instance.nonlinear is not None:
+        _refuse_linear_settings(job)
+        del keywords["model"]
     with executors.started(job.executor, job.execution, scratch) as executor:
+        A = _operator(instance, settings.black_box, executor)
+        if instance.nonlinear is not None:
+            return adjfree.solve_nonlinear(A, instance.b, **instance.nonlinear, **keywords)
         return adjfree.solve(
-            _operator(instance, settings.black_box, executor),
+            A,
             instance.b,
             x_shape=instance.x_shape,
-            x0=instance.x0,
             solver=job.solver,
             sampler=job.sampler,
             step=job.step,
-            damp=settings.damp,
-            memory=settings.memory,
             guide=instance.guide,
-            rng=settings.seed,
-            callback=callback,
-            progress=progress,
-            checkpoint=settings.checkpoint and Path(settings.checkpoint).expanduser(),
-            truth=instance.truth,
             adjoint=None if settings.black_box else instance.adjoint,
-            structure=job.structure,
-            strength=settings.strength,
-            **inputs.keywords,
-            **stop,
+            **keywords,
         )
+
+
+def _refuse_linear_settings(job: Job) -> None:
+    if job.solver.name != "auto":
+        raise InputError("this problem is not linear, and Gauss-Newton solves it; drop solver=")
+    if job.settings.model:
+        raise InputError("this problem is not linear, so no one model stands for it; drop model=")
 
 
 def _operator(instance: Instance, black_box: bool, executor: Any) -> Any:
