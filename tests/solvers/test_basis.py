@@ -218,3 +218,14 @@ def test_filter_factors_solve_the_normal_equations(rows):
     expected = np.linalg.solve(M.T @ M + 0.3 * path.root_of_unit**2 * L.T @ L, M.T @ b)
     np.testing.assert_allclose(path.solution(0.3), expected, atol=1e-10)
     assert path.at_level(np.linalg.norm(M @ expected - b)) == pytest.approx(0.3)
+
+
+def test_a_guide_that_a_short_budget_ends_returns_from_fitting_noise():
+    blur = np.exp(-(((POINTS[:, None] - POINTS) ** 2).sum(axis=2)) / 0.002)
+    truth = TRUTH.ravel()
+    b, seen = with_noise(blur @ truth, 0.03, np.random.default_rng(7))[0], []
+    options = {"guide": blur.__matmul__, "callback": seen.append, "max_evals": 150}
+    result = solve(blur.__matmul__, b, truth.size, structure="dense", **options)
+    last = max(relative_error(progress.x, truth) for progress in seen)
+    assert relative_error(result.x, truth) < min(0.5, last / 2)
+    assert result.residual_norm == pytest.approx(np.linalg.norm(blur @ result.x - b))

@@ -10,11 +10,12 @@ from typing import ClassVar
 from adjfree.core.result import Status
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
-from adjfree.linalg.arrays import norm
+from adjfree.linalg.arrays import Array, norm
 
 _EXPLAINED = 0.2  # of ‖b‖; a residual above this is a poor fit so far, not noise
 _HARDLY_FALLS = 0.8  # in twice the steps; on exact data, Krylov methods gain more
 _GROWTH = 1.5  # of x since the corner; the signal that is still missing there is far less
+_PAST = 1.05  # times the least ‖r‖·‖x‖; a smaller rise may be a plateau of a slow method
 # A residual that stops at this multiple of noise_level·√m points to a deviation given as a norm.
 # A fit takes up some of the noise, hence the low end.
 _LIKE_A_DEVIATION = (0.3, 1.5)
@@ -37,6 +38,40 @@ class LCurve(Record):
         if _HARDLY_FALLS * self.residual_norm <= residual_norm <= _EXPLAINED * b_norm:
             self.corner = [residual_norm, x_norm]
         self.steps, self.residual_norm = steps, residual_norm
+
+
+@dataclass(eq=False)
+class CornerIterate(Record):
+    """The iterate with the least ‖r‖·‖x‖, which is Regińska's rule for the corner (1996)."""
+
+    key: ClassVar[str] = "corner iterate"
+    x: Array | None = None
+    product: float = math.inf
+
+
+def note_iterate(state: RunState) -> None:
+    """For a run that nothing regularises, and that a short budget may end."""
+    objective, record = state.objective, state.record(CornerIterate)
+    if objective.noise_level or objective.damp or objective.is_penalised:
+        return
+    product = state.residual_norm * norm(state.x)
+    if state.residual_norm <= _EXPLAINED * state.b_norm and product < record.product:
+        record.x, record.product = state.x.copy(), product
+
+
+def return_to_corner(state: RunState) -> bool:
+    """Move back to the noted iterate, if x has since grown by more than the residual has fallen."""
+    record = state.record(CornerIterate)
+    state.forget(CornerIterate)
+    if record.x is None or state.residual_norm * norm(state.x) <= _PAST * record.product:
+        return False
+    state.move_evaluated(record.x, state.residual_at(record.x, reserved=True), 0)
+    state.forget(LCurve)
+    state.remark(
+        "Later steps made x longer and hardly fitted better, which is how noise is fitted, so they "
+        "were taken back. With noise_level= or penalty=, more evaluations would be put to use."
+    )
+    return True
 
 
 def observe(state: RunState) -> None:

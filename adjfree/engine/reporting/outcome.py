@@ -63,6 +63,8 @@ def _conclude(engine: Engine, ending: Ending) -> Result:
     state = engine.state
     if state.system.meter.left >= 0:
         with suppress(Finished):  # a cluster may have no worker for it
+            if ending.status in _BUDGETS and overfitting.return_to_corner(state):
+                state.forget(BestPoint)
             state.refresh(reserved=True)
     return _result(state, engine.judge.final(ending) if state.fresh else ending)
 

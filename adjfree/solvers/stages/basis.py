@@ -171,6 +171,9 @@ def _allowance(state: RunState) -> int:
 def _choose_start(state: RunState, kept: KeptBasis, *, may_build_on_x: bool) -> None:
     """Where the stages began, unless one of them has found an x that is worth correcting."""
     departure = state.record(Departure)
+    if may_build_on_x:
+        overfitting.return_to_corner(state)
+    state.forget(overfitting.CornerIterate)
     state.refresh()
     has_helped = state.residual_norm <= _HELPED * departure.residual_norm
     start = np.zeros_like(state.x) if departure.x is None else departure.x

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from adjfree.core.result import Status
+from adjfree.engine.judging import overfitting
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.records import Record
 from adjfree.engine.reporting.outcome import keep_as_best
@@ -13,7 +14,7 @@ from adjfree.engine.stepping.engine import Engine
 from adjfree.engine.stepping.window import Window
 from adjfree.linalg.arrays import norm
 from adjfree.samplers.guided import GuidedDirections, LastGuided
-from adjfree.solvers.stages.base import Departure, origin
+from adjfree.solvers.stages.base import Departure, can_afford_a_pass, origin
 from adjfree.steps.subspace import SubspaceStep
 
 _NEARLY_THERE = 0.1  # in e-folds of the residual; a forecast from less would be all noise
@@ -55,7 +56,11 @@ def follow(engine: Engine, terms: Terms, *, is_trusted: bool = False) -> Ending 
         rate.residual_norm, rate.iteration = state.residual_norm, state.iteration
     deadline = meter.seconds + _TIME_SHARE * meter.max_seconds
 
+    is_short_of_budget = not can_afford_a_pass(state)
+
     def give_up() -> bool:
+        if is_short_of_budget:
+            overfitting.note_iterate(state)
         is_late = terms.has_alternative_in_time and meter.seconds > deadline
         return is_late or (not is_trusted and _has_amplified(state)) or not _pays(state, terms)
 
