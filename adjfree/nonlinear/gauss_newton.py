@@ -28,6 +28,9 @@ _MOST_FAILURES = 15  # in a row; the step is then a billionth of the first that 
 _LONGEST_CORRECTION = 0.5  # of the step; beyond that, terms of the third order count as much
 CHEAP = 10  # evaluations; a Jacobian for no more than this is better renewed than tried when old
 _WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut the error to this
+# Damping takes several factorisations. For many unknowns, a step is only cut to the radius, unless
+# so little is left of it that its direction must be in doubt.
+_LARGE, _LEAST_SHARE = 1000, 0.01
 _MENDABLE = 0.5  # a Jacobian that errs by more along one step is as wrong in other directions
 _CREEPING, _PATIENCE = 1e-6, 50  # the run has stalled if so many Jacobians gain less than this
 _TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
@@ -53,9 +56,12 @@ class GaussNewton(Surrogate):
         self._trial: Trial | None = None
         if not self._promise.is_worth_trying(derivatives.staleness):
             return
-        damped = partial(tangent.step, objective, anchor)
-        self._anchor, self._first = anchor, self._region.restrict(whole, damped)
-        self._step = self._first
+        share = self._region.radius / (whole.length or 1.0)
+        if _LEAST_SHARE <= share < 1 and state.dim > _LARGE and not self._targets.aim:
+            self._first = tangent.shortened(whole, objective, anchor, share)
+        else:
+            self._first = self._region.restrict(whole, partial(tangent.step, objective, anchor))
+        self._anchor, self._step = anchor, self._first
         yield self._step.proposal
         if self._was_fresh and (corrected := self._corrected(tangent)) is not None:
             self._step = corrected

@@ -21,6 +21,7 @@ from adjfree.nonlinear.computational_noise import LONGEST_STEP
 from adjfree.nonlinear.directional import DirectionalDerivative
 from adjfree.nonlinear.jacobian import Jacobian, NoJacobian, Site
 from adjfree.nonlinear.simulator import Simulator
+from adjfree.solvers.outer.model_entries import sparse_entries
 
 _USEFUL = 0.3  # the error of a model whose steps still take most of what can be fitted
 _ENOUGH_FOR_NOISY_DATA = 1e-3  # each step is corrected by f, and none needs more digits
@@ -73,8 +74,13 @@ class Learned(Jacobian):
         self.is_whole = model.error <= max(_PROVING, _NOISES * box.precision)
         self._take(model, derivative.scales)
 
+    @property
+    def _wants_entries(self) -> bool:
+        """Only entries can be factorised, as an exact fit by an ill-conditioned stencil needs."""
+        return self._state.objective.seeks_least_residual
+
     def model(self) -> Model | None:
-        if self._model is None or self.matrix is self._model or self.matrix is self._model.matrix:
+        if self._model is None or self.matrix is self._unscaled:
             return self._model
         if not sparse.issparse(self.matrix):
             return None
@@ -122,16 +128,19 @@ class Learned(Jacobian):
     def _take(self, model: Model, scales: Array) -> None:
         """The model is one of J·diag(scales)."""
         self._model, weights = model, self._simulator.weights
-        self.matrix = model if model.matrix is None else model.matrix
+        entries = model.matrix
+        if entries is None and self._wants_entries:
+            entries = sparse_entries(model, self._state.model_room // 4, self._state.pause)
+        self.matrix = self._unscaled = model if entries is None else entries
         factors = np.divide(1, scales, where=scales > 0, out=np.zeros_like(scales))
         if (factors != 1).any():
             diagonal = sparse.diags_array(factors)
             self.matrix = self.matrix @ (
-                aslinearoperator(diagonal) if model.matrix is None else diagonal
+                aslinearoperator(diagonal) if entries is None else diagonal
             )
         if weights is None:
             self.column_norms = model.column_norms * factors
-        elif model.matrix is not None:
+        elif entries is not None:
             self.column_norms = norms.column_norms(norms.canonical(self.matrix), weights)
         else:
             weighted = aslinearoperator(sparse.diags_array(weights)) @ self.matrix

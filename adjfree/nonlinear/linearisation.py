@@ -93,6 +93,11 @@ class Linearisation:
         near = dataclasses.replace(near, choice=step.proposal.choice, loss=objective.loss)
         return self._step_to(near, objective, anchor, 0.0)
 
+    def shortened(self, step: Step, objective: Objective, anchor: Anchor, share: float) -> Step:
+        """The objective is convex on the tangent, so this keeps at least that share of the gain."""
+        x = anchor.x + share * (step.proposal.x - anchor.x)
+        return self._step_to(dataclasses.replace(step.proposal, x=x), objective, anchor, 0.0)
+
     def _minimise_within_bounds(
         self, objective: Objective, anchor: Anchor, damping: float, aim: float
     ) -> Proposal:

@@ -65,6 +65,10 @@ class Reduced(Learned):
                 break
         return size > first
 
+    @property
+    def _wants_entries(self) -> bool:
+        return False
+
     def resolution(self) -> float:
         return math.inf  # central differences would not bring back what it leaves out
 

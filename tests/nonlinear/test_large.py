@@ -22,7 +22,7 @@ def error(x, truth):
 @pytest.mark.parametrize(
     ("build", "most"),
     [
-        (lambda: simulators.poisson_boltzmann(32), 130),
+        (lambda: simulators.poisson_boltzmann(36), 130),
         (lambda: simulators.broyden_tridiagonal(2000), 80),
         (lambda: simulators.network(600), 300),
     ],
