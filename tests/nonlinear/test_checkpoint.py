@@ -139,7 +139,9 @@ def test_workers_do_not_change_a_learned_jacobian():
     problem = broyden_tridiagonal(500)
     serial = solve_nonlinear(problem.f, problem.b, problem.x0, rng=0)
     with ThreadPoolExecutor(2) as pool:
-        shared = solve_nonlinear(ParallelOperator(problem.f, 500, pool), problem.b, problem.x0, rng=0)
+        shared = solve_nonlinear(
+            ParallelOperator(problem.f, 500, pool), problem.b, problem.x0, rng=0
+        )
     assert shared.converged
     assert shared.x == pytest.approx(serial.x, abs=1e-12)
     assert shared.evaluations <= serial.evaluations + 20
