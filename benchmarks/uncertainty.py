@@ -48,7 +48,8 @@ def at_sensors(side, count=150):
 
 
 def coverage_rows(name, A, shape, truths):
-    rng, found = np.random.default_rng(2), {}
+    """An exact model is reused, except with `noise_level`, where a reduced basis may serve."""
+    rng, found, model = np.random.default_rng(2), {}, None
     for _ in range(truths):
         truth = smooth_draw(shape, 1.0, rng)
         image = A(truth)
@@ -60,7 +61,9 @@ def coverage_rows(name, A, shape, truths):
             "neither": {},
         }
         for label, given in knowledge.items():
-            result = adjfree.solve(A, b, x_shape=shape, penalty="smooth", rng=0, **given)
+            known = {} if "noise_level" in given else {"model": model}
+            result = adjfree.solve(A, b, x_shape=shape, penalty="smooth", rng=0, **given, **known)
+            model = result.model if result.model.exact else model
             start = time.process_time()
             spread = adjfree.uncertainty(result, rng=0, progress=False)
             figures = coverage(result, spread, truth), time.process_time() - start, spread.precision
@@ -84,7 +87,7 @@ def report():
     agreeing = against(len(errors) - len(missed), 25, at_least=True, digits=0)
     rows = [
         *coverage_rows("Gaussian blur, 200²", blur, (200, 200), 1),
-        *coverage_rows("PDE at 150 sensors, 64²", at_sensors(64), (64, 64), 3),
+        *coverage_rows("PDE at 150 sensors, 64²", at_sensors(64), (64, 64), 5),
     ]
     header = ["Problem", "Given", "Truths", "Covered (92% to 98%)", "Precision", "CPU seconds"]
     return (

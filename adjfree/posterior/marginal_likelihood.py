@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 from adjfree.core.errors import InputError
 from adjfree.posterior.gaussian import Factor
@@ -12,14 +13,30 @@ _LONGEST_STEP = math.log(100)
 _MOST_STEPS = 20
 
 
-def noise_deviation(residual_norm: float, data_count: int, freedom: float) -> float:
-    """‖r‖ / √(m − p)."""
-    if data_count - freedom < 0.5:
-        raise InputError(
-            "the fit uses up all the data, so the residual says nothing about the noise; pass "
-            "sigma=, the deviation of one weighted datum"
-        )
-    return residual_norm / math.sqrt(data_count - freedom)
+class Noise(NamedTuple):
+    """The deviation of one row, and from how many degrees of freedom it was estimated."""
+
+    sigma: float
+    freedom: float = math.inf
+
+    @classmethod
+    def estimated(cls, residual_norm: float, freedom: float) -> "Noise":
+        if freedom < 0.5:
+            raise InputError(
+                "the fit uses up all the data, so the residual says nothing about the noise; pass "
+                "sigma=, the deviation of one weighted datum"
+            )
+        return cls(residual_norm / math.sqrt(freedom), freedom)
+
+
+def likeliest_noise(factor: Factor, free: int) -> Noise:
+    """For the factor that `most_likely` has found, from the misfit and the penalty together.
+
+    At a maximum of the likelihood that is ‖r‖ / √(m − p). If the noise cannot be told from 0, there
+    is no maximum, and only this estimate gives the penalty the spread that the data show.
+    """
+    root = math.hypot(factor.residual_norm, math.sqrt(_penalty(factor)))
+    return Noise.estimated(root, factor.problem.data_count - _fixed_by_data(factor, free) - 1)
 
 
 def most_likely(
@@ -37,18 +54,27 @@ def most_likely(
     def wanted_rise(place: float) -> float:
         """The logarithm of the factor by which MacKay's iteration would raise the strength."""
         factor = at(place)
-        problem, solution = factor.problem, factor.problem.x + factor.step
-        left = problem.data_count - factor.freedom
+        left = factor.problem.data_count - factor.freedom
         if sigma is None and left < 1:  # the noise cannot be told from 0 any more
             return _LONGEST_STEP
         variance = factor.residual_norm**2 / left if sigma is None else sigma**2
-        penalty = solution @ problem.prior_product(factor.strength, solution)
-        expected = (factor.freedom - max(free - factor.nullity, 0)) * variance
+        expected = (factor.freedom - _fixed_by_data(factor, free)) * variance
         if not expected > 0:
             return -_LONGEST_STEP if variance else 0.0
-        return math.log(expected / (penalty + variance))
+        return math.log(expected / (_penalty(factor) + variance))
 
     return at(_root(wanted_rise, math.log(start)))
+
+
+def _penalty(factor: Factor) -> float:
+    """At the minimum, with the damping."""
+    solution = factor.problem.x + factor.step
+    return max(float(solution @ factor.problem.prior_product(factor.strength, solution)), 0.0)
+
+
+def _fixed_by_data(factor: Factor, free: int) -> int:
+    """Of the directions that the penalty leaves free."""
+    return max(free - factor.nullity, 0)
 
 
 def _root(function: Callable[[float], float], place: float) -> float:

@@ -58,7 +58,7 @@ class Uncertainty:
         squares = abs(self._joining) @ inference.deviation.mean_squares
         is_undetermined = abs(self._joining) @ inference.undetermined > 0
         self.std = self._like_x(np.where(is_undetermined, math.inf, self._unit * np.sqrt(squares)))
-        self.sigma: float = inference.sigma * approximation.sigma_unit
+        self.sigma: float = inference.noise.sigma * approximation.sigma_unit
         self.strength = inference.strength
         self.precision = inference.deviation.precision
         self.message = message

@@ -17,6 +17,7 @@ from adjfree.posterior.inference import Inference
 
 _WORST_MODEL = 0.05  # its error passes into the standard errors at least in full
 _HIDDEN_SHARE = 0.1  # of the curvature in an average direction, which a model's error may make up
+_FEW_DEGREES = 20  # of freedom; with fewer, 1.96 estimated deviations cover under 93.5%
 _TO_GET_A_MODEL = (
     "Solve again with model=adjfree.learn(A, x_shape), or with solver='capture', which evaluates "
     "every column; for solve_nonlinear, let it converge with structure='dense'"
@@ -90,6 +91,11 @@ def account(result: Result, solved: SolvedProblem, found: Inference) -> str:
         if precision
         else "The standard errors come from a factorisation, not from samples."
     ]
+    if (freedom := found.noise.freedom) < _FEW_DEGREES:
+        sentences.append(
+            f"The residual has only {freedom:.2g} degrees of freedom, so sigma and all errors with "
+            f"it are uncertain by {(2 * freedom) ** -0.5:.0%}; pass sigma= if you know it."
+        )
     if isinstance(found.deviation, SampledDeviation):
         sentences.append("Each sample solves a perturbed problem, which is an approximation.")
     if isinstance(objective.loss, Poisson):

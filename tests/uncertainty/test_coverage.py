@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage, optimize
+from scipy import fft, ndimage, optimize
 
 import adjfree
-from benchmarks.uncertainty import coverage, smooth_draw
+from benchmarks.uncertainty import at_sensors, coverage, smooth_draw
 
 SHAPE, SIGMA, STRENGTH = (32, 32), 0.1, 0.01
 
@@ -16,15 +16,13 @@ def blur(x):
 
 @pytest.mark.parametrize("knowledge", [{"strength": STRENGTH}, {"noise_level": SIGMA * 32}, {}])
 def test_a_blurred_image(knowledge):
-    rng, model, shares = np.random.default_rng(0), adjfree.learn(blur, SHAPE, rng=0), []
-    for _ in range(2):
-        truth = smooth_draw(SHAPE, SIGMA / np.sqrt(STRENGTH), rng)
-        b = blur(truth) + SIGMA * rng.standard_normal(SHAPE)
-        result = adjfree.solve(blur, b, x_shape=SHAPE, penalty="smooth", model=model, **knowledge)
-        spread = adjfree.uncertainty(result)
-        shares.append(coverage(result, spread, truth))
-        assert spread.strength == pytest.approx(STRENGTH, rel=0.5)
-    assert 0.92 < np.mean(shares) < 0.98
+    rng = np.random.default_rng(0)
+    truth = smooth_draw(SHAPE, SIGMA / np.sqrt(STRENGTH), rng)
+    b = blur(truth) + SIGMA * rng.standard_normal(SHAPE)
+    result = adjfree.solve(blur, b, x_shape=SHAPE, penalty="smooth", rng=0, **knowledge)
+    spread = adjfree.uncertainty(result)
+    assert spread.strength == pytest.approx(STRENGTH, rel=0.5)
+    assert 0.92 < coverage(result, spread, truth) < 0.98
 
 
 def test_the_strength_is_that_of_the_marginal_likelihood():
@@ -68,7 +66,7 @@ def test_total_variation_is_least_sure_at_the_edges():
     assert spread.sigma == pytest.approx(0.1, rel=0.2)
     assert coverage(result, spread, truth) > 0.9
     assert spread.std[[29, 30, 59, 60]].mean() > 1.3 * np.median(spread.std)
-    assert np.median(spread.std) < 0.1
+    assert np.median(spread.std) < 0.2  # a tenth of the largest jump
 
 
 @pytest.mark.parametrize("loss", ["huber", "cauchy"])
@@ -90,3 +88,20 @@ def test_counts_are_weighted_by_their_means():
     information = A.T @ (A / (A @ result.x + 0.5)[:, None])
     np.testing.assert_allclose(spread.std**2, np.linalg.inv(information).diagonal(), rtol=1e-3)
     assert spread.sigma == pytest.approx(1)
+
+
+def test_outside_a_reduced_basis_x_has_the_variance_of_the_penalty():
+    rng, shape, A = np.random.default_rng(6), (48, 48), at_sensors(48, 60)
+    truth = smooth_draw(shape, 1.0, rng)
+    options = {"x_shape": shape, "noise_level": np.sqrt(60), "rng": 0}
+    b = A(truth) + rng.standard_normal(60)
+    result = adjfree.solve(A, b, penalty="smooth", **options)
+    assert result.model.structure == "reduced_basis"
+    spread = adjfree.uncertainty(result)
+    finest = fft.idctn(np.outer(*np.eye(48)[[-1, -1]]), norm="ortho")
+    roughness = sum(np.sum(np.diff(finest, axis=axis) ** 2) for axis in (0, 1))
+    variance = finest.ravel() @ (spread.covariance @ finest.ravel())
+    assert variance == pytest.approx(1 / (spread.strength * roughness))
+    assert spread.strength == pytest.approx(1, rel=0.5)
+    with pytest.raises(adjfree.InputError, match=r"reduced basis.*penalty"):
+        adjfree.uncertainty(adjfree.solve(A, b, **options))

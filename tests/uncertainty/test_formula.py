@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import adjfree
 from adjfree.linalg.differences import differences
+from benchmarks.uncertainty import nist_errors
 
 
 def classical(A, b, weights=1.0, prior=0.0):
@@ -166,6 +167,10 @@ def test_a_nonlinear_fit_agrees_with_curve_fit():
     assert_agrees(adjfree.uncertainty(result), covariance, result.residual_norm / np.sqrt(28))
 
 
+def test_the_certified_standard_errors_of_nist(data):
+    assert max(nist_errors(data / "nist").values()) < 0.01
+
+
 @pytest.mark.parametrize("d", [8, 500])
 def test_undetermined_unknowns_get_inf_and_the_others_keep_their_errors(d):
     rng = np.random.default_rng(8)
@@ -191,7 +196,7 @@ def test_undetermined_unknowns_among_many(memory):
 
 
 def test_a_level_that_neither_the_data_nor_the_penalty_fix():
-    A = np.random.default_rng(9).standard_normal((20, 900))
+    A = np.random.default_rng(9).standard_normal((20, 400))
     A -= A.mean(axis=1, keepdims=True)
     result = adjfree.solve(A, np.ones(20), penalty="smooth", strength=1.0)
     assert np.isinf(adjfree.uncertainty(result, sigma=1).std).all()
