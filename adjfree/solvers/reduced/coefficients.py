@@ -113,10 +113,12 @@ class Coefficients:
         Any m independent images fit m data. If A responds as much to the rest of x, the
         coefficients stand in for that rest, and are many times too large.
         """
-        basis = self._basis
-        if basis.has_stated_order and basis.is_smoothing():
+        basis, freedom = self._basis, float(self.path.factors(self.strength).sum())
+        # Where the user has stated an order, x is taken to be smooth if the data determine most
+        # of the coefficients, as they do for a wave.
+        if basis.has_stated_order and (basis.is_smoothing() or 2 * freedom > self.size):
             return True
-        return norm(self._leak) ** 2 <= _MOST_LEAK * float(self.path.factors(self.strength).sum())
+        return norm(self._leak) ** 2 <= _MOST_LEAK * freedom
 
     @property
     def is_shrunk(self) -> bool:

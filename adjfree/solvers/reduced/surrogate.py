@@ -24,7 +24,7 @@ from adjfree.solvers.reduced.coefficients import SURPLUS, Coefficients, is_reduc
 from adjfree.solvers.reduced.images import GrowingBasis
 
 FIRST_SIZE = 24  # the halves of fewer functions show no trend
-_GROWTH, _GROWTH_WITHOUT_A_LEVEL = 1.25, 2.0  # a level may be met at any size; a budget is known
+_GROWTH, _FAST_GROWTH = 1.25, 2.0  # near the noise level, and on the way to the budget's end
 _SETTLED = 1e-3  # of x in the surplus: more functions would change nothing that one could see
 _FREE_SHARE = 0.05  # of a pass is spent before a forecast counts; early ones are too gloomy
 _TIME_SHARE = 0.6  # of the seconds left may go into evaluations; the rest is for solving
@@ -119,7 +119,9 @@ class BasisSurrogate(Surrogate):
         state, fit, meter = self._state, self.fit, self._state.system.meter
         if self._is_large_enough() or (not self._if_short and self._is_in_vain()):
             return 0
-        size = fit.size * (_GROWTH if state.objective.noise_level else _GROWTH_WITHOUT_A_LEVEL)
+        is_far = self._if_short and fit.size_needed() > self._most
+        is_near = state.objective.noise_level and not is_far
+        size = fit.size * (_GROWTH if is_near else _FAST_GROWTH)
         if fit.size < SURPLUS * fit.size_at_level < math.inf:
             size = SURPLUS * fit.size_at_level
         timely = fit.size + (self._deadline - meter.seconds) / max(meter.best_pace, 1e-9)
