@@ -10,7 +10,7 @@ import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.linalg.arrays import Array, norm, real_type
@@ -155,12 +155,21 @@ def _load(box: BlackBox, sweep: Sweep, rows: Array, floor: float) -> float:
     """The entries that the longer of these rows have left, from the cells that they fill."""
     counts, buckets = sweep.filled_cells(rows, floor)
     if (filled := np.quantile(counts, _LONG_ROWS, method="higher")) < buckets:
-        # An entry that was alone in its cell has been read.
-        return float(max(2 * filled, -buckets * math.log1p(-filled / buckets)))
+        at_least = max(2 * filled, -buckets * math.log1p(-filled / buckets))
+        # Among rows of one length too, those at the quantile fill this many more cells by chance.
+        chance = special.ndtri(_LONG_ROWS) * math.sqrt(filled * (1 - filled / buckets))
+        return float(max(at_least, _entries_in(max(filled - chance, 0), buckets)))
     if buckets < _COUNTED_FROM:
         return 2 * _LOAD * buckets
     full = rows[counts == buckets]
     return max(count_entries(box, lambda vector: sweep.meets(vector, floor)[full]), 2 * buckets)
+
+
+def _entries_in(filled: float, buckets: int) -> float:
+    """The entries that fill so many cells. Each has two or more, as single ones have been read."""
+    # The mean of a Poisson count that reaches 2 in this share of the cells.
+    mean = float(special.gammaincinv(2, filled / buckets))
+    return -buckets * mean * math.expm1(-mean)
 
 
 def _scales(box: BlackBox, known: sparse.csr_array, sweep: int) -> Array:
