@@ -101,15 +101,18 @@ class Learn(Stage):
             state.pause()
 
         box = _box(state, show, with_journal=self.keeps_a_journal)
-        search = self._search(state, box)
+        search, unused = self._search(state, box), None
         for model in search.models():
             state.task = None
             state.remark(box.fault)
             if not model.is_live:
                 kept_model.keep(state, model)
-            if ending := _use(engine, model, search.next_cost):
+            unused = model if _is_refined_sooner(state, model, search.next_cost) else None
+            if unused is None and (ending := _use(engine, model, search.next_cost)):
                 return ending
         state.task = None
+        if unused is not None and (ending := _use(engine, unused, math.inf)):
+            return ending
         if search.best is None:
             state.stages[:] = stages  # a look in vain is no method
         is_news = is_short_of_budget or state.learning.structure != "auto"
@@ -136,6 +139,16 @@ class OwnTranspose(Learn):
 
     def _search(self, state: RunState, box: MeteredBox) -> Search:
         return Search(box, "symmetric", with_pass=False)
+
+
+def _is_refined_sooner(state: RunState, model: Model, cost: float) -> bool:
+    """Whether the next model takes fewer evaluations than a trial of this one as a guide.
+
+    A step may be expected to leave a share of the residual that is at least the model's error.
+    """
+    if cost >= FEWEST_STEPS or not state.objective.is_least_squares:
+        return False
+    return model.error > _NEARLY_EXACT and model.error**cost * state.residual_norm > state.level
 
 
 def _use(engine: Engine, model: Model, alternative: float) -> Ending | None:
