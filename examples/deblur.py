@@ -1,7 +1,7 @@
 """Sharpen a noisy 512 × 512 image, stopping at the noise level. Writes deblur.png."""
 
-import matplotlib.pyplot as plt
 import numpy as np
+from pictures import show
 from scipy.ndimage import gaussian_filter
 
 import adjfree
@@ -16,6 +16,5 @@ truth = np.where(np.cos((rows**2 + columns**2) / 2000) > 0, 1.0, 0.0)  # ever fi
 noise = 0.005 * np.random.default_rng(0).standard_normal(truth.shape)
 data = blur(truth) + noise
 
-result = adjfree.solve(blur, data, x_shape=truth.shape, noise_level=np.linalg.norm(noise))
-print(f"{result.message} It took {result.evaluations} evaluations.")
-plt.imsave("deblur.png", np.hstack([truth, data, result.x]), cmap="gray", vmin=0, vmax=1)
+result = adjfree.solve(blur, data, x_shape=truth.shape, noise_level=np.linalg.norm(noise), rng=0)
+show("deblur.png", result, truth, data)

@@ -1,7 +1,7 @@
 """Undo a blur and a swirl from their forward code alone. Needs scikit-image; writes swirl.png."""
 
-import matplotlib.pyplot as plt
 import numpy as np
+from pictures import show
 from scipy.ndimage import uniform_filter1d
 from skimage.data import camera
 from skimage.transform import rescale, swirl
@@ -18,12 +18,4 @@ noise = np.random.default_rng(1).normal(0, 0.002, truth.shape)
 data = distort(truth) + noise
 
 result = adjfree.solve(distort, data, truth.shape, noise_level=np.linalg.norm(noise), rng=0)
-print(f"{result.message} It took {result.evaluations} evaluations.")
-print(result.model)
-
-figure, axes = plt.subplots(1, 3, figsize=(9, 3.4), layout="constrained")
-titles = "truth", "data", f"from {result.evaluations} evaluations"
-for axis, title, image in zip(axes, titles, (truth, data, result.x), strict=True):
-    axis.imshow(image, cmap="gray", vmin=0, vmax=1)
-    axis.set(title=title, xticks=[], yticks=[])
-figure.savefig("swirl.png", dpi=90)
+show("swirl.png", result, truth, data)
