@@ -44,14 +44,25 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Gallery: gallery.md
   - How to:
       - how-to/your-function.md
       - how-to/noisy-data.md
+      - how-to/outliers-and-counts.md
       - how-to/error-bars.md
+      - how-to/instruments.md
+      - how-to/pde-solvers.md
+      - how-to/nonlinear.md
+      - how-to/reuse-a-model.md
       - how-to/slow-functions.md
+      - how-to/jax.md
+      - how-to/from-the-shell.md
       - how-to/compare-methods.md
       - how-to/plugins.md
   - Explanation:
+      - explanation/method.md
+      - explanation/verdicts.md
+      - explanation/regularisation.md
       - explanation/speed.md
       - explanation/paper.md
       - explanation/architecture.md
@@ -63,5 +74,8 @@ nav:
       - reference/command-line.md
       - reference/files.md
       - reference/runs.md
+      - reference/stored-files.md
+      - reference/plugins.md
       - reference/theory.md
+      - reference/installation.md
       - reference/benchmarks.md
