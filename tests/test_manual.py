@@ -122,10 +122,11 @@ def test_the_site_has_every_public_name_and_loads_nothing_from_elsewhere(tmp_pat
 
 def public_callables():
     """Functions, constructors and methods, except those that only adjfree itself calls."""
-    never_built_by_users = adjfree.Model, adjfree.Status, adjfree.Uncertainty
+    built_by_adjfree = adjfree.Model, adjfree.Status, adjfree.Uncertainty
     for module in PUBLIC:
         for thing in filter(callable, (getattr(module, name) for name in module.__all__)):
-            if thing not in never_built_by_users:
+            is_exception = inspect.isclass(thing) and issubclass(thing, BaseException)
+            if thing not in built_by_adjfree and not is_exception:
                 yield thing
             if module is adjfree and inspect.isclass(thing):
                 for name, member in inspect.getmembers(thing, callable):
