@@ -23,7 +23,7 @@ from adjfree.io.paths import user_path
 from adjfree.learning.journal import digest
 from adjfree.linalg.arrays import Array, epsilon, working_type
 from adjfree.linalg.real_form import joined
-from adjfree.nonlinear.differentiation import Hints
+from adjfree.nonlinear.kinds import Hints
 from adjfree.nonlinear.replay import Replay
 from adjfree.nonlinear.simulator import Jvp, Simulator
 from adjfree.nonlinear.solver import NonlinearSolver

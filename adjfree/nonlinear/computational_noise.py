@@ -21,7 +21,7 @@ _EPSILON = epsilon(np.dtype(float))
 _POINTS, _SAMPLES = 4, 4  # further points on the line; more if fewer differences would be pooled
 _ATTEMPTS, _RESPACING = 5, 30.0
 _AGREEMENT = 4.0  # Moré and Wild's factor between the estimates of successive orders
-_VISIBLE = 10.0  # times the noise; a smaller difference may be noise alone
+VISIBLE = 10.0  # times the noise; a smaller difference may be noise alone
 _WRONG_JVP = 1e-3  # a hundred times the truncation error of the difference that tests it
 _ROUNDING = 1e-12  # noise below this share is double precision's, whose size needs no watching
 
@@ -102,7 +102,7 @@ class Line:
                 change = found.slope * spacing
                 is_too_wide = third > _AGREEMENT * max(fourth, _EPSILON * found.magnitude)
                 is_too_wide |= count * change > LONGEST_STEP * data_size
-                is_too_narrow = not is_too_wide and change <= _VISIBLE * found.level
+                is_too_narrow = not is_too_wide and change <= VISIBLE * found.level
                 is_too_narrow &= spacing * _RESPACING * count <= 2 * LONGEST_STEP
             if is_too_wide and not (was_too_narrow and is_finite(values)):
                 spacing, was_too_wide = spacing / _RESPACING, True
@@ -120,7 +120,7 @@ class Line:
             return replace(noise, curvature=noise.slope / spacing)
         level = max(noise.level, noise.precision * (norm(values[-1]) + noise.slope * LONGEST_STEP))
         bend = norm(np.diff(values, 2, axis=0))
-        return replace(noise, curvature=bend / spacing**2 if bend > _VISIBLE * level else 0.0)
+        return replace(noise, curvature=bend / spacing**2 if bend > VISIBLE * level else 0.0)
 
     def error_of_jvp(self, noise: Noise) -> float | None:
         """The relative gap between the user's jvp and a difference, if that cannot explain it."""
@@ -131,7 +131,7 @@ class Line:
         point = self._points(spacing, 1)[0]
         size = simulator.size_of(change)
         gap = simulator.size_of(simulator.derivative(self._x, point - self._x) - change)
-        return gap / (size or gap) if gap > _WRONG_JVP * size + _VISIBLE * noise.level else None
+        return gap / (size or gap) if gap > _WRONG_JVP * size + VISIBLE * noise.level else None
 
     def _read(self, values: Array, spacing: float) -> Noise:
         count = len(values) - 1
@@ -141,7 +141,7 @@ class Line:
         magnitude = norm(values[-1]) + slope * (reach + count * spacing)
         _, second, *higher = _deviations(values)
         level = max(*higher[:2], _EPSILON / 2 * norm(values[0]))
-        curvature = math.sqrt(6) * second / spacing**2 if second > _VISIBLE * level else 0.0
+        curvature = math.sqrt(6) * second / spacing**2 if second > VISIBLE * level else 0.0
         return Noise(level, magnitude, slope, curvature, spacing)
 
 

@@ -1,52 +1,27 @@
 """Keeps the noise and the Jacobian of f up to date, and makes them more precise when asked."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from adjfree.core.errors import Finished
-from adjfree.core.result import Status
-from adjfree.core.structure import Structure
 from adjfree.engine.state import RunState
 from adjfree.learning.model import Model
-from adjfree.learning.search import is_worth_looking
 from adjfree.linalg.arrays import Array, epsilon, norm
-from adjfree.nonlinear.computational_noise import FIRST_SPACING, Line, Noise, size_of_zeros
+from adjfree.nonlinear.computational_noise import FIRST_SPACING, VISIBLE, Line, Noise, size_of_zeros
 from adjfree.nonlinear.jacobian import Jacobian, NoJacobian, Site
-from adjfree.nonlinear.learned import Learned
-from adjfree.nonlinear.partials import Partials
-from adjfree.nonlinear.reduced import Reduced
+from adjfree.nonlinear.kinds import Hints, jacobians
 from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.trial import Trial
 from adjfree.nonlinear.trust_region import TrustRegion
-from adjfree.structures.dense import Dense
 
 _FIELD = 30  # so many unknowns with one starting value are a field, in one unit
 _DRIFT = 10.0  # once f has grown or shrunk by this factor, its noise may no longer be in proportion
 _SURPRISE = 4.0  # two measurements of one noise seldom differ by more than this factor
-_NOISES = 10  # a gap within so many times the errors of f and of the Jacobian shows no curvature
 _MOST_JUMP = 1e-2  # of the data; a larger jump of f is part of the map, and no noise
 _SHORT = 1e-3  # of the sizes of the unknowns; no curvature spoils a step of this length
 _EPSILON = epsilon(np.dtype(float))
 _CLEAR = 1e-5  # of the slope; more noise than this may hide any curvature from the test
-_DECADES = 1e3  # sizes and curvatures that differ by less are alike
-_COPIES = 4  # of a dense Jacobian: the old one, the new one, its changes and its factors
-
-
-@dataclass(frozen=True, eq=False)
-class Hints:
-    """What the user has said about the unknowns.
-
-    `x_scale` is flat, with NaN where it was not given. `parts` are the named arrays of x.
-    """
-
-    x_scale: Array
-    diff_step: float | None
-    structure: str | Structure
-    parts: Sequence[slice]
 
 
 class Differentiation:
@@ -68,11 +43,10 @@ class Differentiation:
         self._state, self._simulator, self._hints = state, simulator, hints
         self._x, self._value = state.x, (value := simulator.latest)
         self._first_size = state.b_norm or simulator.size_of(value)
-        self._is_given = ~np.isnan(hints.x_scale)
-        self._parts = [part for part in hints.parts if not self._is_given[part].any()]
-        self._fields = [part for part in self._parts if _is_field(state.x[part])]
+        self._is_given = hints.is_given
+        self._fields = [part for part in hints.unscaled_parts if _is_field(state.x[part])]
         self._has_sizes = bool(self._is_given.any() or state.x.any())
-        self._sizes, self._is_guess = self._first_sizes()
+        self._sizes, is_guess = self._first_sizes()
         self._column_norms: Array | None = None
         self._noise, line = self._measure(FIRST_SPACING)
         if not self._noise.curvature and self._noise.slope:
@@ -81,7 +55,7 @@ class Differentiation:
         self.is_affine = is_straight and self._noise.level <= _CLEAR * self._noise.slope
         self.is_central, self.is_updated, self._jump = False, False, 0.0
         self._check_jvp()
-        self._kinds = self._candidates()
+        self._kinds = jacobians(state, simulator, hints, self._site(), self._sizes, is_guess)
         self.jacobian = next(self._kinds)
         self.renew()
 
@@ -178,13 +152,13 @@ class Differentiation:
         step, change, jacobian = x - self._x, value - self._value, self.jacobian
         if is_kept:
             self._x, self._value = x, value
-            if self._simulator.size_of(change) > _NOISES * self._jump:
+            if self._simulator.size_of(change) > VISIBLE * self._jump:
                 self._jump = 0.0  # it belongs to another region
         explained = self.error + jacobian.precision * norm(jacobian.column_norms * step)
         was_affine = self.is_affine
-        self.is_affine &= mismatch <= _NOISES * explained
+        self.is_affine &= mismatch <= VISIBLE * explained
         self.is_fresh &= self.is_affine or not (is_kept or was_affine)
-        if not self.is_fresh and mismatch > _NOISES * self.error:
+        if not self.is_fresh and mismatch > VISIBLE * self.error:
             self.staleness = trial.nonlinearity
         if not self.is_fresh and step.any():
             self.is_updated |= jacobian.update(step, change)
@@ -211,7 +185,7 @@ class Differentiation:
         """
         terms = norm(self.jacobian.column_norms * (trial.step.proposal.x - start))
         if trial.step.length > _SHORT or trial.mismatch <= max(
-            terms / _NOISES, _NOISES * self.error
+            terms / VISIBLE, VISIBLE * self.error
         ):
             return False
         if not self.measure_again():
@@ -259,28 +233,6 @@ class Differentiation:
             )
         return sizes, zeros
 
-    @cached_property
-    def _sharing(self) -> tuple[list[slice], Array]:
-        """The parts whose unknowns can share one size, and the unknowns that need their own.
-
-        Values of many decades may be the tails of one field, or be in different units. In the
-        second case f bends far sooner if all unknowns move alike.
-        """
-        sizes, noise, has_own_size = self._sizes, self._noise, ~self._is_given
-        shared = sizes.copy()
-        for part in self._parts:
-            shared[part] = norm(sizes[part]) / math.sqrt(len(sizes[part]))
-        if (shared > _DECADES * sizes).any():
-            line = Line(self._simulator, self._x, self._value, shared, self._state.rng)
-            values = self._simulator.weighed(line.values(FIRST_SPACING, 2))
-            change, bend = norm(values[1] - values[0]), norm(np.diff(values, 2, axis=0))
-            usual = max(noise.curvature / (noise.slope or 1.0), 1.0) * FIRST_SPACING * change
-            if not bend <= _DECADES * usual + _NOISES * self.error:
-                return [], has_own_size
-        for part in self._parts:
-            has_own_size[part] = False
-        return self._parts, has_own_size
-
     def _line(self) -> Line:
         return Line(self._simulator, self._x, self._value, self._sizes, self._state.rng)
 
@@ -300,50 +252,6 @@ class Differentiation:
             f"jvp differs from a difference of f by {gap:.0e} of that, so differences were used."
         )
         return True
-
-    def _candidates(self) -> Iterator[Jacobian]:
-        """The ways to find the Jacobian, from the cheapest to the surest."""
-        state, simulator, hints = self._state, self._simulator, self._hints
-
-        def learned(structure: str | Structure) -> Learned:
-            state.begin("learned jacobian")
-            return Learned(
-                state, simulator, self._sizes, *self._sharing, hints.diff_step, structure
-            )
-
-        is_open = hints.structure == "auto" and is_worth_looking(state.dim)
-        if is_open or not (
-            hints.structure in ("auto", "dense") or isinstance(hints.structure, Dense)
-        ):
-            yield learned(hints.structure)
-        objective, is_short = state.objective, state.dim > simulator.plannable
-        # Smooth functions cannot make the edges and the points that other penalties ask for.
-        is_enough = objective.is_residual_norm or (
-            objective.chooses_strength and objective.quadratic
-        )
-        if is_open and (is_short or (objective.noise_level and is_enough)):
-            state.begin("reduced jacobian")
-            yield Reduced(state, simulator, self._sizes, *self._sharing, hints.diff_step, "auto")
-        if state.dim > simulator.plannable:
-            raise Finished(
-                Status.MAX_EVALUATIONS,
-                f"A Jacobian takes {state.dim:,} evaluations, since no structure was found in it.",
-            )
-        if _COPIES * state.dim * self._value.nbytes <= state.model_room:
-            state.begin("dense jacobian")
-            yield Partials(
-                simulator,
-                state.objective.x_shape,
-                self._sizes,
-                self._is_guess,
-                self._is_given,
-                hints.diff_step,
-            )
-        else:
-            yield learned("dense")  # it drops the zeros
-        raise Finished(
-            Status.OUT_OF_MEMORY, "The Jacobian has no structure that would make it smaller."
-        )
 
     def _next_affordable(self) -> Jacobian | None:
         try:

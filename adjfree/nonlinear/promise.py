@@ -9,6 +9,7 @@ from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import ROUNDING_PEAK, norm
 from adjfree.linalg.proposal import Anchor
+from adjfree.nonlinear.computational_noise import VISIBLE
 from adjfree.nonlinear.differentiation import Differentiation
 from adjfree.nonlinear.linearisation import Linearisation, Step
 from adjfree.nonlinear.targets import Targets
@@ -19,7 +20,6 @@ _GAP_PER_GTOL = 50.0  # as `minimise` allows the objective under a penalty that 
 _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
 _SMALL, _MOST_FLOOR = 1e-4, 1e-2
-_NOISES = 10  # a change within so many times the noise may be nothing else
 _NEAR_LEVEL = 1.02  # an estimate of the noise in the data is no better than this
 _RESOLVED = 100  # the least singular value of the Jacobian then has two digits
 
@@ -52,7 +52,7 @@ class Promise:
         return bool(is_estimated) and norm(self.anchor.residual) <= _NEAR_LEVEL * self.targets.aim
 
     def is_noise(self, change: float) -> bool:
-        return change <= _NOISES * self.derivatives.error
+        return change <= VISIBLE * self.derivatives.error
 
     def is_residual_noise(self) -> bool:
         """Whether the present residual is small, and no more than the noise of f."""

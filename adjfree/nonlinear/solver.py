@@ -10,8 +10,9 @@ from adjfree.core.step import StepRule
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.solver import Solver
 from adjfree.engine.stepping.engine import Engine
-from adjfree.nonlinear.differentiation import Differentiation, Hints
+from adjfree.nonlinear.differentiation import Differentiation
 from adjfree.nonlinear.gauss_newton import CHEAP, GaussNewton
+from adjfree.nonlinear.kinds import Hints
 from adjfree.nonlinear.simulator import Simulator
 from adjfree.solvers.outer.loop import outer_loop
 
