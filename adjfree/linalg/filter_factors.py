@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import linalg
 
+from adjfree.linalg import robust_gcv
 from adjfree.linalg.arrays import Array, norm
 
 _WEAKEST, _STRONGEST = 1e-30, 1e10  # strengths in `unit`; beyond these, doubles see no change
@@ -16,9 +17,6 @@ _PER_DECADE = 3  # strengths that are scored; the error changes by a few percent
 _BISECTIONS = 40  # narrow that range to ten digits
 _JITTER = 1e-14  # a ridge that only settles what both M and L ignore
 _HARMLESS = 10  # a condition number that costs one digit
-_MOST_CAUTION = 4.0
-_CAUTION_PER_DECADE = 2.0
-_PRICE_OF_SIZE = 3.0
 
 
 def triangle(slabs: Iterable[Array]) -> Array:
@@ -123,10 +121,8 @@ class FilterFactors:
         size = max(self.length(strength), 1.0)
         spread = norm(self._gains(strength) * self._lengths) ** 2
         growth = spread / (fitted or 1) / (size * self._least_size) ** 2
-        caution = min(_CAUTION_PER_DECADE * math.log10(max(growth, 1.0)), _MOST_CAUTION)
-        price = size ** (2 * _PRICE_OF_SIZE / m)
         residual = self.residual_norm(strength) / self.b_norm
-        return float(m * (residual / left) ** 2 * (1 + caution * fitted / m) * price)
+        return robust_gcv.score(m, residual / left, robust_gcv.caution(growth) * fitted, size)
 
     def _gains(self, strength: float) -> Array:
         return np.asarray(self._s / (self._s**2 + max(strength, _WEAKEST) * self._t**2))

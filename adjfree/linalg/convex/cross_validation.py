@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adjfree.linalg import robust_gcv
 from adjfree.linalg.arrays import norm
 from adjfree.linalg.convex.continuation import Continuation
 from adjfree.linalg.convex.methods import is_small
@@ -15,9 +16,6 @@ from adjfree.linalg.convex.optimality import Point
 
 _RATIO = 10 ** (1 / 3)  # of neighbouring strengths; the error changes by a few percent in between
 _RISE = 3.0  # chance moves the score by about 1/√m, so this many times that is a true rise
-_MOST_CAUTION = 4.0  # less lets severely ill-posed problems fit noise, more blurs them
-_CAUTION_PER_DECADE = 2.0  # of the squared growth: the most, once noise grows ten times as much
-_PRICE_OF_SIZE = 3.0  # a tenfold x must remove as much residual as 14 data's worth of noise
 _CHANCE = 5.0  # k degrees of freedom fit noise with an excess of so many √k in one case of 1,000
 _REACH = 2  # strengths from the least score that may be taken; the best is seldom further
 # A change of x, over the part that noise explains. It is √2 where signal and noise are equal.
@@ -105,7 +103,7 @@ class _Grid:
             response, score = yield from self._visit(index, point)
             is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
             is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
-            if self.is_clueless and self._caution(point, response) < _MOST_CAUTION / 2:
+            if self.is_clueless and self._caution(point, response) < robust_gcv.MOST_CAUTION / 2:
                 self.fallback = self.strength(index), point
                 is_past = norm(point.residual) <= _FITTED * norm(path.problem.b)
             if is_past or path.is_weakest(self.strength(index)):
@@ -169,14 +167,13 @@ class _Grid:
         if not (left > 0 and response.spread >= 0):  # rounding has taken over
             return math.inf
         fitted = min(response.fitted, _CHANCE * math.sqrt(abs(response.fitted)))
-        caution = self._caution(point, response)
-        price: float = (size / self._least_size) ** (2 * _PRICE_OF_SIZE / m)
-        return m * (norm(point.residual) / left) ** 2 * (1 + caution * fitted / m) * price
+        fitted *= self._caution(point, response)
+        return robust_gcv.score(m, norm(point.residual) / left, fitted, size / self._least_size)
 
     def _caution(self, point: Point, response: _Response) -> float:
         gain = max(norm(point.x), self._least_size) / (norm(self.path.problem.b) or 1)
         growth = abs(response.spread) / (response.fitted or 1) / gain**2
-        return min(_CAUTION_PER_DECADE * math.log10(max(growth, 1.0)), _MOST_CAUTION)
+        return robust_gcv.caution(growth)
 
     def _response(self, strength: float, point: Point) -> Generator[None, None, _Response]:
         """Exactly if the problem is small, else by nudging b (Ramani, Blu and Unser, 2008)."""
