@@ -31,6 +31,7 @@ _WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut th
 # Damping takes several factorisations. For many unknowns, a step is only cut to the radius, unless
 # so little is left of it that its direction must be in doubt.
 _LARGE, _LEAST_SHARE = 1000, 0.01
+_FEW = 10  # unknowns; so few cannot fit the curvature of f as if it were data
 _MENDABLE = 0.5  # a Jacobian that errs by more along one step is as wrong in other directions
 _CREEPING, _PATIENCE = 1e-6, 50  # the run has stalled if so many Jacobians gain less than this
 _TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
@@ -121,7 +122,7 @@ class GaussNewton(Surrogate):
         derivatives, objective = self._derivatives, self._state.objective
         is_regularised = objective.noise_level or objective.is_penalised or objective.damp
         level = objective.noise_level if is_regularised else derivatives.estimated_level()
-        is_cautious = not derivatives.is_affine and derivatives.jacobian.cost > CHEAP
+        is_cautious = not derivatives.is_affine and self._state.dim > _FEW
         self._targets.set_aim(level, misfit, is_cautious=is_cautious)
         if objective.noise_level and derivatives.enlarge(self._targets.aim):
             self._linearise()

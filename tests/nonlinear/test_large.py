@@ -7,6 +7,7 @@ from scipy import ndimage
 from adjfree import solve, solve_nonlinear
 from adjfree.problems.conductivity import Aquifer, Conductivity
 from benchmarks import simulators
+from benchmarks.black_boxes import photograph
 from tests.nonlinear.decay import Watched
 
 
@@ -178,3 +179,16 @@ def test_too_little_memory_is_said():
         lambda x: np.tanh(A @ x), A[0] / 9, np.zeros(300), memory="300kB", rng=0
     )
     assert result.status == "out_of_memory"
+
+
+def test_the_first_steps_do_not_fit_the_curvature():
+    """At a constant start the Jacobian is a convolution, whose zeros would amplify its error."""
+
+    def f(x):
+        return np.tanh(2 * ndimage.uniform_filter(x, 5))
+
+    truth, noise = photograph(64, 64), np.random.default_rng(1).normal(0, 0.001, (64, 64))
+    start, level = np.full((64, 64), 0.5), np.linalg.norm(noise)
+    result = solve_nonlinear(f, f(truth) + noise, start, noise_level=level, rng=0)
+    assert result.converged
+    assert error(result.x, truth) < 0.6 * error(ndimage.uniform_filter(truth, 5), truth)
