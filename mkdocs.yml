@@ -11,7 +11,7 @@ extra_css: [style.css, pygments.css]
 
 hooks: [docs/site_hooks.py]
 exclude_docs: |
-  site_hooks.py
+  *.py
   __pycache__/
 
 validation:
@@ -33,6 +33,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/site_docstrings.py]
             heading_level: 3
             members_order: source
             merge_init_into_class: true
