@@ -122,8 +122,18 @@ class Reweighting(Programme):
             optimality, is_final = yield from self._round(loss, count)
             if is_final or stall.idle_steps(min(optimality, 1.0), count) >= _PATIENCE:
                 break
-            loss, count = loss.updated(self._residual(self.path.point.x)), count + 1
+            loss, count = self._updated(loss), count + 1
         return loss
+
+    def _updated(self, loss: Loss) -> Loss:
+        """Multipliers move only once x has caught up with them, or the two would oscillate."""
+        x = self.path.point.x
+        residual = self._residual(x)
+        if not (violation := loss.violation(residual) / self._scaling.b_unit):
+            return loss
+        point = self._stationarity(loss, x)[1]
+        is_due = violation / math.sqrt(point.objective) > max(point.optimality, self._goal.gtol)
+        return loss.updated(residual) if is_due else loss
 
     def _round(self, loss: Loss, count: int) -> Generator[None, None, tuple[float, bool]]:
         """The optimality before the round, and whether the round has confirmed x as optimal."""
@@ -159,6 +169,13 @@ class Reweighting(Programme):
         return float(share)
 
     def _assess(self, loss: Loss, x: Array, leniency: float = 1.0) -> tuple[Subproblem, Point]:
+        """`_stationarity`, with the violation of the loss's own constraints counted in."""
+        problem, point = self._stationarity(loss, x, leniency)
+        violation = loss.violation(self._residual(x)) / self._scaling.b_unit
+        optimality = max(point.optimality, violation / (math.sqrt(point.objective) or 1.0))
+        return problem, dataclasses.replace(point, optimality=optimality)
+
+    def _stationarity(self, loss: Loss, x: Array, leniency: float = 1.0) -> tuple[Subproblem, Point]:
         """The parabolas at x, and x with its optimality, which is the same for the loss itself."""
         residual = self._residual(x)
         curvatures, slopes = loss.curvatures(residual), loss.slopes(residual)
@@ -169,8 +186,6 @@ class Reweighting(Programme):
         optimality, size = point.optimality, math.sqrt(point.objective)
         if size <= self._goal.gtol * norm(problem.b) and not self._objective.is_penalised:
             optimality = 0.0  # no loss is below zero, and the direction of so little is rounding
-        if violation := loss.violation(residual) / self._scaling.b_unit:
-            optimality = max(optimality, violation / (size or 1.0))
         return problem, dataclasses.replace(point, optimality=optimality)
 
     def _weighted(
