@@ -108,3 +108,18 @@ def test_missing_counts_and_counts_in_parts():
 def test_bad_counts_are_named(A, b, background, cause):
     with pytest.raises(adjfree.InputError, match=cause):
         adjfree.solve(A, b, loss="poisson", background=background)
+
+
+@pytest.mark.parametrize(("penalty", "background"), [("smooth", 0), ("smooth", 1), ("tv", 1)])
+def test_a_dark_image_converges_without_bounds(penalty, background):
+    x = np.zeros((24, 24))
+    x[6:18, 6:18] = 20
+
+    def blur(image):
+        return ndimage.gaussian_filter(image, 1.5)
+
+    b = np.random.default_rng(0).poisson(blur(x) + background)
+    result = adjfree.solve(blur, b, x.shape, loss="poisson", penalty=penalty, background=background)
+    assert result.converged
+    assert (blur(result.x) + background).min() > -1e-3
+    assert relative_error(result.x, x) < 0.4

@@ -12,8 +12,10 @@ from adjfree.linalg.convex.preconditioner import preconditioner
 from adjfree.linalg.subproblem import Subproblem
 
 _RELAXATION = 1.8  # anything below 2 converges, and near 2 in about half the iterations of 1
-_INNER_STEPS = 4  # the next iteration starts where these end, so more would be wasted
-_INNER_DECREASE = 0.1  # of the preconditioned square of the gradient; one step often achieves it
+# The most conjugate gradient steps, and the share of the preconditioned square of the gradient that
+# ends them. The next iteration goes on from there, so few will do. A loss has weights that the
+# preconditioner does not know, and with so few steps ADMM would not converge at a small ρ.
+_INNER, _INNER_UNDER_A_LOSS = (4, 0.1), (12, 0.01)
 _TEST_EVERY = 5  # iterations; the steps that are needed change slowly
 _FIRST_REVIEW = 10  # iterations; fewer tell nothing of the penalty parameters
 _REVIEW_GROWTH = 1.3  # ever rarer changes of them leave the method time to converge
@@ -45,6 +47,9 @@ def admm(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
             state.move_x(is_tested=count % _TEST_EVERY == 0)
             state.move_copies()
         steps += stride
+        if problem.recentre is not None and (b := problem.recentre(state.answer())) is not None:
+            state.problem = problem = dataclasses.replace(problem, b=b)
+            state.gradient = problem.data_gradient(state.x, b - problem.A.apply(state.x))
         point = assess(problem, state.answer(), state.y)
         slack, optimality = point.slack, point.optimality
         yield dataclasses.replace(point, penalty_parameters=state.parameters)
@@ -106,7 +111,8 @@ class _Splitting:
         gradient = self._lagrangian_gradient()
         direction = self.inverse(gradient)  # x moves against it
         slope = first = gradient @ direction
-        most = _INNER_STEPS if is_tested else self._inner_steps
+        limit, decrease = _INNER if self.problem.recentre is None else _INNER_UNDER_A_LOSS
+        most = limit if is_tested else self._inner_steps
         for count in range(1, most + 1) if slope > 0 else ():
             image = A.apply(direction)
             curvature, change = image @ image, A.adjoint(image)
@@ -125,7 +131,7 @@ class _Splitting:
             gradient -= change + rows * L.adjoint(rough) + length * box * direction
             del change, rough
             scaled, previous = self.inverse(gradient), slope
-            if (slope := gradient @ scaled) <= _INNER_DECREASE * first * is_tested:
+            if (slope := gradient @ scaled) <= decrease * first * is_tested:
                 return
             direction = slope / previous * direction + scaled
             del scaled

@@ -10,6 +10,7 @@ from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.linalg.convex.continuation import Continuation
 from adjfree.linalg.convex.cross_validation import cross_validate
 from adjfree.linalg.convex.discrepancy import meet_level
+from adjfree.linalg.convex.methods import is_small
 from adjfree.linalg.convex.optimality import Point, assess
 from adjfree.linalg.convex.programme import Programme
 from adjfree.linalg.losses.base import Loss
@@ -140,8 +141,10 @@ class Reweighting(Programme):
         path, goal, start = self.path, self._goal, self.path.point
         problem, point = self._assess(loss, start.x)
         if not (is_final := point.optimality <= goal.gtol):
-            aim = max(goal.gtol / 2, _FORCING * min(point.optimality, _FORCING))
+            aim = max(goal.gtol, _FORCING * min(point.optimality, _FORCING))
             steps = _FIRST_STEPS * 2 ** (count / 2) if goal.noise else math.inf
+            if problem.parts and point.optimality <= _FORCING**2 and not is_small(problem):
+                problem, aim = self._following(loss, problem, start.x), goal.gtol
             goal = dataclasses.replace(goal, gtol=aim, best_fit=False, steps=steps)
         # ADMM finds its parameters anew: those that end a round are too small to begin one.
         path.problem, path.point = dataclasses.replace(problem, goal=goal), point
@@ -156,6 +159,17 @@ class Reweighting(Programme):
         if is_final and not np.array_equal(path.point.x, start.x):
             is_final = self._assess(loss, path.point.x)[1].optimality <= goal.gtol
         return point.optimality, is_final
+
+    def _following(self, loss: Loss, problem: Subproblem, start: Array) -> Subproblem:
+        """With parabolas that keep their curvatures, but take their slopes from the loss."""
+        roots = np.sqrt(loss.curvatures(self._residual(start)))
+
+        def recentre(x: Array) -> Array | None:
+            if self._safe_share(loss, start, x) < 1:
+                return None
+            return self._rows_of(loss.slopes(self._residual(x)) / roots) + problem.A.apply(x)
+
+        return dataclasses.replace(problem, recentre=recentre)
 
     def _safe_share(self, loss: Loss, start: Array, end: Array) -> float:
         """Of the step, along which the loss curves no more than its parabolas allow for."""
@@ -175,7 +189,9 @@ class Reweighting(Programme):
         optimality = max(point.optimality, violation / (math.sqrt(point.objective) or 1.0))
         return problem, dataclasses.replace(point, optimality=optimality)
 
-    def _stationarity(self, loss: Loss, x: Array, leniency: float = 1.0) -> tuple[Subproblem, Point]:
+    def _stationarity(
+        self, loss: Loss, x: Array, leniency: float = 1.0
+    ) -> tuple[Subproblem, Point]:
         """The parabolas at x, and x with its optimality, which is the same for the loss itself."""
         residual = self._residual(x)
         curvatures, slopes = loss.curvatures(residual), loss.slopes(residual)
