@@ -13,7 +13,7 @@ from adjfree.api import choices, setup
 from adjfree.api.arguments import RunOptions, Strategies
 from adjfree.api.preparation import Prepared
 from adjfree.api.presentation import presenting_x
-from adjfree.api.recording import solved_problem
+from adjfree.api.solved_problem import solved_problem
 from adjfree.checkpoint.autosave import Autosave
 from adjfree.core.result import Result
 from adjfree.core.stop import StopCriterion

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from adjfree.api import choices
 from adjfree.api.arguments import ArrayOrParts, RunOptions, Statement, Strategies
-from adjfree.api.linear import solve_linear
+from adjfree.api.linear_run import solve_linear
 from adjfree.core.result import Result
 from adjfree.core.sampler import Sampler
 from adjfree.core.step import StepRule

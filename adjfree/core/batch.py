@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adjfree.core.operator import unit_vectors
-from adjfree.kernels.rows import squared_norms
+from adjfree.kernels.row_passes import squared_norms
 from adjfree.linalg.arrays import Array, divided, is_safe_square, norm
 
 

@@ -14,10 +14,10 @@ from adjfree.learning.search import is_worth_looking
 from adjfree.linalg.arrays import Array, norm
 from adjfree.nonlinear.computational_noise import FIRST_SPACING, VISIBLE, Line
 from adjfree.nonlinear.jacobian import Jacobian, Site
-from adjfree.nonlinear.learned import Learned
 from adjfree.nonlinear.partials import Partials
 from adjfree.nonlinear.reduced import Reduced
 from adjfree.nonlinear.simulator import Simulator
+from adjfree.nonlinear.structured_jacobian import Learned
 from adjfree.structures.dense import Dense
 
 _DECADES = 1e3  # sizes and curvatures that differ by less are alike

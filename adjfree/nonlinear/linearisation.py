@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adjfree.engine.state import RunState
-from adjfree.linalg import rows
+from adjfree.linalg import stacked_rows
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
@@ -129,7 +129,7 @@ class Linearisation:
         """The largest cosine between the residual and a column, as far as the bounds allow."""
         objective, anchor = _parabolas(objective, anchor)
         free = dataclasses.replace(objective, bounds=None)
-        matrix = rows.with_rows(free, self._J, self._state.model_room)
+        matrix = stacked_rows.with_rows(free, self._J, self._state.model_room)
         residual, scales = _with_other_rows(free, anchor, matrix), matrix.scales
         pull = matrix.adjoint(residual) / scales
         if objective.bounds is not None:
@@ -140,11 +140,13 @@ class Linearisation:
         self, objective: Objective, anchor: Anchor, damping: float, aim: float
     ) -> Proposal:
         state, memory = self._state, self._state.model_room // 2
-        matrix = rows.with_rows(objective, self._J, memory)
+        matrix = stacked_rows.with_rows(objective, self._J, memory)
         anchor = Anchor(anchor.x, _with_other_rows(objective, anchor, matrix))
         if damping:
             diagonal = damping / self._sizes
-            matrix, anchor = rows.with_proximal_rows(objective, matrix, anchor, diagonal, memory)
+            matrix, anchor = stacked_rows.with_proximal_rows(
+                objective, matrix, anchor, diagonal, memory
+            )
         key = objective.strength, damping, aim
         is_factorised = objective.is_least_squares and self._solved and self._solved[0] == key
         if is_factorised and self._solved and (correct := self._solved[1].correct):

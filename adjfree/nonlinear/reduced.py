@@ -9,7 +9,7 @@ from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.filter_factors import FilterFactors
 from adjfree.nonlinear.jacobian import NoJacobian, Site, broyden
-from adjfree.nonlinear.learned import Learned
+from adjfree.nonlinear.structured_jacobian import Learned
 from adjfree.solvers.reduced.images import LOWEST, STANDS_OUT
 from adjfree.structures.reduced_basis import NAME, ReducedBasis, Reduction, smooth_basis
 

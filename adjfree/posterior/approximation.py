@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from adjfree.core.solved_problem import SolvedProblem
 from adjfree.learning.model import Model
-from adjfree.linalg import rows
+from adjfree.linalg import stacked_rows
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.losses.poisson import Poisson
 from adjfree.linalg.matrix import Matrix
@@ -113,7 +113,7 @@ def _entries_if_cheap(matrix: Any, memory: int) -> Any:
 def _real(source: Any, has_complex_x: bool, has_complex_image: bool) -> Any:
     """In double precision, with the two parts of a complex number next to each other."""
     dtype = np.dtype(complex if has_complex_image else float)
-    source = rows.embedded(source, dtype, dtype)
+    source = stacked_rows.embedded(source, dtype, dtype)
     return real_form(source, complex_unknowns=has_complex_x) if has_complex_image else source
 
 
@@ -129,7 +129,7 @@ def _real_penalty(L: Any, has_complex_x: bool) -> Any:
 def _weighted(A: Matrix, weights: Array, memory: float) -> Matrix:
     if (weights == 1).all():
         return A
-    return rows.with_rows(Objective(weights, (A.shape[1],), weights), A, memory)
+    return stacked_rows.with_rows(Objective(weights, (A.shape[1],), weights), A, memory)
 
 
 def _divided(matrix: Matrix, unit: float) -> Matrix:

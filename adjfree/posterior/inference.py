@@ -12,7 +12,7 @@ from adjfree.posterior.approximation import Approximation
 from adjfree.posterior.deviations import Deviation, NormalDeviation, SampledDeviation
 from adjfree.posterior.factorisations import nullity_of_prior, penalty_factor, trusted_factor
 from adjfree.posterior.gaussian import Factor, Factorisation, GaussianProblem
-from adjfree.posterior.marginal_likelihood import Noise, likeliest_noise, most_likely
+from adjfree.posterior.marginal_likelihood import DataNoise, likeliest_noise, most_likely
 from adjfree.posterior.perturbation import Perturbation, scaled_objective
 from adjfree.posterior.products_only import by_products
 
@@ -28,7 +28,7 @@ class Inference:
 
     deviation: Deviation
     undetermined: Array
-    noise: Noise
+    noise: DataNoise
     strength: float | None
 
 
@@ -44,7 +44,7 @@ def infer(
 ) -> Inference:
     """`strength` is that of the run. `sigma` is for one row of the problem, or None if unknown."""
     problem, unit = approximation.problem, approximation.strength_unit
-    noise = None if sigma is None else Noise(sigma)
+    noise = None if sigma is None else DataNoise(sigma)
     # Under tv or l1 the factor has ‖L x‖² in their place, and only tells what is undetermined.
     start = strength / unit if strength and objective.quadratic else 1.0
     if objective.chooses_strength and objective.quadratic:
@@ -60,7 +60,9 @@ def infer(
     restated = scaled_objective(objective, problem, approximation.x_unit, scaled)
 
     if objective.is_quadratic and _is_within(restated, factor, 0.0):
-        noise = noise or Noise.estimated(factor.residual_norm, problem.data_count - factor.freedom)
+        noise = noise or DataNoise.estimated(
+            factor.residual_norm, problem.data_count - factor.freedom
+        )
         normal = NormalDeviation(factor, noise.sigma, rng, progress)
         if _is_within(restated, factor, _CLEARANCE * noise.sigma * np.sqrt(normal.variances)):
             return Inference(normal, factor.undetermined, noise, strength)
@@ -68,7 +70,7 @@ def infer(
     perturbation = Perturbation(problem, restated, penalty_factor(problem, memory), memory)
     if noise is None:
         residual_norm, freedom = perturbation.fit(rng)
-        noise = Noise.estimated(residual_norm, problem.data_count - freedom)
+        noise = DataNoise.estimated(residual_norm, problem.data_count - freedom)
     sampled = SampledDeviation(partial(perturbation.draw, noise.sigma), problem.d, rng, progress)
     is_free = True if restated.bounds is None else np.less(*restated.bounds)
     return Inference(sampled, factor.undetermined & is_free, noise, strength)

@@ -13,14 +13,14 @@ _LONGEST_STEP = math.log(100)
 _MOST_STEPS = 20
 
 
-class Noise(NamedTuple):
+class DataNoise(NamedTuple):
     """The deviation of one row, and from how many degrees of freedom it was estimated."""
 
     sigma: float
     freedom: float = math.inf
 
     @classmethod
-    def estimated(cls, residual_norm: float, freedom: float) -> "Noise":
+    def estimated(cls, residual_norm: float, freedom: float) -> "DataNoise":
         if freedom < 0.5:
             raise InputError(
                 "the fit uses up all the data, so the residual says nothing about the noise; pass "
@@ -29,14 +29,14 @@ class Noise(NamedTuple):
         return cls(residual_norm / math.sqrt(freedom), freedom)
 
 
-def likeliest_noise(factor: Factor, free: int) -> Noise:
+def likeliest_noise(factor: Factor, free: int) -> DataNoise:
     """For the factor that `most_likely` has found, from the misfit and the penalty together.
 
     At a maximum of the likelihood that is ‖r‖ / √(m − p). If the noise cannot be told from 0, there
     is no maximum, and only this estimate gives the penalty the spread that the data show.
     """
     root = math.hypot(factor.residual_norm, math.sqrt(_penalty(factor)))
-    return Noise.estimated(root, factor.problem.data_count - _fixed_by_data(factor, free) - 1)
+    return DataNoise.estimated(root, factor.problem.data_count - _fixed_by_data(factor, free) - 1)
 
 
 def most_likely(

@@ -7,7 +7,7 @@ import numpy as np
 
 from adjfree.core.sampler import RandomSampler
 from adjfree.kernels.normal import standard_normal
-from adjfree.kernels.rows import unpack_signs
+from adjfree.kernels.row_passes import unpack_signs
 from adjfree.linalg.arrays import Array
 
 

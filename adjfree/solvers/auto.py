@@ -21,7 +21,7 @@ STAGES = (
     learned.Learn(),
     learned.OwnTranspose(),
     guides.PatientGuide(),
-    basis.Basis(),
+    basis.BasisStage(),
     whole_columns.CaptureStage(),
     whole_columns.ProbeStage(),
     basis.BasisAfterOverflow(),

@@ -10,7 +10,7 @@ from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.linalg.arrays import Array, inner, norm, row_norms
-from adjfree.linalg.rows import without_columns
+from adjfree.linalg.stacked_rows import without_columns
 from adjfree.samplers.probed import PaidColumns
 from adjfree.solvers import kept_model
 from adjfree.solvers.column_store import ColumnStore

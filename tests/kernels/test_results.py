@@ -7,7 +7,7 @@ from scipy import sparse
 from adjfree.kernels import normal
 from adjfree.kernels.descent import successive_steps
 from adjfree.kernels.products import sparse_images
-from adjfree.kernels.rows import squared_norms, unpack_signs
+from adjfree.kernels.row_passes import squared_norms, unpack_signs
 from tests import helpers
 
 BIT_GENERATORS = ["PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"]

@@ -12,7 +12,7 @@ from adjfree.app.jobs import standard_errors
 from adjfree.app.jobs.outcome import Outcome, Place
 from adjfree.app.terminal import cause
 from adjfree.app.tracking.layout import SINGLE_RUNS
-from adjfree.app.tracking.recording import Ending, Opening, Point
+from adjfree.app.tracking.recording import Opening, Point, RunEnding
 from adjfree.core.errors import InputError
 
 _MOST_POINTS = 100  # of a curve; they are dear, and history.csv has them all
@@ -24,8 +24,8 @@ def opening(config: Config, place: Place) -> Opening:
     return Opening(place.origin, str(config["runs_dir"]), experiment, params, tags)
 
 
-def ending(outcome: Outcome, files: Path | None) -> Ending:
-    return Ending(_outcome_tags(outcome), list(_points(outcome)), files)
+def ending(outcome: Outcome, files: Path | None) -> RunEnding:
+    return RunEnding(_outcome_tags(outcome), list(_points(outcome)), files)
 
 
 def _points(outcome: Outcome) -> Iterator[Point]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from adjfree import theory
 from adjfree.app.paper.published import Case, rows_by_case
 from adjfree.app.paper.tables import method_names
-from adjfree.app.report.comparison import Comparison, Row
+from adjfree.app.report.comparison import Comparison, ComparisonRow
 from adjfree.app.report.figures import Picture, convergence_figure
 from adjfree.app.tracking.layout import Curves
 from adjfree.problems.base import Instance
@@ -46,7 +46,9 @@ def paper_pictures(comparison: Comparison, curves: Mapping[str, Curves]) -> list
     ]
 
 
-def _semiconvergence(rows: list[Row], curves: Mapping[str, Curves], noise: float) -> Figure:
+def _semiconvergence(
+    rows: list[ComparisonRow], curves: Mapping[str, Curves], noise: float
+) -> Figure:
     lines = {
         name: [curves[run.id] for run in row.finished if run.id in curves]
         for name, row in zip(method_names([(_CASE, row) for row in rows]), rows, strict=True)

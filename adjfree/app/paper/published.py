@@ -6,7 +6,7 @@ from functools import cache
 from importlib import resources
 from typing import NamedTuple
 
-from adjfree.app.report.comparison import Comparison, Row
+from adjfree.app.report.comparison import Comparison, ComparisonRow
 
 Params = Mapping[str, str]
 
@@ -30,21 +30,21 @@ class Case(NamedTuple):
     problem: str
 
 
-def rows_by_case(comparison: Comparison) -> dict[Case, list[Row]]:
+def rows_by_case(comparison: Comparison) -> dict[Case, list[ComparisonRow]]:
     """The rows that ran with the problem and the stop of one of the tables.
 
     The settings decide, not the name of the sweep: a run with another tolerance is not compared,
     and a plugin's run on the same problem is.
     """
     cases = {case for case, _, _ in _printed()}
-    found: dict[Case, list[Row]] = {}
+    found: dict[Case, list[ComparisonRow]] = {}
     for row in comparison.rows:
         if (case := _case(row.runs[0].params)) is not None and case in cases:
             found.setdefault(case, []).append(row)
     return found
 
 
-def printed(case: Case, row: Row) -> Mapping[str, str]:
+def printed(case: Case, row: ComparisonRow) -> Mapping[str, str]:
     """The paper's figures for the row's method, if any, by the names of our metrics."""
     params = row.runs[0].params
     steps = {"rd": ("exact",), "sgdas": ("constant", "paper"), "landweber": ("constant",)}
@@ -53,7 +53,7 @@ def printed(case: Case, row: Row) -> Mapping[str, str]:
     return _printed().get((case, params["solver"], sampler_of(row)), {})
 
 
-def sampler_of(row: Row) -> str:
+def sampler_of(row: ComparisonRow) -> str:
     run = row.runs[0]
     return "" if run.tags.get("sampler_used") == "false" else run.params.get("sampler", "")
 

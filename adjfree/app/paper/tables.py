@@ -1,7 +1,7 @@
 """The paper's four tables, with its figures beside ours."""
 
 from adjfree.app.paper.published import Case, printed, rows_by_case, sampler_of
-from adjfree.app.report.comparison import Comparison, Row, format_metric
+from adjfree.app.report.comparison import Comparison, ComparisonRow, format_metric
 from adjfree.app.report.tables import MISSING, Table
 
 _RANDOM = {"relative_residual": "residual", "solution_norm": "norm of x", "seconds": "seconds"}
@@ -39,17 +39,17 @@ def paper_tables(comparison: Comparison) -> list[Table]:
     ]
 
 
-def _plain_name(row: Row) -> str:
+def _plain_name(row: ComparisonRow) -> str:
     params = row.runs[0].params
     step = params.get("step", "default")
     parts = [params["solver"], sampler_of(row), "" if step == "default" else f"step={step}"]
     return " ".join(filter(None, parts))
 
 
-def method_names(rows: list[tuple[Case, Row]]) -> list[str]:
+def method_names(rows: list[tuple[Case, ComparisonRow]]) -> list[str]:
     """A name for each row, with any further setting that it takes to tell two of them apart."""
     names = [_plain_name(row) for _, row in rows]
-    twins: dict[tuple[Case, str], list[Row]] = {}
+    twins: dict[tuple[Case, str], list[ComparisonRow]] = {}
     for (case, row), name in zip(rows, names, strict=True):
         twins.setdefault((case, name), []).append(row)
     return [
@@ -63,7 +63,7 @@ def method_names(rows: list[tuple[Case, Row]]) -> list[str]:
     ]
 
 
-def _table(number: int, rows: list[tuple[Case, Row]]) -> Table:
+def _table(number: int, rows: list[tuple[Case, ComparisonRow]]) -> Table:
     columns = _COLUMNS[number]
     header = ["problem", "method"]
     for heading in columns.values():
@@ -78,7 +78,7 @@ def _table(number: int, rows: list[tuple[Case, Row]]) -> Table:
     return Table(f"paper-table{number}", title, [*header, "status"], lines, _NOTE)
 
 
-def _ours(row: Row, metric: str) -> str:
+def _ours(row: ComparisonRow, metric: str) -> str:
     value = row.median(metric)
     if value is not None and metric.endswith("_error"):
         return f"{value:.3f}"

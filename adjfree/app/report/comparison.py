@@ -22,7 +22,7 @@ _NO_SETTING = ("seed", "problem.seed", "output", "png_bits", "checkpoint", "runs
 
 
 @dataclass(frozen=True)
-class Row:
+class ComparisonRow:
     """The runs that differ only in their seeds. `setting` has a value for each of the keys."""
 
     setting: dict[str, str]
@@ -55,7 +55,7 @@ class Comparison:
     """`keys` are the options and problem fields that vary, and what else tells rows apart."""
 
     keys: list[str]
-    rows: list[Row]
+    rows: list[ComparisonRow]
 
     def cells(self) -> list[list[str]]:
         """The header and the rows as plain text, not escaped for any format."""
@@ -84,9 +84,11 @@ def compare(runs: Sequence[StoredRun]) -> Comparison:
         if key == "solver" or (is_telling and varies) or len(set(finer)) > len(set(labels)):
             keys.append(key)
             labels = finer
-    rows: dict[tuple[str, ...], Row] = {}
+    rows: dict[tuple[str, ...], ComparisonRow] = {}
     for label, run in zip(labels, runs, strict=True):
-        rows.setdefault(label, Row(dict(zip(keys, label, strict=True)), [])).runs.append(run)
+        rows.setdefault(label, ComparisonRow(dict(zip(keys, label, strict=True)), [])).runs.append(
+            run
+        )
     return Comparison(keys, list(rows.values()))
 
 

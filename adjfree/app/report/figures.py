@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from adjfree.app.report.bands import Band, band
-from adjfree.app.report.comparison import Comparison, Row
+from adjfree.app.report.comparison import Comparison, ComparisonRow
 from adjfree.app.report.tables import one_line
 from adjfree.app.tracking.layout import Curves
 
@@ -113,7 +113,7 @@ def _draw(axes: Axes, bands: Sequence[tuple[Band, Line2D]]) -> None:
     axes.grid(alpha=0.25)
 
 
-def _label(row: Row, keys: Sequence[str]) -> str:
+def _label(row: ComparisonRow, keys: Sequence[str]) -> str:
     """Such as "rd, normal, damp=0.1": the choice in a group speaks for itself."""
     groups = ("problem", "solver", "sampler")
     return ", ".join(

@@ -13,7 +13,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from adjfree.app.tracking.recording import Ending, Opening, Receipt, Recording
+from adjfree.app.tracking.recording import Opening, Receipt, Recording, RunEnding
 
 
 class BackgroundRecording(Recording):
@@ -35,7 +35,7 @@ class BackgroundRecording(Recording):
             if sys.platform == "linux":
                 os.setpgid(process.pid, process.pid)  # out of reach of a kill of the job's group
 
-    def finish(self, ending: Ending) -> Receipt | None:
+    def finish(self, ending: RunEnding) -> Receipt | None:
         if self._pipe is not None:
             with suppress(OSError, EOFError), self._pipe:
                 self._pipe.send(ending)

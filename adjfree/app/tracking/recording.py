@@ -39,7 +39,7 @@ class Opening:
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunEnding:
     """What came of it. `files` is the folder of its artifacts."""
 
     tags: dict[str, str]
@@ -81,7 +81,7 @@ class Recording:
             self._started = store.client, Receipt(info.run_id, info.artifact_uri)
             store.client.log_batch(info.run_id, params=[Param(*pair) for pair in params.items()])
 
-    def finish(self, ending: Ending) -> Receipt | None:
+    def finish(self, ending: RunEnding) -> Receipt | None:
         """A receipt only if MLflow now holds all of the run."""
         if self._started is None:
             return None

@@ -9,7 +9,7 @@ from adjfree.engine.judging import column_scales, early_stop, small_rows, statio
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, norm
-from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
+from adjfree.linalg.least_squares.roundoff import FITTED_SHARE
 
 _SINGLE = 1e-10  # an eps above this is that of single precision
 # Rounding of a tenth of the residual changes its norm by 0.5%; more would hide a poor fit.

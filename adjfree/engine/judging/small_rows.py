@@ -6,7 +6,7 @@ Only the default tolerances ask that. One that the user has set is taken at its 
 from adjfree.engine.calling import row_sizes
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, norm
-from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
+from adjfree.linalg.least_squares.roundoff import FITTED_SHARE
 
 # A relative residual that grows by no more than this on rows of one size speaks for all the rows.
 # It is above the scatter of sampled sizes, and spares an ill-posed problem needless steps.

@@ -9,10 +9,10 @@ from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.linalg.convex.continuation import Continuation
 from adjfree.linalg.convex.cross_validation import cross_validate
 from adjfree.linalg.convex.discrepancy import meet_level
-from adjfree.linalg.convex.footprint import remark_on_memory
 from adjfree.linalg.convex.methods import is_met, is_small
 from adjfree.linalg.convex.optimality import Point, assess
 from adjfree.linalg.convex.scaling import Scaling
+from adjfree.linalg.convex.workspace import remark_on_memory
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.objective import Objective
 from adjfree.linalg.proposal import Anchor, Proposal, StrengthChoice

@@ -17,7 +17,7 @@ from adjfree.linalg.losses.base import Loss
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.objective import Objective
 from adjfree.linalg.proposal import Anchor, Proposal, StrengthChoice
-from adjfree.linalg.rows import with_row_scales
+from adjfree.linalg.stacked_rows import with_row_scales
 from adjfree.linalg.stall import Stall
 from adjfree.linalg.subproblem import Goal, Subproblem
 

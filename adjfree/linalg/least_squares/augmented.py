@@ -18,8 +18,14 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from adjfree.linalg.arrays import Array, epsilon, norm
-from adjfree.linalg.least_squares import accuracy, clock
-from adjfree.linalg.least_squares.accuracy import NOT_SHORTEST, Plan, Solution, Solve, precisions
+from adjfree.linalg.least_squares import clock, roundoff
+from adjfree.linalg.least_squares.roundoff import (
+    NOT_SHORTEST,
+    Factorisation,
+    Solution,
+    Solve,
+    precisions,
+)
 from adjfree.linalg.subproblem import Subproblem
 
 _LINE_BYTES = 200  # SuperLU's work space for each row of the system
@@ -33,7 +39,7 @@ _PIVOT_GROWTH = 1e4  # a backward error of more roundings than this cannot be re
 _DEPENDENT = "The columns of A are dependent, so other x fit as well."
 
 
-def plan(problem: Subproblem) -> Plan | None:
+def plan(problem: Subproblem) -> Factorisation | None:
     """SuperLU takes no limit on its fill, so the forecast has to keep it within the memory.
 
     Its incomplete factorisation does take one, but can corrupt the heap when it comes to use it.
@@ -51,7 +57,7 @@ def plan(problem: Subproblem) -> Plan | None:
     if _FILL * widths.sum() + entries > min(room, _MOST_FILL):
         return None
     seconds = float(widths @ widths) * clock.SPARSE_FLOP * clock.flop_weight(dtype)
-    return Plan(seconds + entries * clock.ORDERED_ENTRY, partial(_solve, problem, dtype))
+    return Factorisation(seconds + entries * clock.ORDERED_ENTRY, partial(_solve, problem, dtype))
 
 
 def _envelope(matrix: Any) -> Array:
@@ -76,12 +82,12 @@ def _envelope(matrix: Any) -> Array:
 def _solve(problem: Subproblem, dtype: np.dtype[Any]) -> Solution | None:
     """The least shift finds the least residual. A null space then needs a larger one."""
     A, start = problem.A, time.perf_counter()
-    solve = _factorise(problem, dtype, A.scales, accuracy.cutoff(problem, dtype))
+    solve = _factorise(problem, dtype, A.scales, roundoff.cutoff(problem, dtype))
     if solve is None:
         return None
-    if accuracy.is_recovered(problem, solve(A.apply(accuracy.planted(problem)))):
+    if roundoff.is_recovered(problem, solve(A.apply(roundoff.planted(problem)))):
         return Solution(solve(problem.b), solve, final=True)
-    best = accuracy.refined(problem, partial(_outside_null_space, problem, solve))(problem.b)
+    best = roundoff.refined(problem, partial(_outside_null_space, problem, solve))(problem.b)
     del solve  # one set of factors at a time
     seconds = time.perf_counter() - start
     # Between the extremes, so that the shift neither drowns a column nor vanishes beside one.
@@ -92,15 +98,15 @@ def _solve(problem: Subproblem, dtype: np.dtype[Any]) -> Solution | None:
             return None  # in a null space, `best` has large rounding errors
         solve = _factorise(problem, dtype, scales, math.sqrt(problem.goal.precision))
         if solve is not None:
-            solve = accuracy.refined(problem, partial(_outside_null_space, problem, solve))
-            if accuracy.fits_as_well(problem, x := solve(problem.b), best):
+            solve = roundoff.refined(problem, partial(_outside_null_space, problem, solve))
+            if roundoff.fits_as_well(problem, x := solve(problem.b), best):
                 remark = _DEPENDENT if A.shape[0] >= A.shape[1] else ""
                 remark = remark if scales is in_users_units else NOT_SHORTEST
                 return Solution(x, solve, final=True, remark=remark)
         del solve
-    condition = 1 / accuracy.cutoff(problem, dtype)
+    condition = 1 / roundoff.cutoff(problem, dtype)
     return Solution(
-        best, None, True, None, condition, f"{accuracy.remark(problem, condition)} {NOT_SHORTEST}"
+        best, None, True, None, condition, f"{roundoff.remark(problem, condition)} {NOT_SHORTEST}"
     )
 
 
@@ -133,4 +139,4 @@ def _factorise(
         padded[:rows] = right
         return np.asarray(factors.solve(padded)[rows:] / scales)
 
-    return accuracy.refined(problem, solve)
+    return roundoff.refined(problem, solve)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg
 
 from adjfree.linalg.arrays import Array, divided, norm
-from adjfree.linalg.least_squares import accuracy, clock
-from adjfree.linalg.least_squares.accuracy import Plan, Solution, precisions
+from adjfree.linalg.least_squares import clock, roundoff
+from adjfree.linalg.least_squares.roundoff import Factorisation, Solution, precisions
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.subproblem import Subproblem
 
@@ -25,7 +25,7 @@ _SLABS = 32  # at most, if memory allows: cutting one from a sparse matrix may r
 _SPARSE_BYTES = 64  # for each entry: a scaled copy, its adjoint, and what SciPy converts
 
 
-def plan(problem: Subproblem) -> Plan | None:
+def plan(problem: Subproblem) -> Factorisation | None:
     A = problem.A
     side, length = sorted(A.shape)
     if not A.has_entries:
@@ -42,7 +42,7 @@ def plan(problem: Subproblem) -> Plan | None:
             if sparsely < forming and _SPARSE_BYTES * A.source.nnz <= room / 2:
                 forming, gram = sparsely, _sparse_gram
         seconds = (forming + side**3 / 3 * clock.BLOCKED_FLOP) * clock.flop_weight(dtype)
-        return Plan(seconds, partial(_solve, problem, partial(gram, A, dtype, slab)))
+        return Factorisation(seconds, partial(_solve, problem, partial(gram, A, dtype, slab)))
     return None
 
 
@@ -76,9 +76,9 @@ def _solve(problem: Subproblem, form_gram: partial[Array]) -> Solution | None:
             return divided(pulled, A.largest_norm)
         return inverse(A.adjoint(right) / A.scales) / A.scales
 
-    resolve = accuracy.refined(problem, solve)
+    resolve = roundoff.refined(problem, solve)
     # The estimate is of the 1-norm, and may be some times too large: no figure to warn with.
-    condition, remark = 1 / math.sqrt(reciprocal), accuracy.remark(problem, None, rank)
+    condition, remark = 1 / math.sqrt(reciprocal), roundoff.remark(problem, None, rank)
     x = resolve(problem.b)
     if _is_wide(A) and A.rounding(x, 1.0) > _CANCELLATION * condition * norm(problem.b):
         return None

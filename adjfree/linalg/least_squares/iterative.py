@@ -15,9 +15,9 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from adjfree.linalg.arrays import Array, epsilon
-from adjfree.linalg.least_squares import accuracy
-from adjfree.linalg.least_squares.accuracy import FITTED_SHARE, NOT_SHORTEST, Solution
+from adjfree.linalg.least_squares import roundoff
 from adjfree.linalg.least_squares.lsmr import Lsmr
+from adjfree.linalg.least_squares.roundoff import FITTED_SHARE, NOT_SHORTEST, Solution
 from adjfree.linalg.subproblem import Subproblem
 
 # What a step leaves: a way to get the present x, or a solution to pass on.
@@ -58,11 +58,11 @@ def lsmr_steps(problem: Subproblem) -> Steps:
 
     # What is left is rounding, or belongs to columns too faint to have been seen.
     x = yield from _equilibrated(problem, x)
-    if not A.is_even and accuracy.is_limited_by_rounding(problem, x):
+    if not A.is_even and roundoff.is_limited_by_rounding(problem, x):
         # Large terms may cancel in the shortest solution, and their rounding spoil the fit.
         yield Solution(x)
         other = yield from _equilibrated(problem, np.zeros_like(x))
-        if not accuracy.fits_as_well(problem, x, other):
+        if not roundoff.fits_as_well(problem, x, other):
             x, remark = other, NOT_SHORTEST
     yield Solution(x, resolve, final=True, remark=remark)
 
@@ -122,12 +122,12 @@ def _is_unique(problem: Subproblem, finished: Lsmr) -> Generator[Lsmr, None, boo
         return False
     if A.damp:
         return True
-    probe = Lsmr(A, A.apply(accuracy.planted(problem)), A.scales)
+    probe = Lsmr(A, A.apply(roundoff.planted(problem)), A.scales)
     while probe.steps < _PATIENCE * finished.steps and not _is_done(problem, probe):
         probe.step()
         yield finished
     probe.close()
-    return accuracy.is_recovered(problem, probe.x)
+    return roundoff.is_recovered(problem, probe.x)
 
 
 def _is_done(problem: Subproblem, run: Lsmr, floor: float = 0.0) -> bool:

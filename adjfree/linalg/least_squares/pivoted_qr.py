@@ -12,9 +12,15 @@ from typing import Any
 import numpy as np
 
 from adjfree.linalg.arrays import Array, norm, row_norms
-from adjfree.linalg.least_squares import accuracy, clock
-from adjfree.linalg.least_squares.accuracy import NOT_SHORTEST, Plan, Solution, Solve, precisions
+from adjfree.linalg.least_squares import clock, roundoff
 from adjfree.linalg.least_squares.householder import BLOCK, Householder, triangle_by_slabs
+from adjfree.linalg.least_squares.roundoff import (
+    NOT_SHORTEST,
+    Factorisation,
+    Solution,
+    Solve,
+    precisions,
+)
 from adjfree.linalg.subproblem import Subproblem
 
 # W's errors grow with ‖R₁₁⁻¹‖. Up to this many cutoffs are dropped, which refinement can mend.
@@ -23,7 +29,7 @@ _NEARLY_DEPENDENT = 100.0  # within this factor of the cutoff, rounding makes er
 _POWER_STEPS = 3  # enough for the one digit of a condition number that is shown
 
 
-def plan(problem: Subproblem) -> Plan | None:
+def plan(problem: Subproblem) -> Factorisation | None:
     A = problem.A
     (rows, columns), side = A.shape, min(A.shape)
     flops = 2 * rows * columns * side - 2 / 3 * side**3
@@ -37,9 +43,11 @@ def plan(problem: Subproblem) -> Plan | None:
         room -= 3 * min(BLOCK, side)
         can_slab = A.has_entries and rows > columns and room >= 2 * columns + min(BLOCK, side)
         if room >= rows + side or (room >= rows >= columns and not can_slab):
-            return Plan(seconds, partial(_solve_whole, problem, dtype, room - rows))
+            return Factorisation(seconds, partial(_solve_whole, problem, dtype, room - rows))
         if can_slab:
-            return Plan(seconds, partial(_solve_by_slabs, problem, dtype, (room - columns) // 2))
+            return Factorisation(
+                seconds, partial(_solve_by_slabs, problem, dtype, (room - columns) // 2)
+            )
     return None
 
 
@@ -63,27 +71,27 @@ def _choose(
     """The shortest solution, unless its rounding errors spoil the fit that another has."""
 
     def solution(solve: Solve, rank: int) -> Solution:
-        solve = accuracy.refined(problem, solve) if can_refine else solve
+        solve = roundoff.refined(problem, solve) if can_refine else solve
         x = solve(right).astype(problem.A.dtype, copy=False)
         condition = factors.condition(rank)
-        remark = accuracy.remark(problem, condition, rank)
+        remark = roundoff.remark(problem, condition, rank)
         return Solution(x, solve if can_refine else None, True, rank, condition, remark)
 
     A, best = problem.A, solution(factors.basic, factors.rank)
     if not factors.is_cut:
         return best
-    if not A.is_even and accuracy.is_limited_by_rounding(problem, best.x):
+    if not A.is_even and roundoff.is_limited_by_rounding(problem, best.x):
         # The least terms have the least rounding.
         other = solution(factors.shortest(factors.rank, np.sign(A.column_norms)), factors.rank)
         best = (
             other._replace(resolve=None)
-            if accuracy.fits_as_well(problem, other.x, best.x)
+            if roundoff.fits_as_well(problem, other.x, best.x)
             else best
         )
         del other
     for rank in factors.ranks_to_try():
         shortest = solution(factors.shortest(rank, A.column_norms), rank)
-        if accuracy.fits_as_well(problem, shortest.x, best.x):
+        if roundoff.fits_as_well(problem, shortest.x, best.x):
             return shortest
         del shortest  # and its factors
     return best._replace(remark=f"{best.remark} {NOT_SHORTEST}".strip())
@@ -93,7 +101,7 @@ class _Factors:
     """The factors of the equilibrated `matrix`, in its place."""
 
     def __init__(self, problem: Subproblem, matrix: Array) -> None:
-        self._A, self._cutoff = problem.A, accuracy.cutoff(problem, matrix.dtype)
+        self._A, self._cutoff = problem.A, roundoff.cutoff(problem, matrix.dtype)
         self._qr = qr = Householder(matrix)
         self._scales = problem.A.scales[qr.order].astype(float)
         self._growth = self._inverse_column_norms()

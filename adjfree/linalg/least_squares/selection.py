@@ -13,11 +13,11 @@ import numpy as np
 
 from adjfree.linalg.arrays import Array, epsilon, norm
 from adjfree.linalg.least_squares import augmented, cholesky, pivoted_qr
-from adjfree.linalg.least_squares.accuracy import Plan, Solution
 from adjfree.linalg.least_squares.cgls import cgls_iterates
 from adjfree.linalg.least_squares.clock import Clock, step_seconds
 from adjfree.linalg.least_squares.iterative import lsmr_steps, step_limit
 from adjfree.linalg.least_squares.lsmr import Lsmr
+from adjfree.linalg.least_squares.roundoff import Factorisation, Solution
 from adjfree.linalg.subproblem import Subproblem
 
 _LSMR_SHARE = 0.25  # of a factorisation's forecast: what an attempt to do without may waste
@@ -122,7 +122,7 @@ class _Iteration:
         self._A, self._clock = problem.A, clock
         self.run: Lsmr | None = None  # the one that took the latest step
 
-    def steps_before(self, plan: Plan) -> float:
+    def steps_before(self, plan: Factorisation) -> float:
         return _LSMR_SHARE * plan.seconds / step_seconds(self._A)
 
     def run_until(self, steps: float) -> Iterator[Solution]:

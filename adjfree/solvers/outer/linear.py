@@ -18,7 +18,7 @@ from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.model import Model
-from adjfree.linalg import rows
+from adjfree.linalg import stacked_rows
 from adjfree.linalg.arrays import Array, divided, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
@@ -193,7 +193,7 @@ class LinearSurrogate(Surrogate):
             return False
         assert system.row_exponents is not None
         scales = row_sizes.equilibrating_scales(system.row_exponents, system.dtype)
-        matrix = rows.with_row_scales(self._matrix, scales, self._memory)
+        matrix = stacked_rows.with_row_scales(self._matrix, scales, self._memory)
         goal = Goal(
             state.limits.gtol,
             self._memory - matrix.nbytes,

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from adjfree.engine.judging import column_scales
 from adjfree.engine.state import RunState
 from adjfree.learning.model import Model
-from adjfree.linalg import rows
+from adjfree.linalg import stacked_rows
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 
@@ -17,14 +17,14 @@ FAINT = 30  # a column with up to so many times its share of the errors does the
 
 def embedded(state: RunState, source: Any) -> Any:
     """Entries or products of A, in the types of the run."""
-    return rows.embedded(source, state.system.dtype, state.system.data_type)
+    return stacked_rows.embedded(source, state.system.dtype, state.system.data_type)
 
 
 def from_entries(state: RunState, entries: Any) -> Matrix:
     """They are `embedded` already."""
     A = Matrix(entries, pause=state.pause)
     held = A.bytes_of_a_copy if state.system.matrix is None else 0
-    return rows.with_rows(state.objective, A, state.model_room - held)
+    return stacked_rows.with_rows(state.objective, A, state.model_room - held)
 
 
 def from_model(state: RunState, model: Model) -> Matrix:
@@ -32,7 +32,7 @@ def from_model(state: RunState, model: Model) -> Matrix:
         return from_entries(state, embedded(state, model.matrix))
     norms = model.column_norms if state.objective.weights is None else None
     A = Matrix(embedded(state, model), column_norms=norms, pause=state.pause)
-    return _without_rounding_columns(state, rows.with_rows(state.objective, A, 0))
+    return _without_rounding_columns(state, stacked_rows.with_rows(state.objective, A, 0))
 
 
 def from_adjoint(state: RunState) -> Matrix:
@@ -76,4 +76,4 @@ def _without_rounding_columns(state: RunState, matrix: Matrix) -> Matrix:
 
     faint = column_scales.faint_columns(state, matrix.source_norms)
     is_void = len(faint) and column_scales.are_void(state, faint, undamped)
-    return rows.without_columns(matrix, faint) if is_void else matrix
+    return stacked_rows.without_columns(matrix, faint) if is_void else matrix

@@ -11,7 +11,7 @@ from adjfree.core.result import Status
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.state import RunState
-from adjfree.linalg import rows
+from adjfree.linalg import stacked_rows
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
@@ -214,7 +214,7 @@ class BasisSurrogate(Surrogate):
         anchor = Anchor(kept.start, kept.residual)
         if self._last is not None:
             anchor = Anchor(state.x, state.residual)
-        return minimise(objective, rows.with_rows(objective, A, 0), anchor, goal)
+        return minimise(objective, stacked_rows.with_rows(objective, A, 0), anchor, goal)
 
     @property
     def _aim(self) -> float:

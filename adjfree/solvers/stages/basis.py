@@ -31,7 +31,7 @@ _HELPED = 0.5  # of the residual; an earlier stage that has left more is not bui
 _GOOD_MODEL = 0.1  # an error with which another model serves bounds and penalties better
 
 
-class Basis(Stage):
+class BasisStage(Stage):
     """Without the budget for a pass, a regularised x. With it, a cheap try at the noise level."""
 
     key: ClassVar[str] = "basis"
@@ -68,7 +68,7 @@ class Basis(Stage):
             basis.enlarge(1)
             return HandOver(_hint(basis))
         was_descending = state.stages[-1:] == ["coarse"]
-        state.begin(Basis.key)
+        state.begin(BasisStage.key)
         release_memory(state)
         basis.evaluate_probe()
         if basis.kept.start is None:
@@ -98,7 +98,7 @@ class Basis(Stage):
         return None
 
 
-class GivenBasis(Basis):
+class GivenBasis(BasisStage):
     """`model=` from a run in a basis, or `structure=` that asks for one. No search comes first."""
 
     key: ClassVar[str] = "given basis"
@@ -122,7 +122,7 @@ class GivenBasis(Basis):
         )
 
 
-class BasisAfterOverflow(Basis):
+class BasisAfterOverflow(BasisStage):
     """A pass whose columns did not fit the memory may have left too little for another."""
 
     key: ClassVar[str] = "basis after overflow"

@@ -12,7 +12,7 @@ from adjfree.engine.reporting.outcome import keep_as_best
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.engine.stepping.window import Window
-from adjfree.linalg.least_squares.accuracy import FITTED_SHARE
+from adjfree.linalg.least_squares.roundoff import FITTED_SHARE
 from adjfree.samplers import confirmation
 from adjfree.samplers.gradient import ScaledGradient
 from adjfree.solvers import captured

@@ -33,7 +33,7 @@ _SIGNIFICANT = 4  # standard deviations
 
 
 @dataclass(eq=False)
-class Diagonal(Record):
+class TraceTest(Record):
     key: ClassVar[str] = "diagonal"
     is_significant: bool | None = None
 
@@ -120,7 +120,7 @@ def _is_square_by_accident(state: RunState) -> bool:
     For random signs p, ⟨p, A p⟩ is the trace of A, give or take about ‖A p‖. Only the signs of
     A p are used, so that a few large rows do not drown the rest.
     """
-    system, diagonal = state.system, state.record(Diagonal)
+    system, diagonal = state.system, state.record(TraceTest)
     if system.has_guide or system.survey.symmetric:
         return False
     if diagonal.is_significant is None:

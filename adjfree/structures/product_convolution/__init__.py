@@ -18,7 +18,7 @@ from adjfree.structures.folding import folded, in_proportion
 from adjfree.structures.product_convolution import starts
 from adjfree.structures.product_convolution.blend import Blend
 from adjfree.structures.product_convolution.fitting import Aim, Fitting
-from adjfree.structures.product_convolution.footprint import Footprint, find_footprint
+from adjfree.structures.product_convolution.impulse_match import Footprint, find_footprint
 from adjfree.structures.product_convolution.probes import Probes, peak_bytes, probes_needed
 from adjfree.structures.views import View
 

@@ -9,7 +9,7 @@ from adjfree.structures.convolution.edges import Scored, best_edges
 from adjfree.structures.convolution.filter import Filter
 from adjfree.structures.product_convolution.blend import Blend
 from adjfree.structures.product_convolution.enlarging import add_terms, raise_degree, roughen, widen
-from adjfree.structures.product_convolution.gauss_newton import Step
+from adjfree.structures.product_convolution.kernel_steps import KernelStep
 from adjfree.structures.product_convolution.output_gains import Regression
 from adjfree.structures.product_convolution.probes import Probes
 
@@ -117,7 +117,7 @@ class Fitting:
         error = self.probes.error(fit.blend)
         for count in range(_STEPS):
             iterations = min(self.aim.iterations * 2**count, _MOST_ITERATIONS)
-            step, misfit = Step(fit, iterations, min(error, 1.0)), fit.misfit
+            step, misfit = KernelStep(fit, iterations, min(error, 1.0)), fit.misfit
             for length in _LENGTHS:
                 del fit  # to make room for the next
                 blend = step.taken(length).orthogonalised(_NEGLIGIBLE * min(error, 1.0))

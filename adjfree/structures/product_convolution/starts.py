@@ -7,8 +7,8 @@ import numpy as np
 
 from adjfree.structures.product_convolution.blend import Blend
 from adjfree.structures.product_convolution.enlarging import FIRST_DEGREE
-from adjfree.structures.product_convolution.footprint import Footprint
-from adjfree.structures.product_convolution.gauss_newton import inverse_roots
+from adjfree.structures.product_convolution.impulse_match import Footprint
+from adjfree.structures.product_convolution.kernel_steps import inverse_roots
 from adjfree.structures.product_convolution.probes import Probes
 
 

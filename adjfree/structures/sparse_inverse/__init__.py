@@ -19,16 +19,16 @@ from adjfree.structures.sparse_inverse.domain import (
     output_sites,
     sharpness,
 )
-from adjfree.structures.sparse_inverse.equations import Equations, as_rows
-from adjfree.structures.sparse_inverse.pairs import NONE, Pairs
-from adjfree.structures.sparse_inverse.regression import packed, regress
-from adjfree.structures.sparse_inverse.stencils import (
+from adjfree.structures.sparse_inverse.equation_search import (
     NEARLY_SPARSE,
     Pilot,
     StencilSearch,
     is_rough,
     spare_pairs,
 )
+from adjfree.structures.sparse_inverse.equations import Equations, as_rows
+from adjfree.structures.sparse_inverse.pairs import NONE, Pairs
+from adjfree.structures.sparse_inverse.regression import packed, regress
 from adjfree.structures.thinning import survey_rows
 
 _LONG_ROWS = 3  # times the entries of a patch; A itself is cheaper to learn if its rows are shorter

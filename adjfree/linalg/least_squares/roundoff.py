@@ -35,7 +35,7 @@ class Solution(NamedTuple):
     remark: str = ""  # for the user, if a rank was cut or x is poorly determined
 
 
-class Plan(NamedTuple):
+class Factorisation(NamedTuple):
     """A factorisation that fits in memory. It gives None if the matrix turns out not to suit it."""
 
     seconds: float  # forecast, on the nominal machine of `clock`

@@ -22,7 +22,7 @@ _FAINT = 1e-2  # of the largest weight; unknowns that the probes hardly see are 
 _LARGEST_EXPONENT = 2.0  # of the smooth factor, beyond which the linearisation says nothing
 
 
-class Step:
+class KernelStep:
     """The step from a regression, to a residual of the normal equations of 1 / iterations².
 
     The unknowns come in up to three blocks: the change of the kernels, the logarithm of a smooth
