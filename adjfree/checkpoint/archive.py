@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.checkpoint.migration import from_version_1
+from adjfree.checkpoint.migration import from_version_1, from_version_2
 from adjfree.core.errors import InputError
 from adjfree.io.stored import StoredFile, write_stored
 from adjfree.linalg.arrays import Array
 
 FORMAT = "adjfree checkpoint"
-VERSION = 2
+VERSION = 3
 _TEXT = "checkpoint.json"
 
 
@@ -27,10 +27,12 @@ def read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
             stored = StoredFile(stream, _TEXT, FORMAT)
-            if (version := stored.header["version"]) in (1, VERSION):
+            if (version := stored.header["version"]) in (1, 2, VERSION):
                 content = dict(_decode(stored.header["content"], stored))
                 if version == 1:
                     content["state"] = from_version_1(content["state"])
+                if version < VERSION:
+                    content["state"] = from_version_2(content["state"])
                 return content
     except Exception as error:
         raise damaged(path, error, version) from error

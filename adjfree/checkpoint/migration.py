@@ -48,6 +48,14 @@ def from_version_1(state: Fields) -> Fields:
     }
 
 
+def from_version_2(state: Fields) -> Fields:
+    """A block iteration that was begun without a confirmation also ends without one."""
+    records = {key: fields for key, fields in state["records"].items() if key != "conditioning"}
+    if "probe" in records:
+        records["confirmation"] = {"is_done": True}
+    return state | {"records": records}
+
+
 def _auto(notes: Fields, *, has_begun_a_pass: bool) -> dict[str, Fields]:
     """A run goes on in its stage. One that lacked the budget for a pass may learn A."""
     done = ["quick guide"]
@@ -64,11 +72,3 @@ def _auto(notes: Fields, *, has_begun_a_pass: bool) -> dict[str, Fields]:
 
 def _renamed(fields: Fields, names: dict[str, str], gone: tuple[str, ...]) -> Fields:
     return {names.get(name, name): value for name, value in fields.items() if name not in gone}
-
-
-def present_records(records: dict[str, Any]) -> dict[str, Any]:
-    """A block iteration that was begun without a confirmation also ends without one."""
-    records = {key: fields for key, fields in records.items() if key != "conditioning"}
-    if "probe" in records:
-        records.setdefault("confirmation", {"is_done": True})
-    return records

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from adjfree.checkpoint.migration import present_records
 from adjfree.core.batch import Batch, Directions, UnitVectors
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
@@ -37,8 +36,7 @@ def restore(state: RunState, saved: dict[str, Any]) -> None:
     meter = state.system.meter
     for name in _PLAIN:
         setattr(state, name, saved[name])
-    records = present_records(saved["records"])
-    state.records = {key: Record.kinds[key](**fields) for key, fields in records.items()}
+    state.records = {key: Record.kinds[key](**fields) for key, fields in saved["records"].items()}
     state.stagnation = Stagnation(**saved["stagnation"])
     state.estimate = GradientEstimate(**saved["estimate"])
     state.recorder.points = saved["history"].tolist()
