@@ -18,8 +18,5 @@ noise = np.random.default_rng(0).normal(0, 0.001, truth.shape)
 data = photograph(truth) + noise
 
 start = np.full(truth.shape, 0.5)
-level = np.linalg.norm(noise)
-result = adjfree.solve_nonlinear(
-    photograph, data, start, noise_level=level, penalty="smooth", rng=0
-)
+result = adjfree.solve_nonlinear(photograph, data, start, noise_level=np.linalg.norm(noise), rng=0)
 show("saturation.png", result, truth, data)
