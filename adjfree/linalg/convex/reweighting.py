@@ -144,7 +144,8 @@ class Reweighting(Programme):
             aim = max(goal.gtol, _FORCING * min(point.optimality, _FORCING))
             steps = _FIRST_STEPS * 2 ** (count / 2) if goal.noise else math.inf
             if problem.parts and point.optimality <= _FORCING**2 and not is_small(problem):
-                problem, aim = self._following(loss, problem, start.x), goal.gtol
+                problem = self._following(loss, problem, start.x)
+                aim = aim if loss.violation(self._residual(start.x)) else goal.gtol
             goal = dataclasses.replace(goal, gtol=aim, best_fit=False, steps=steps)
         # ADMM finds its parameters anew: those that end a round are too small to begin one.
         path.problem, path.point = dataclasses.replace(problem, goal=goal), point
@@ -152,7 +153,8 @@ class Reweighting(Programme):
             yield from path.solve(path.problem, point, shown=True)
         elif point.optimality or goal.best_fit:
             yield from path.settle()
-        share = self._safe_share(loss, start.x, path.point.x)
+        before = self._residual(start.x)
+        share = _safe_share(loss, before, self._residual(path.point.x), loss.curvatures(before))
         if share < 1:
             x = problem.clip(start.x + share * (path.point.x - start.x))
             path.point = dataclasses.replace(path.point, x=x)
@@ -162,25 +164,19 @@ class Reweighting(Programme):
 
     def _following(self, loss: Loss, problem: Subproblem, start: Array) -> Subproblem:
         """With parabolas that keep their curvatures, but take their slopes from the loss."""
-        roots = np.sqrt(loss.curvatures(self._residual(start)))
+        last: Array | None = self._residual(start)
+        curvatures = loss.curvatures(self._residual(start))
 
         def recentre(x: Array) -> Array | None:
-            if self._safe_share(loss, start, x) < 1:
+            nonlocal last
+            if last is not None:
+                residual = self._residual(x)
+                last = residual if _safe_share(loss, last, residual, curvatures) == 1 else None
+            if last is None:
                 return None
-            return self._rows_of(loss.slopes(self._residual(x)) / roots) + problem.A.apply(x)
+            return self._rows_of(loss.slopes(last) / np.sqrt(curvatures)) + problem.A.apply(x)
 
         return dataclasses.replace(problem, recentre=recentre)
-
-    def _safe_share(self, loss: Loss, start: Array, end: Array) -> float:
-        """Of the step, along which the loss curves no more than its parabolas allow for."""
-        residual = self._residual(start)
-        change = self._residual(end) - residual
-        slopes, curvatures = loss.slopes(residual), loss.curvatures(residual)
-        allowed = _MOST_CURVATURE * np.vdot(change, curvatures * change).real
-        for share in 0.5 ** np.arange(_HALVINGS):
-            if np.vdot(change, loss.slopes(residual + share * change) - slopes).real <= allowed:
-                break
-        return float(share)
 
     def _assess(self, loss: Loss, x: Array, leniency: float = 1.0) -> tuple[Subproblem, Point]:
         """`_stationarity`, with the violation of the loss's own constraints counted in."""
@@ -253,6 +249,16 @@ class Reweighting(Programme):
 
     def _choice(self) -> StrengthChoice | None:
         return self._estimate
+
+
+def _safe_share(loss: Loss, start: Array, end: Array, curvatures: Array) -> float:
+    """Of a change of the residual, along which the loss curves no more than these allow for."""
+    change, slopes = end - start, loss.slopes(start)
+    allowed = _MOST_CURVATURE * np.vdot(change, curvatures * change).real
+    for share in 0.5 ** np.arange(_HALVINGS):
+        if np.vdot(change, loss.slopes(start + share * change) - slopes).real <= allowed:
+            break
+    return float(share)
 
 
 def _chosen(path: Continuation, level: float) -> Work:

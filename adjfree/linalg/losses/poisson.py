@@ -65,7 +65,9 @@ class Poisson(Loss):
     def curvatures(self, residual: Array) -> Array:
         means = self.means(residual)
         empty = np.where(
-            self._next_multipliers(means) > 0, self._rho, _EMPTY_CURVATURE / self._variances(means)
+            self._next_multipliers(means) + self.multipliers > 0,
+            self._rho,
+            _EMPTY_CURVATURE / self._variances(means),
         )
         return np.where(self.b > 0, self.b / self._nearest(means) ** 2, empty)
 
