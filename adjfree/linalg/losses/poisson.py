@@ -65,7 +65,7 @@ class Poisson(Loss):
     def curvatures(self, residual: Array) -> Array:
         means = self.means(residual)
         empty = np.where(
-            self._next_multipliers(means) + self.multipliers > 0,
+            self._next_multipliers(means) > 0,
             self._rho,
             _EMPTY_CURVATURE / self._variances(means),
         )
