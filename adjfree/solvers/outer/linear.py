@@ -243,8 +243,10 @@ class LinearSurrogate(Surrogate):
             best_fit=not gradient_shows_best_fit(state, limits.gtol),
             seconds_left=lambda: system.meter.seconds_left,
         )
-        earlier = {"estimate": chosen.estimate(state), "weaker_gain": system.weaker_gain}
-        return minimise(chosen.objective(state), matrix, self._anchor, goal, **earlier)  # type: ignore[arg-type]
+        objective, estimate = chosen.objective(state), chosen.estimate(state)
+        return minimise(
+            objective, matrix, self._anchor, goal, estimate=estimate, weaker_gain=system.weaker_gain
+        )
 
     def _present_anchor(self) -> Anchor:
         state = self._state
