@@ -36,6 +36,7 @@ result = adjfree.solve(
     x_shape=mesh.nvertices,
     points=mesh.p.T,
     noise_level=np.linalg.norm(noise),
+    rng=0,
 )
 print(f"{result.message} It took {result.evaluations} evaluations for {truth.size} unknowns.")
 
