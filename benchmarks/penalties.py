@@ -218,7 +218,7 @@ def report():
     header = ["Problem", "Error in the middle", "Error on the right", "Learning", "Beyond it"]
     return "\n\n".join(
         [
-            "The problems of [this picture](images/noisy-data.png), as plain functions with no "
+            "The problems of [this picture](../images/noisy-data.png), as plain functions with no "
             "guide, no noise level and no strength. "
             "The targets are half of the error in the middle, and 0.06 for the "
             "photograph. The last two columns count evaluations.",
