@@ -147,8 +147,14 @@ def test_every_public_argument_is_in_its_docstring():
 
 
 def test_the_library_loads_without_the_tools_of_the_command_line(tmp_path):
-    script = "import sys, adjfree; adjfree.solve([[1]], [1]); print(*sys.modules)"
+    script = """
+import sys, numpy, adjfree
+adjfree.solve([[1]], [1])
+A = numpy.random.default_rng(0).standard_normal((400, 300))
+adjfree.solve(lambda x: A @ x, A[:, 0], 300, rng=0)  # every structure is tested in vain
+print(*sys.modules)
+"""
     (tmp_path / "script.py").write_text(script)
     heavy = {"hydra", "mlflow", "matplotlib", "pydantic", "h5py", "distributed", "tqdm"}
-    heavy |= {"scipy.fft", "scipy.ndimage"}
+    heavy |= {"scipy.fft", "scipy.ndimage", "scipy.special", "adjfree.nonlinear"}
     assert not heavy & set(run("script.py", tmp_path).split())

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from adjfree.api import choices
 from adjfree.api.arguments import RunOptions, Statement, Strategies
-from adjfree.api.simulation import Derivatives, solve_simulation
 from adjfree.core import checks
 from adjfree.core.errors import InputError
 from adjfree.core.result import Result
@@ -138,6 +137,8 @@ def solve_nonlinear(
     >>> result.converged, [round(float(value), 6) for value in result.x.values()]
     (True, [3.0, 0.7])
     """
+    from adjfree.api.simulation import Derivatives, solve_simulation  # slow to import
+
     if x0 is None:
         raise InputError("x0 is needed: a nonlinear fit finds the minimum near its start")
     if jvp is not None:

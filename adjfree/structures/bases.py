@@ -36,12 +36,14 @@ _SLACK = 10  # tolerances, for a ratio of two legible entries
 class Basis:
     """A transform along `axes` of `grid`: the unitary FFT, or else that `real_kind`.
 
-    Its products take flat vectors, or rows of them.
+    Its products take flat vectors, or rows of them. SciPy's FFT is faster than NumPy's, but to
+    import it takes time and memory, which is worth it only if the basis `is_of_a_model`.
     """
 
     grid: tuple[int, ...]
     axes: tuple[int, ...]
     real_kind: int | None = None
+    is_of_a_model: bool = False
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> Self:
@@ -49,7 +51,7 @@ class Basis:
         kind = int(parameters["real_kind"]) if "real_kind" in parameters else None
         if not set(axes) <= set(range(len(grid))) or kind not in (None, *range(len(_REAL_KINDS))):
             raise ValueError(f"there is no such transform along the axes {axes} of {grid}")
-        return cls(grid, axes, kind)
+        return cls(grid, axes, kind, is_of_a_model=True)
 
     @property
     def parameters(self) -> Parameters:
@@ -70,7 +72,8 @@ class Basis:
         if self.real_kind is not None:
             name, options["type"], _ = _REAL_KINDS[self.real_kind]
         axes, grids = [axis + 1 for axis in self.axes], array.reshape(-1, *self.grid)
-        result = getattr(scipy.fft, prefix + name)(grids, axes=axes, norm="ortho", **options)
+        library = np.fft if self.real_kind is None and not self.is_of_a_model else scipy.fft
+        result = getattr(library, prefix + name)(grids, axes=axes, norm="ortho", **options)
         return np.asarray(result.reshape(array.shape))
 
     def _with_ends(self, array: Array, factor: float) -> Array:

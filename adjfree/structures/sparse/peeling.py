@@ -10,7 +10,8 @@ import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
-from scipy import sparse, special
+import scipy
+from scipy import sparse
 
 from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.linalg.arrays import Array, norm, real_type
@@ -157,7 +158,7 @@ def _load(box: BlackBox, sweep: Sweep, rows: Array, floor: float) -> float:
     if (filled := np.quantile(counts, _LONG_ROWS, method="higher")) < buckets:
         at_least = max(2 * filled, -buckets * math.log1p(-filled / buckets))
         # Among rows of one length too, those at the quantile fill this many more cells by chance.
-        chance = special.ndtri(_LONG_ROWS) * math.sqrt(filled * (1 - filled / buckets))
+        chance = scipy.special.ndtri(_LONG_ROWS) * math.sqrt(filled * (1 - filled / buckets))
         return float(max(at_least, _entries_in(max(filled - chance, 0), buckets)))
     if buckets < _COUNTED_FROM:
         return 2 * _LOAD * buckets
@@ -168,7 +169,7 @@ def _load(box: BlackBox, sweep: Sweep, rows: Array, floor: float) -> float:
 def _entries_in(filled: float, buckets: int) -> float:
     """The entries that fill so many cells. Each has two or more, as single ones have been read."""
     # The mean of a Poisson count that reaches 2 in this share of the cells.
-    mean = float(special.gammaincinv(2, filled / buckets))
+    mean = float(scipy.special.gammaincinv(2, filled / buckets))
     return -buckets * mean * math.expm1(-mean)
 
 
