@@ -175,7 +175,8 @@ class _Loop:
         self._review()
         if state.residual_norm < self.best[2]:
             self._keep_best()
-        idle = self.stall.idle_steps(state.residual_norm, state.iteration)
+        rounding = self.system.precision * state.b_norm  # a gain below it is luck, not progress
+        idle = self.stall.idle_steps(max(state.residual_norm, rounding), state.iteration)
         if idle > _IDLE_PER_UNKNOWN * self.size + _IDLE_LEAST:
             raise _Ended(Ending(Status.STALLED))
 

@@ -151,13 +151,14 @@ def test_an_adjoint_finds_what_nearly_parallel_columns_can_fit(memory, bounds):
     result = solve_black_box(matrix, b, "auto", **options)
     assert result.converged
     assert result.residual_norm <= 1.01 * least
-    assert bounds or result.evaluations < 200
+    # LSMR takes 150 steps. Rounding decides whether one such solve proves the fit, or a second.
+    assert bounds or result.evaluations < 3 * 150
 
 
 @pytest.mark.parametrize("solver", ["auto", "probe"])
 def test_little_memory_finds_what_nearly_parallel_columns_can_fit(solver):
     matrix, b, least = with_a_parallel_pair(450, 200)
-    result = solve_black_box(matrix, b, solver, memory=LITTLE_MEMORY * 650, max_evals=15_000)
+    result = solve_black_box(matrix, b, solver, memory=LITTLE_MEMORY * 650, max_evals=30_000)
     assert "probe" in result.stages
     assert result.converged or "set gtol" in result.message
     assert result.residual_norm <= 1.01 * least

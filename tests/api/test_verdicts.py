@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.hard_fits import is_best_fit
@@ -55,7 +55,12 @@ def test_convergence_is_never_false(solver, problem, tolerance):
 @settings(max_examples=20)
 @given(problem=problems(0), tolerance=st.sampled_from([None, 1e-2, 1e-4]))
 def test_every_solver_converges_on_a_well_conditioned_problem(solver, problem, tolerance):
-    matrix, b, _ = problem
+    matrix, b, rank = problem
+    fitted = np.linalg.svd(matrix)[0][:, :rank]
+    least = relative_error(fitted @ (fitted.conj().T @ b), b)
+    # The rounding of b must leave room to show either tolerance. A default one adapts to it.
+    rounding = 10 * np.finfo(b.dtype).eps
+    assume(not tolerance or least < tolerance / 2 or rounding < tolerance * least)
     result = solve_black_box(matrix, b, solver, rtol=tolerance, gtol=tolerance)
     assert result.converged
     assert tolerance or is_best_fit(matrix, b, result.x)
@@ -93,3 +98,12 @@ def test_solution_is_that_of_the_pseudoinverse(solver, problem, pairs):
     assert relative_error(matrix @ result.x, matrix @ shortest) < 1e-5
     if "guided" not in result.stages or rank == matrix.shape[1]:
         assert relative_error(result.x, shortest) < 1e-3
+
+
+@pytest.mark.parametrize("solver", LEAST_SQUARES_SOLVERS)
+def test_a_residual_that_rounds_to_zero_ends_the_run(solver):
+    matrix = np.array([[-0.6894138], [0.72436774]], "f4")
+    b = np.array([-0.2382505, 0.25033003], "f4")
+    result = solve_black_box(matrix, b, solver, rtol=1e-10, gtol=1e-10, max_evals=600)
+    assert not result.converged  # single precision cannot show ten digits
+    assert result.x == pytest.approx(b[0] / matrix[0], rel=1e-6)

@@ -50,7 +50,7 @@ class Reviewer:
         if self._looks_stationary():
             # By its own sums the method is done, so what is measured beyond gtol may be rounding.
             ending = self.measure_gradient() or self._judge.exhausted()
-            if ending.status is not Status.STALLED:
+            if ending.status is not Status.STALLED or not state.residual_norm:
                 return ending
         if stagnation.has_stalled and self._may_stall:
             return self._stall(random_steps)
