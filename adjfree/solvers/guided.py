@@ -79,7 +79,7 @@ def _is_stuck(state: RunState) -> bool:
     if state.residual_norm > _IDLE * stretch.norm:
         state.refresh()
         gradient = _sampled_stationarity(state)
-        if gradient > _FALLING * stretch.gradient:
+        if not state.residual_norm or gradient > _FALLING * stretch.gradient:
             return True
         stretch.gradient, state.estimate.value = gradient, _SAMPLED_MARGIN * gradient
     stretch.due = state.iteration + max(_SHORTEST_STRETCH, int(_STRETCH_SHARE * state.iteration))
