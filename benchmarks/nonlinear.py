@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,14 @@ from benchmarks.common import Counted, against, data_folder, table
 ROWS = {
     "a warp and a blur plus an offset, 1% noise": (simulators.offset_camera, 100),
     "a saturating camera behind them, 1% noise": (simulators.saturating_camera, 250),
+    "the README's swirl plus an offset, 1% noise": (
+        partial(simulators.offset_camera, optics=simulators.swirl),
+        100,
+    ),
+    "a saturating camera behind the swirl, 1% noise": (
+        partial(simulators.saturating_camera, optics=simulators.swirl),
+        250,
+    ),
     "the residual of the Poisson-Boltzmann equation": (simulators.poisson_boltzmann, 130),
     "Broyden's tridiagonal system": (simulators.broyden_tridiagonal, 130),
     "distances in a network": (simulators.network, 400),

@@ -11,7 +11,7 @@ from skimage import transform
 import adjfree
 from adjfree.problems.conductivity import Conductivity
 from adjfree.problems.synthetic import with_noise
-from benchmarks.black_boxes import photograph
+from benchmarks.black_boxes import bilinear_warp, photograph
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +31,39 @@ def _observed(f, truth, x0, pattern=None):
     return Simulation(f, b, x0, truth, level, pattern)
 
 
-def _camera(side, response):
-    """The blur and the swirl of the README, as the detector's `response` records them."""
+def warp(side):
+    """A 5×5 blur of a twisted photograph, and what makes the pattern of that."""
+    twist = bilinear_warp(side)
+
+    def pattern():
+        neighbours = sparse.diags_array([1.0] * 5, offsets=range(-2, 3), shape=(side, side))
+        return sparse.kron(neighbours, neighbours) @ abs(twist.transpose.matrix().tocsr())
+
+    return lambda x: ndimage.gaussian_filter(twist.forward(x), 1.0, radius=2), pattern
+
+
+def swirl(side):
+    """The blur and the swirl of the README, likewise."""
 
     def distort(image):
         blurred = ndimage.uniform_filter1d(image, 9)
         return transform.swirl(blurred, strength=4, radius=200 * side / 256, clip=False)
 
-    def pattern():
-        return adjfree.learn(distort, (side, side), rng=0).matrix
+    return distort, lambda: adjfree.learn(distort, (side, side), rng=0).matrix
 
-    truth = photograph(side, side)
+
+def _camera(side, optics, response):
+    (distort, pattern), truth = optics(side), photograph(side, side)
     return _observed(lambda x: response(distort(x)), truth, np.zeros_like(truth), pattern)
 
 
-def offset_camera(side=256):
+def offset_camera(side=256, optics=warp):
     dark = 0.1 + 0.05 * np.random.default_rng(0).random((side, side))
-    return _camera(side, lambda light: light + dark)
+    return _camera(side, optics, lambda light: light + dark)
 
 
-def saturating_camera(side=256):
-    return _camera(side, lambda light: np.tanh(1.5 * light))
+def saturating_camera(side=256, optics=warp):
+    return _camera(side, optics, lambda light: np.tanh(1.5 * light))
 
 
 def poisson_boltzmann(side=256):

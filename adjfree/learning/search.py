@@ -72,6 +72,7 @@ class Search:
         self._ranking = Ranking(box, with_pass=with_pass, is_chosen=self._is_chosen)
         self._tested: set[str] = set()
         self._goal = max(goal, min(_READABLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
+        box.notes["goal"] = goal  # a structure may then begin with a cheaper, inexact model
         is_alike = earlier and (earlier.x_shape, earlier.shape[0]) == (box.x_shape, box.m)
         self._earlier = earlier if is_alike else None
         self._untested = self._to_test(structures, without)

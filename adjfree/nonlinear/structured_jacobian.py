@@ -24,7 +24,7 @@ from adjfree.nonlinear.simulator import Simulator
 from adjfree.solvers.outer.model_entries import sparse_entries
 
 _USEFUL = 0.3  # the error of a model whose steps still take most of what can be fitted
-_ENOUGH_FOR_NOISY_DATA = 1e-3  # each step is corrected by f, and none needs more digits
+_GOOD = 0.03  # with such an error, steps are predicted as well as by the Jacobian itself
 _PROVING = 1e-4  # the largest error that can vouch for a minimum, unless the noise explains more
 _NOISES = 10  # a model with up to this many times the error of a difference has missed nothing
 _TESTS = 4  # evaluations that a refit takes beyond those for the entries of one row
@@ -57,7 +57,6 @@ class Learned(Jacobian):
 
     def renew(self, site: Site) -> None:
         box, derivative = self._box(site)
-        goal = _ENOUGH_FOR_NOISY_DATA if self._state.objective.noise_level else 0.0
         # A symmetric model would pay an evaluation for each of its products.
         search = Search(
             box,
@@ -65,7 +64,7 @@ class Learned(Jacobian):
             with_pass=False,
             without=["symmetric"],
             earlier=self._model,
-            goal=goal,
+            goal=self._goal(site),
         )
         if (model := search.run()) is None or model.error > _USEFUL or model.calls_operator:
             raise NoJacobian
@@ -73,6 +72,17 @@ class Learned(Jacobian):
         self.precision = max(model.error, box.precision)
         self.is_whole = model.error <= max(_PROVING, _NOISES * box.precision)
         self._take(model, derivative.scales)
+
+    def _goal(self, site: Site) -> float:
+        """The error that does no harm, since f corrects each step.
+
+        Data with the relative noise δ are fitted by the singular values down to about √δ of the
+        largest. Only f can show that a noise level is met; any other claim rests on the model.
+        """
+        objective = self._state.objective
+        if not (objective.noise_level and objective.is_residual_norm):
+            return _PROVING if objective.noise_level else 0.0
+        return min(_USEFUL * math.sqrt(objective.noise_level / site.data_size), _GOOD)
 
     @property
     def _wants_entries(self) -> bool:

@@ -38,8 +38,9 @@ def test_exact_data_are_fitted_to_rounding_in_a_part_of_a_pass(build, most):
     assert result.evaluations <= most
 
 
-def test_an_offset_costs_about_nothing():
-    problem = simulators.offset_camera(48)
+@pytest.mark.parametrize("optics", [simulators.warp, simulators.swirl])
+def test_an_offset_costs_about_nothing(optics):
+    problem = simulators.offset_camera(48, optics)
     dark = problem.f(problem.x0)
     linear = solve(
         lambda x: problem.f(x) - dark,
@@ -52,6 +53,14 @@ def test_an_offset_costs_about_nothing():
     assert result.status == "discrepancy"
     assert result.evaluations <= linear.evaluations + 10
     assert error(result.x, problem.truth) <= 1.05 * error(linear.x, problem.truth)
+
+
+def test_noisy_data_are_fitted_on_a_cheaper_jacobian_without_harm():
+    problem = simulators.saturating_camera(48)
+    rough, whole = fit(problem), fit(problem, structure="sparse")
+    assert rough.status == whole.status == "discrepancy"
+    assert rough.evaluations < 125
+    assert error(rough.x, problem.truth) <= 1.02 * error(whole.x, problem.truth)
 
 
 def blurred(x):

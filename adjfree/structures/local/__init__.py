@@ -16,7 +16,7 @@ from adjfree.core.structure import BlackBox, Fit, Forecast
 from adjfree.structures.entries import SLAB, entry_bytes, pack, vector_bytes
 from adjfree.structures.folding import folded
 from adjfree.structures.local.probing import colour_count, read_windows
-from adjfree.structures.local.widths import mean_widths
+from adjfree.structures.local.widths import CORE, mean_widths
 from adjfree.structures.local.windows import Windows, find_windows, scan_count
 from adjfree.structures.sparse.peeling import mending_forecast, peel
 from adjfree.structures.sparse.refitting import HeldAsPattern
@@ -29,6 +29,7 @@ _SPREAD, _MARGIN = 1.15, 0.35
 _GROWTH = 1.5  # of a period that was too short; it doubles the cost in two dimensions
 _NARROW = 30  # evaluations; a flat x whose probing costs no more is not tried on a grid
 _COARSE = 0.03  # a model whose windows leak more than this would be a poor guide
+_TAIL = 0.5  # points between a core and its window, which show that the entries fall off
 # An exact model spares all corrections. It is taken if it costs no more than this many
 # evaluations, or than this multiple of an inexact one.
 _WORTH_EXACTNESS, _EXACT_PER_INEXACT = 380, 2
@@ -77,11 +78,16 @@ def _plan(box: BlackBox) -> _Plan | None:
     whole, core = mean_widths(box)
     if list(box.x_shape) == core and box.d > FEW_COLUMNS:
         return None
-    exact, inexact = (_forecast(box, _periods(widths), widths) for widths in (whole, core))
+    periods = [_period(width) for width in whole]
+    # Where the entries fall off, a core that is wider than the mean only leaks a little more.
+    pairs = zip(whole, core, strict=True)
+    short = [round(inner) if outer - inner > _TAIL else _period(inner) for outer, inner in pairs]
+    exact, inexact = _forecast(box, periods, whole), _forecast(box, short, core)
     limit = max(_WORTH_EXACTNESS, _EXACT_PER_INEXACT * inexact.evaluations)
-    if exact.evaluations <= limit and exact.memory <= box.memory:
-        return _Plan(exact, box.x_shape, _periods(whole), is_compact=True)
-    return _Plan(inexact, box.x_shape, _periods(core), is_compact=False)
+    is_wanted = short == periods or box.notes.get("goal", 0.0) < CORE
+    if is_wanted and exact.evaluations <= limit and exact.memory <= box.memory:
+        return _Plan(exact, box.x_shape, periods, is_compact=True)
+    return _Plan(inexact, box.x_shape, short, is_compact=False)
 
 
 def _scan(box: BlackBox, axis: int, period: int, is_compact: bool) -> Windows:
@@ -97,8 +103,8 @@ def _wider(width: int) -> int:
     return math.ceil(_GROWTH * width)
 
 
-def _periods(widths: list[float]) -> list[int]:
-    return [1 + math.floor(_SPREAD * (width - 1) + _MARGIN) for width in widths]
+def _period(width: float) -> int:
+    return 1 + math.floor(_SPREAD * (width - 1) + _MARGIN)
 
 
 def _forecast(box: BlackBox, periods: list[int], widths: list[float] | list[int]) -> Forecast:

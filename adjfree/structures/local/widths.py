@@ -19,7 +19,7 @@ _SHORT = 32  # points; on a shorter axis, five bands would be as narrow as a ste
 _SATURATED = 0.6  # if a larger share of the rows lies across a cut, the width is beyond measure
 _WIDE = 16  # points; such windows are dear enough to confirm the width with cuts in other places
 _FEW_FULL_ROWS = 0.01  # with a larger share of them, a model of the other rows is of little use
-_CORE = 0.02  # of a row may lie outside its core, whose model is then still a good guide
+CORE = 0.02  # of a row may lie outside its core, whose model is then still a good guide
 _BAND_ROUNDINGS = 8  # two evaluations are compared, and one has been doubled
 
 
@@ -53,7 +53,7 @@ def _across_cuts(box: BlackBox, bands: dict[int, Array]) -> Iterator[Array]:
         gaps = np.full_like(sizes, np.inf)
         for factor in np.unique(factors):
             np.minimum(gaps, np.abs(changed - factor * image), out=gaps)
-        yield np.array([gaps > rounding, gaps > np.maximum(rounding, _CORE * sizes)])
+        yield np.array([gaps > rounding, gaps > np.maximum(rounding, CORE * sizes)])
 
 
 def _bands(box: BlackBox, length: int) -> Array:

@@ -66,6 +66,8 @@ class SparseInverse(Composite):
         count = 2 * domain.star + spare_pairs(box)
         # A strong flow or large Dirichlet values hide the source, but more often a blur does.
         odds = 1 if sharp > _CORRELATED else _LONG_ODDS
+        if survey_rows(box).entries < odds * _LONG_ROWS * domain.patch:
+            return None
         return Forecast(odds * count, _peak_bytes(box, domain, count))
 
     def learn(self, box: BlackBox) -> Iterator[Fit]:
