@@ -59,7 +59,6 @@ REFITS = {
     "25×25 blur 512², FFT, stride 2": 0,
 }
 OVERRUN = 3  # targets, after which a run in little memory is given up: a pass would take hours
-SHORT_SECONDS = 25  # without a noise level, refining a model of the time steps takes minutes
 PEER_COLUMNS = 8  # each takes the same time, so a few tell
 
 
@@ -164,9 +163,7 @@ def short_row(name, make, budget, is_told):
     case = make()
     b, level = case.noisy_data()
     options = {"noise_level": level if is_told else None, "max_evals": budget, **case.options}
-    result = adjfree.solve(
-        case.forward, b, case.truth.shape, rng=0, max_seconds=SHORT_SECONDS, **options
-    )
+    result = adjfree.solve(case.forward, b, case.truth.shape, rng=0, **options)
     ratio = error_ratio(case, result.x, b, level)
     error = f"{ratio:.2f}" if make is pde_rows.wave else against(ratio, 3)
     return [name, "yes" if is_told else "no", f"{result.evaluations:,}", result.status, error]
@@ -217,8 +214,7 @@ Instruments and simulators, measured in the same way. Their error's target is 1.
 
 {table(header + times, further_rows)}
 
-With a budget far below a pass, and `max_seconds={SHORT_SECONDS}`. The error's target is 3; the
-wave, which does not smooth, has none.
+With a budget far below a pass. The error's target is 3; the wave, which does not smooth, has none.
 
 {table(["Operator", "`noise_level`", "Evaluations", "Status", "Error ÷ CGLS's"], short_rows)}
 

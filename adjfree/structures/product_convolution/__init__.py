@@ -72,8 +72,7 @@ class ProductConvolution(Composite):
         start = Blend.from_parameters(parameters)
         if start.kernels.dtype.kind == "c" and box.image_type.kind != "c":
             return
-        arrays = {name: getattr(start, name) for name in ("kernels", "before", "after")}
-        start = replace(start, **{k: array.astype(box.image_type) for k, array in arrays.items()})
+        start = start.astype(box.image_type)
         probes = Probes(_view(box, start), max(probes_needed(start), _FIRST_PROBES))
         aim = _GUIDE._replace(error=max(float(parameters["error"]), box.tolerance / _SAFETY))
         fitting = Fitting(probes, start, aim)
@@ -90,7 +89,7 @@ class ProductConvolution(Composite):
 def _refined(box: BlackBox, fitting: Fitting) -> Iterator[Fit]:
     """The present model, and ever better ones."""
     probes, exact = fitting.probes, _EXACT._replace(error=box.tolerance / _SAFETY)
-    while exact.error < fitting.error < _USELESS:
+    while exact.error < fitting.error < _USELESS and not fitting.is_spent:
         yield Fit(_parameters(fitting), _forecast(box, fitting.blend, len(probes), _FURTHER_PROBES))
         probes.most, probes.box.memory = len(probes) + _FURTHER_PROBES, box.memory
         if fitting.error > 2 * _FOR_PENALTIES.error:  # the search expects the error to be halved

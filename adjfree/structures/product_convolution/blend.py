@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -74,6 +75,12 @@ class Blend:
         filtered = Fitted("convolution", self.filter.parameters, *shapes, gains.dtype)
         form = np.array([self.degree, self.is_rough])
         return Product(summed, filtered, Diagonal(self.before)).parameters | {"form": form}
+
+    def astype(self, dtype: np.dtype[Any]) -> "Blend":
+        kernels, before, after = (
+            array.astype(dtype, copy=False) for array in (self.kernels, self.before, self.after)
+        )
+        return replace(self, kernels=kernels, before=before, after=after)
 
     @property
     def terms(self) -> int:
@@ -149,6 +156,10 @@ class Blend:
             before=self.before / scale,
             after=(turn.conj().T @ gains).reshape(-1, *self.after.shape[1:]),
         )
+
+
+def in_single(array: Array) -> Array:
+    return array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False)
 
 
 def energy_along(array: Array, axis: int) -> Array:

@@ -63,7 +63,7 @@ def add_terms(blend: Blend, error: float, probes: Probes) -> Blend | None:
         return None
     fit, one = Regression(blend, probes), blend.filter_of(blend.kernels[:1])
     main = fit.blend.after[0]
-    smooth = Polynomials(main.shape, round(_POLYNOMIALS ** (1 / main.ndim)) - 1, main.dtype)
+    smooth = Polynomials(main.shape, round(_POLYNOMIALS ** (1 / main.ndim)) - 1)
     kernels = []
     for unit in np.eye(np.prod(smooth.shape), dtype=main.dtype):
         probes.box.pause()

@@ -22,6 +22,9 @@ _NEGLIGIBLE = 0.1  # of the error; a term that is fainter is dropped
 _BY_CHANCE = 0.99  # of the error; other edges that leave more are no better
 _KEPT = 0.85  # of the error; a larger blend that leaves more is not worth its cost
 _CLEARER = 3  # edges are chosen anew whenever the error has fallen by this factor
+# Filtered images, over all steps: about the arithmetic of a solve with `tv`, and twice what the
+# hardest exact fits take. An A that is only like a blend could otherwise be fitted for ever.
+_MOST_PRODUCTS = 20_000
 
 
 class Aim(NamedTuple):
@@ -45,6 +48,11 @@ class Fitting:
         self.probes, self.aim = probes, aim
         self.blend, self.error = start, math.inf
         self._has_stalled, self._error_at_window, self._error_at_edges = False, math.inf, math.inf
+        self._products = 0
+
+    @property
+    def is_spent(self) -> bool:
+        return self._products >= _MOST_PRODUCTS
 
     def improve(self, aim: Aim) -> None:
         """Until the aim is met, or nothing makes progress."""
@@ -52,7 +60,7 @@ class Fitting:
             aim.progress <= self.aim.progress and aim.iterations <= self.aim.iterations
         )
         self.aim = aim
-        while self.error > aim.error:
+        while self.error > aim.error and not self.is_spent:
             # Steps in a window that is too narrow would only fit the gains to the missing taps.
             if self.error < _KEPT * self._error_at_window:
                 self._error_at_window = self.error
@@ -66,14 +74,14 @@ class Fitting:
 
     def attempt(self, start: Blend | None) -> bool:
         """Take steps from `start`, keep the outcome if it is better; say if it is progress."""
-        if start is None or not self.probes.provide_for(start):
+        if start is None or self.is_spent or not self.probes.provide_for(start):
             return False
         least, best, aim = math.inf, start, self.aim
         for error, blend in self._steps(start):
             is_slow = error > min(math.sqrt(aim.progress) * least, _OVERFIT * self.error)
             if error < least:
                 least, best = error, replace(blend)  # a copy holds no spectra
-            if is_slow or least <= aim.error:
+            if is_slow or least <= aim.error or self.is_spent:
                 break
         is_progress = least < max(aim.progress * self.error, min(aim.error, self.error))
         if is_progress or least < (1 if start is self.blend else _KEPT) * self.error:
@@ -123,6 +131,7 @@ class Fitting:
                 blend = step.taken(length).orthogonalised(_NEGLIGIBLE * min(error, 1.0))
                 if (fit := Regression(blend, self.probes)).misfit < misfit:
                     break
+            self._products += step.products
             del step
             yield (error := self.probes.error(fit.blend)), fit.blend
             if not fit.misfit < _AT_MINIMUM * misfit:

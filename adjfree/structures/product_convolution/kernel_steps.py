@@ -26,14 +26,17 @@ class KernelStep:
     """The step from a regression, to a residual of the normal equations of 1 / iterations².
 
     The unknowns come in up to three blocks: the change of the kernels, the logarithm of a smooth
-    factor on the gain before them, and the change of each entry of that gain.
+    factor on the gain before them, and the change of each entry of that gain. So rough a step
+    needs only single precision, which takes half the time. `products` counts the filtered images.
     """
 
     def __init__(self, fit: Regression, iterations: int, error: float) -> None:
-        self._blend = blend = fit.blend
+        self._start = fit.blend
+        self._blend = blend = fit.blend.astype(fit.residuals.dtype)
+        self.products = 0
         self._scales = [np.array([inverse_roots(each, error) for each in blend.tap_weights()])]
         if blend.degree:
-            self._smooth = Polynomials(blend.before.shape, blend.degree, blend.kernels.dtype)
+            self._smooth = Polynomials(blend.before.shape, blend.degree)
             weights = blend.column_weights()
             self._scales.append(_inverse_slopes(blend, self._smooth, weights))
             if blend.is_rough:
@@ -46,10 +49,10 @@ class KernelStep:
         hessian = LinearOperator((len(gradient),) * 2, normal, dtype=gradient.dtype)
         size = norm(gradient) or 1.0
         unit, _ = cg(hessian, gradient / size, rtol=iterations**-2, maxiter=iterations)
-        self._solution = size * np.nan_to_num(unit)
+        self._solution = fit.misfit * size * np.nan_to_num(unit).astype(self._start.kernels.dtype)
 
     def taken(self, length: float) -> Blend:
-        blend = self._blend
+        blend = self._start
         kernels, exponent, added = self._changes(length * self._solution)
         excess = exponent.real - exponent.real.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         before = (blend.before + added) * np.exp(exponent - excess)
@@ -81,6 +84,7 @@ class KernelStep:
         """The adjoint of `_push`, for images that have been projected."""
         blend, convolution = self._blend, self._blend.filter
         gain = np.zeros_like(blend.before)
+        self.products += len(images) * (blend.terms + 1)
 
         def pairs() -> Iterator[tuple[Array, Array]]:
             for spectra, vector, image in zip(fit.spectra, fit.probes.vectors, images, strict=True):

@@ -8,36 +8,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from adjfree.linalg.arrays import Array, epsilon, norm
-from adjfree.structures.product_convolution.blend import Blend
+from adjfree.linalg.arrays import Array, divided, epsilon, norm
+from adjfree.structures.product_convolution.blend import Blend, in_single
 from adjfree.structures.product_convolution.probes import Probes
 
 _ROUNDINGS = 4  # of the typical filtered value; a regressor below that says nothing
 
 
 class Regression:
-    """`blend` with the best `after`, and what a step from it needs.
+    """`blend` with the best `after`, and what a step from it needs, which is in single precision.
 
     Attributes
     ----------
     spectra
         For each probe x, those of before · x.
     residuals
-        For each probe, its image less that of the blend. `misfit` is the norm of them all.
+        For each probe, its image less that of the blend, divided by `misfit`, the norm of them all.
     """
 
     def __init__(self, blend: Blend, probes: Probes) -> None:
-        self.probes, convolution, dtype = (
-            probes,
-            blend.filter_of(blend.kernels),
-            blend.kernels.dtype,
-        )
-        self.spectra = []
+        convolution, dtype = blend.filter_of(blend.kernels), blend.kernels.dtype
+        self.probes, self.spectra = probes, []
         self._basis = np.empty((len(blend.after), len(probes), *blend.after.shape[1:]), dtype)
         for at, vector in enumerate(probes.vectors):
             probes.box.pause()
-            self.spectra.append(convolution.from_x(blend.before * vector))
-            filtered = convolution.to_image(convolution.mix(self.spectra[-1]))
+            spectra = convolution.from_x(blend.before * vector)
+            self.spectra.append(in_single(spectra))
+            filtered = convolution.to_image(convolution.mix(spectra))
             self._basis[:, at] = filtered.reshape(blend.after.shape)
         triangle = self._orthonormalise()
         self.residuals = np.array(probes.images, dtype)
@@ -49,6 +46,8 @@ class Regression:
                 after[earlier] -= triangle[p][earlier] * after[p]
         self.blend = replace(blend, after=after)
         self.misfit = norm(self.residuals)
+        self.residuals = in_single(divided(self.residuals, self.misfit or 1.0))
+        self._basis = in_single(self._basis)
 
     def project(self, images: Array) -> Array:
         """Take from the images, in place, all that gains can explain; return its coefficients."""

@@ -1,7 +1,6 @@
 """Smooth gains as polynomials, which match an analytic gain to rounding at a modest degree."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,22 +17,25 @@ class Polynomials:
     squared norms of their differences.
     """
 
-    def __init__(self, shape: tuple[int, ...], degree: int, dtype: np.dtype[Any]) -> None:
+    def __init__(self, shape: tuple[int, ...], degree: int) -> None:
         self._factors, self.roughness = [], []
         for size in shape:
             places, highest = np.linspace(-1, 1, size), min(degree, highest_degree(shape), size - 1)
             basis = np.linalg.qr(np.polynomial.chebyshev.chebvander(places, highest))[0]
             differences = np.diff(basis, axis=0)
             roughness, turn = np.linalg.eigh(differences.T @ differences)
-            self._factors.append((basis @ turn).astype(real_type(dtype)))
+            self._factors.append(basis @ turn)
             self.roughness.append(roughness.clip(0))
         self.shape = tuple(factor.shape[1] for factor in self._factors)
 
     def coefficients(self, values: Array) -> Array:
-        return along_axes([factor.T for factor in self._factors], values)
+        return along_axes([factor.T for factor in self._like(values)], values)
 
     def values(self, coefficients: Array) -> Array:
-        return along_axes(self._factors, coefficients)
+        return along_axes(self._like(coefficients), coefficients)
+
+    def _like(self, array: Array) -> list[Array]:
+        return [factor.astype(real_type(array.dtype), copy=False) for factor in self._factors]
 
 
 def highest_degree(shape: tuple[int, ...]) -> int:
