@@ -229,3 +229,23 @@ def test_a_guide_that_a_short_budget_ends_returns_from_fitting_noise():
     last = max(relative_error(progress.x, truth) for progress in seen)
     assert relative_error(result.x, truth) < min(0.5, last / 2)
     assert result.residual_norm == pytest.approx(np.linalg.norm(blur @ result.x - b))
+
+
+@pytest.mark.parametrize("edge", [0.0, 0.5], ids=["smooth", "sharp"])
+def test_more_functions_do_not_spoil_x_where_a_wave_is_heard(edge):
+    """The sensors hear the rough rest of x as well, which weak combinations could stand in for."""
+    line = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(24, 24))
+    step = 2 * sparse.eye_array(576) + 0.3 * sparse.kronsum(line, line)
+    now = np.eye(576)[np.random.default_rng(8).choice(576, 14, replace=False)]
+    before, traces = now @ step / 2, []
+    for _ in range(50):
+        before, now = now, now @ step - before
+        traces.append(now)
+    matrix, (rows, columns) = np.vstack(traces), np.indices((24, 24)) / 24
+    truth = np.exp(-30 * (rows - 0.4) ** 2 - 30 * (columns - 0.5) ** 2) + edge * (rows > columns)
+    b, _ = with_noise(matrix @ truth.ravel(), 0.01, np.random.default_rng(9))
+    few, many = (
+        relative_error(solve(lambda x: matrix @ x.ravel(), b, (24, 24), max_evals=n).x, truth)
+        for n in (100, 400)
+    )
+    assert many < max(few, 0.02)

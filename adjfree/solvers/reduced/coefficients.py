@@ -17,6 +17,8 @@ from adjfree.solvers.reduced.images import GrowingBasis
 SURPLUS = 1.5  # times the functions that just reach the level; those few reach it by fitting noise
 _DECAYED = 0.3  # of the coefficients' norm in the surplus, which has 0.58 if they do not decay
 _MOST_LEAK = 0.25  # of the freedom used; the best shrinking would then change x by a fifth
+# Beyond this leak, the fit is mostly the image of the rest of x, even if that rest is the smaller.
+_ALIASED = 2
 # A level is aimed at if x is then at most this many times as long as cross-validation has it.
 # Noise is orthogonal to the signal, so it adds at most 0.75 and 0.2 of that x.
 _LONGER_AT_NOISE, _LONGER_IF_EXACT = 1.25, 1.02
@@ -38,9 +40,9 @@ def is_reducible(objective: Objective) -> bool:
 class Coefficients:
     """x = start + Φᵀc, where c fits the images to the residual of the start.
 
-    The regulariser is the objective's if that `is_reducible`, and else ‖c‖². Its strength is the
-    given one, or leaves a residual at `level`, or comes from cross-validation. `earlier` is the
-    fit of a smaller basis.
+    The regulariser is the objective's if that `is_reducible`. Else it is Σ j |cⱼ|², as for a smooth
+    x, or ‖c‖² if the order of x is a guess. Its strength is the given one, or leaves a residual at
+    `level`, or comes from cross-validation. `earlier` is the fit of a smaller basis.
     """
 
     def __init__(
@@ -118,7 +120,7 @@ class Coefficients:
         # of the coefficients, as they do for a wave.
         if basis.has_stated_order and (basis.is_smoothing() or 2 * freedom > self.size):
             return True
-        return norm(self._leak) ** 2 <= _MOST_LEAK * freedom
+        return not self._leaks(self.strength, _MOST_LEAK)
 
     @property
     def is_shrunk(self) -> bool:
@@ -140,7 +142,8 @@ class Coefficients:
         if self.is_shrunk:
             ordinary = ~self._basis.stands_out(self.reduction.images)
             own = max(float(self.path.resolution(self.strength)[ordinary].sum()), 0.0)
-            coefficients[ordinary] *= own / (own + norm(self._leak[ordinary]) ** 2 or 1.0)
+            leak = norm(self._leak(self.strength)[ordinary])
+            coefficients[ordinary] *= own / (own + leak**2 or 1.0)
         return np.asarray(coefficients)
 
     def size_needed(self) -> float:
@@ -169,12 +172,23 @@ class Coefficients:
 
     @cached_property
     def _cross_validated(self) -> float:
-        return float(min(self.path.strengths(), key=self.path.score))
+        """Cross-validation takes the image of the rest of x for signal, and so needs a floor.
 
-    @cached_property
-    def _leak(self) -> Array:
+        There is no such rest if the data are fitted exactly.
+        """
+        strengths = self.path.strengths()
+        if self._state.objective.noise_level or self._at_level is None:
+            is_sound = [not self._leaks(each, _ALIASED) for each in strengths]
+            strengths = strengths[np.argmax(is_sound) :]
+        return float(min(strengths, key=self.path.score))
+
+    def _leak(self, strength: float) -> Array:
         """What the probe's part outside the basis adds to the coefficients."""
-        return self.path.solution(self.strength, self._unexplained)
+        return self.path.solution(strength, self._unexplained)
+
+    def _leaks(self, strength: float, share: float) -> bool:
+        """Whether the square of that is more than this share of the freedom used."""
+        return bool(norm(self._leak(strength)) ** 2 > share * self.path.factors(strength).sum())
 
     def _growth(self, strength: float) -> float:
         """How many times as long x is as that of cross-validation, or as any that fits b."""
@@ -200,7 +214,11 @@ class Coefficients:
         """R and c₀ for which the penalty is ‖R (c − c₀)‖² and a constant. None stands for I."""
         objective, functions, start = self._state.objective, self.reduction.basis, self._start
         if not self.is_penalised:
-            return None, -functions.coefficients(start) * bool(objective.damp)
+            if objective.damp:
+                return None, -functions.coefficients(start)
+            rising = np.diag(np.sqrt(np.arange(1, self.size + 1)))
+            L = rising if self._basis.has_stated_order else None
+            return L, np.zeros(self.size, start.dtype)
         L, known = stacked(objective.operators), len(self._gram)
         strength, dtype = objective.strength or 1.0, np.result_type(start, float)
 
