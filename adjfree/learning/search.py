@@ -22,7 +22,8 @@ _SMALL = 200  # unknowns; the tests and a cheap model take 60 evaluations, and m
 _TRIFLING = 8  # evaluations; the remaining tests would cost more than they could save
 _OVERRUN, _GRACE = 3, 100  # a step may cost this many times its forecast, and this many more
 _TEST_VECTORS = 10  # pairs of a vector and its image that a test holds at its peak; measured
-_GOOD_GUIDE, _CHEAP = 1e-2, 500  # an error at which each correction gains two digits; evaluations
+GOOD_GUIDE = 1e-2  # an error at which each correction against A gains two digits
+_CHEAP = 500  # evaluations
 # In precisions: an entry must be about this large for its column to be read amid the noise.
 _READABLE = 500
 PROGRESS = 0.5  # a refinement that leaves more of the error than this is the last
@@ -43,7 +44,9 @@ class Search:
 
     `without` names structures that "auto" leaves out. `earlier` is a model of another operator,
     whose pattern is tried before anything is tested. The search ends at a model whose error is
-    at most `goal`, or is no more than the noise of the evaluations explains.
+    at most `goal`, or is no more than the noise of the evaluations explains. The caller weighs
+    a model against `next_cost`, so the remaining tests run before it gets one whose error is above
+    `guide_error` and `GOOD_GUIDE`.
 
     Attributes
     ----------
@@ -64,6 +67,7 @@ class Search:
         without: Collection[str] = (),
         earlier: Model | None = None,
         goal: float = 0.0,
+        guide_error: float = 0.0,
     ) -> None:
         self.best: Model | None = None
         self.step, self.expected = "tests", 0
@@ -71,8 +75,9 @@ class Search:
         self._is_chosen = structures != "auto"
         self._ranking = Ranking(box, with_pass=with_pass, is_chosen=self._is_chosen)
         self._tested: set[str] = set()
-        self._goal = max(goal, min(_READABLE * box.precision, _GOOD_GUIDE) if box.is_noisy else 0.0)
         box.notes["goal"] = goal  # a structure may then begin with a cheaper, inexact model
+        self._goal = max(goal, min(_READABLE * box.precision, GOOD_GUIDE) if box.is_noisy else 0.0)
+        self._guide_error = max(self._goal, guide_error, GOOD_GUIDE)
         is_alike = earlier and (earlier.x_shape, earlier.shape[0]) == (box.x_shape, box.m)
         self._earlier = earlier if is_alike else None
         self._untested = self._to_test(structures, without)
@@ -82,6 +87,11 @@ class Search:
         """The evaluations that the next model is expected to cost; inf if there will be none."""
         candidate = self._ranking.cheapest()
         return math.inf if candidate is None or self._has_reached(self._goal) else candidate.cost
+
+    def is_worth_going_on(self) -> bool:
+        """Whether, once all is tested, the next model refines an earlier one or is cheap."""
+        cost, candidate = self.first_cost(), self._ranking.cheapest()
+        return cost <= _CHEAP or (candidate is not None and candidate.fits is not None)
 
     def first_cost(self) -> float:
         """`next_cost`, once the tests that come before the first model have run."""
@@ -114,7 +124,7 @@ class Search:
     def _models(self, *, is_open_ended: bool) -> Iterator[Model]:
         if (earlier := self._earlier) is not None:
             # New numbers leave about as much outside an inexact pattern, and a refit magnifies it.
-            as_good = float(np.clip(_GOOD_GUIDE, 2 * earlier.error, 10 * earlier.error))
+            as_good = float(np.clip(GOOD_GUIDE, 2 * earlier.error, 10 * earlier.error))
             goal = self._goal if earlier.exact else max(self._goal, as_good)
             yield from self._refitted(earlier, goal)
             if self._has_reached(goal):
@@ -123,11 +133,11 @@ class Search:
             self._run_tests()
             if (candidate := self._ranking.cheapest()) is None:
                 return
-            if is_open_ended and self._has_reached(_GOOD_GUIDE) and candidate.cost > _CHEAP:
+            if is_open_ended and self._has_reached(GOOD_GUIDE) and candidate.cost > _CHEAP:
                 return
             for model in self._advance(candidate):
-                if not self._has_reached(max(self._goal, _GOOD_GUIDE)):
-                    self._run_tests()  # the caller weighs a poor model against `next_cost`
+                if not self._has_reached(self._guide_error):
+                    self._run_tests()
                 yield model
 
     def _has_reached(self, error: float) -> bool:

@@ -9,6 +9,9 @@ import numpy as np
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 
+ROUGH_GTOL = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
+ROUGH_STEPS = 400  # several times what a trial takes that starts from its neighbour
+
 
 @dataclass(frozen=True)
 class Goal:

@@ -18,6 +18,7 @@ from adjfree.linalg.norms import OVERESTIMATE, estimated_column_norms
 _ADJOINT_MARGIN = 4  # the adjoint's own error may take up a quarter of gtol
 _RISK = 1e-12  # of a bound from random vectors being too low
 _MOST_SAMPLES = 24  # the bound is then 5 times the root mean square, and hardly falls further
+_FEW_SAMPLES = 4  # give a norm to within a factor of two, nine times in ten
 _EXACT_MODEL = 100  # roundings: an exact model may be off by 20, and a bound is 5 times that
 _MODEL_ROUNDINGS = 1e3  # a gap to the model beyond this many roundings is no rounding
 _MOST_EXCUSED = 1e-4  # of a cosine, by that rounding: single precision's, however imprecise A is
@@ -130,18 +131,30 @@ def model_error(
     enough = max(tolerance - cosine, 0.0) or _MODEL_ROUNDINGS * precision
     if is_exact and state.limits.gtol_is_default:
         enough = max(enough, min(_EXACT_MODEL * precision, _MOST_EXCUSED))
-    bound = _sampled_bound(state, model, enough)
-    is_rounding = is_exact and bound <= max(tolerance, _MODEL_ROUNDINGS * precision)
+    useful = max(tolerance, _MODEL_ROUNDINGS * precision)
+    bound = _sampled_bound(state, model, enough, useful)
+    is_rounding = is_exact and bound <= useful
     return ModelError(bound, min(bound, _MOST_EXCUSED) if is_rounding else 0.0, is_rounding)
 
 
-def _sampled_bound(state: RunState, model: Matrix, enough: float) -> float:
+def gradient_error(state: RunState, model: Matrix) -> float:
+    """An estimate of ‖(A − model)ᴴ r‖ / ‖modelᴴ r‖, for the residual r of the data alone."""
+    system, unit = state.system, _unit_residual(state)
+    unit[system.data_rows :] = 0
+    rng = np.random.default_rng(system.meter.count)
+    vectors = (rng.standard_normal(system.d).astype(system.dtype) for _ in range(_FEW_SAMPLES))
+    gaps = np.array([inner(system.apply(w) - model.apply(w), unit) for w in vectors])
+    return norm(gaps) / math.sqrt(_FEW_SAMPLES) / (norm(model.adjoint(unit)) or math.nan)
+
+
+def _sampled_bound(state: RunState, model: Matrix, enough: float, useful: float) -> float:
     """The bound of a `ModelError`, from a few evaluations.
 
     With wⱼ normal over ‖aⱼ‖, ⟨r, (A − model) w⟩ / ‖r‖ is normal, and its deviation σ is the
     norm of those differences. The root mean square of k samples is below tσ with a chance under
-    (t√e)ᵏ. Samples are drawn until the bound is down to `enough`. Columns that the model holds
-    to be zero are tested on their own, as A may have them in any unit.
+    (t√e)ᵏ. Samples are drawn until the bound is down to `enough`, or can no longer come down to
+    `useful`. Columns that the model holds to be zero are tested on their own, as A may have them
+    in any unit.
     """
     system, unit, norms = state.system, _unit_residual(state), model.column_norms
     rng = np.random.default_rng(system.meter.count)  # vectors that the model has not seen
@@ -153,7 +166,7 @@ def _sampled_bound(state: RunState, model: Matrix, enough: float) -> float:
         w = (scales * rng.standard_normal(system.d)).astype(system.dtype)
         total = math.hypot(total, abs(inner(system.apply(w) - model.apply(w), unit)))
         bound = total * math.sqrt(math.e / count) * _RISK ** (-1 / count)
-        if bound <= enough:
+        if bound <= enough or total > useful:  # the bound is never below the total
             break
     return bound
 

@@ -8,10 +8,8 @@ from adjfree.linalg.arrays import norm
 from adjfree.linalg.convex.methods import descend, is_met, is_small
 from adjfree.linalg.convex.optimality import Point, assess
 from adjfree.linalg.convex.polish import polished
-from adjfree.linalg.subproblem import Goal, Subproblem
+from adjfree.linalg.subproblem import ROUGH_GTOL, ROUGH_STEPS, Goal, Subproblem
 
-_ROUGH = 1e-4  # leaves the residual right to about three digits, enough to compare strengths
-_ROUGH_STEPS = 400  # several times what a trial takes that starts from its neighbour
 _START_STEPS = 40  # a start needs only the rough shape of x
 _FAILURES = 2  # trials in a row that miss their goal; weaker strengths would be harder still
 _WEAKEST = 1e-11  # of the faintest column's own strength; rounding hides a weaker penalty
@@ -29,7 +27,7 @@ class Continuation:
 
     def __init__(self, problem: Subproblem, start: Point) -> None:
         self.problem, self.point, goal = problem, start, problem.goal
-        self.rough = dataclasses.replace(goal, gtol=max(goal.gtol, _ROUGH), steps=_ROUGH_STEPS)
+        self.rough = dataclasses.replace(goal, gtol=max(goal.gtol, ROUGH_GTOL), steps=ROUGH_STEPS)
         self.strength = self.first = self._weakest = 0.0
         self.residuals: dict[float, float] = {}
         self.scores: dict[float, float] = {}

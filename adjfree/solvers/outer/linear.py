@@ -24,7 +24,7 @@ from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
 from adjfree.linalg.proposal import Anchor, Proposal
 from adjfree.linalg.stall import Stall
-from adjfree.linalg.subproblem import Goal
+from adjfree.linalg.subproblem import ROUGH_GTOL, ROUGH_STEPS, Goal
 from adjfree.solvers.outer import matrices
 from adjfree.solvers.outer.corner import CornerSearch
 from adjfree.solvers.outer.loop import Surrogate, outer_loop
@@ -92,6 +92,8 @@ class LinearSurrogate(Surrogate):
         )
         self._matrix, self._memory, self._model = matrix, memory - matrix.nbytes, model
         self._adjoint, self._has_scaled_rows = adjoint, False
+        self._is_rough = _is_rough(engine.state, model)
+        self._gtol = max(engine.state.limits.gtol, ROUGH_GTOL * self._is_rough)
         self._begin(origin if self._objective.is_least_squares else None)
 
     def _begin(self, origin: Array | None) -> None:
@@ -143,7 +145,7 @@ class LinearSurrogate(Surrogate):
         self._optimality = last.optimality(anchor)
         has_gained = self._gradients.has_fallen(self._optimality)
         has_gained |= self._residuals.has_fallen(state.residual_norm)
-        is_over = self._optimality <= _SHARE_OF_GTOL * state.limits.gtol or not has_gained
+        is_over = self._optimality <= _SHARE_OF_GTOL * self._gtol or not has_gained
         if self._objective.seeks_noise_level and not chosen.estimate(state):
             is_over &= self._judge.is_at_noise_level
         self._corrections += 1
@@ -174,6 +176,12 @@ class LinearSurrogate(Surrogate):
         elif last.residual is not None:
             obstacle = _why_no_optimum(state, last, optimality)
         return Evidence(optimality, matrix.column_norms, error.excused, obstacle)
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether `minimise` has met its goal, which makes x optimal for the matrix."""
+        last = self._last
+        return bool(last and last.is_final and (last.correct or self._objective.is_least_squares))
 
     @property
     def _needs_closer_fit(self) -> bool:
@@ -234,13 +242,14 @@ class LinearSurrogate(Surrogate):
         if self._model is not None:  # it must aim lower, for A to reach the noise level too
             noise -= min(self._model.error * state.b_norm, _MOST_MARGIN * noise)
         goal = Goal(
-            limits.gtol,
+            self._gtol,
             self._memory,
             precision=system.precision,
             level=state.level,
             noise=noise,
             excuses_rounding=limits.gtol_is_default,
-            best_fit=not gradient_shows_best_fit(state, limits.gtol),
+            best_fit=not (self._is_rough or gradient_shows_best_fit(state, limits.gtol)),
+            steps=ROUGH_STEPS if self._is_rough else math.inf,
             seconds_left=lambda: system.meter.seconds_left,
         )
         objective, estimate = chosen.objective(state), chosen.estimate(state)
@@ -265,6 +274,15 @@ class LinearSurrogate(Surrogate):
             return MODEL_AT_FAULT  # it has reached the noise level, and A has not
         is_hopeless = overfitting.is_fitting_noise(self._state, _HOPELESS_GROWTH)
         return Ending(Status.STALLED) if is_hopeless else None
+
+
+def _is_rough(state: RunState, model: Model | None) -> bool:
+    """Whether the model's own error rules out a proof, so that the last digits are of no use."""
+    objective = state.objective
+    is_quick = objective.is_least_squares or (objective.is_residual_norm and objective.noise_level)
+    if model is None or model.exact or is_quick:
+        return False
+    return model.error * math.sqrt(state.dim / model.shape[0]) > state.limits.gtol > 0
 
 
 def _why_no_optimum(state: RunState, last: Proposal, optimality: float) -> Ending:

@@ -16,7 +16,7 @@ from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.minimise import minimise
 from adjfree.linalg.proposal import Anchor, Proposal
-from adjfree.linalg.subproblem import Goal
+from adjfree.linalg.subproblem import ROUGH_GTOL, ROUGH_STEPS, Goal
 from adjfree.solvers.outer import matrices
 from adjfree.solvers.outer.loop import Surrogate
 from adjfree.solvers.reduced import account
@@ -30,8 +30,6 @@ _FREE_SHARE = 0.05  # of a pass is spent before a forecast counts; early ones ar
 _TIME_SHARE = 0.6  # of the seconds left may go into evaluations; the rest is for solving
 _MARGIN, _MOST_MARGIN = 1e-3, 0.02  # of the level; aiming lower would begin to fit the noise
 _CORRECTIONS = 6  # each gains about a digit, if the basis is of any use
-_ROUGH = 1e-4  # a gtol far below the error of the basis
-_MOST_STEPS = 400  # of one solve; nothing is proved on a basis, so the last digits are of no use
 
 
 class BasisSurrogate(Surrogate):
@@ -203,10 +201,10 @@ class BasisSurrogate(Surrogate):
         model = self._basis.model()
         A = Matrix(matrices.embedded(state, model), pause=state.pause)
         goal = Goal(
-            max(state.limits.gtol, _ROUGH),
+            max(state.limits.gtol, ROUGH_GTOL),  # nothing is proved on a basis
             state.model_room - model.nbytes,
             precision=system.precision,
-            steps=_MOST_STEPS,
+            steps=ROUGH_STEPS,
             seconds_left=lambda: system.meter.seconds_left,
         )
         assert kept.start is not None

@@ -21,7 +21,7 @@ from adjfree.solvers.reduced.images import GrowingBasis, KeptBasis
 from adjfree.solvers.reduced.surrogate import FIRST_SIZE, BasisSurrogate
 from adjfree.solvers.stages.base import Departure, HandOver, Stage, origin
 from adjfree.solvers.stages.whole_columns import CaptureStage, ProbeStage, release_memory
-from adjfree.structures.reduced_basis import NAME, ReducedBasis
+from adjfree.structures.reduced_basis import NAME, is_meant_by
 
 _CHEAP_PASS = 500  # unknowns; a basis could save too little of so short a pass
 _MOST_FUNCTIONS, _MOST_SPENT = 0.25, 0.5  # of a pass: in the basis, and in the whole run so far
@@ -132,9 +132,8 @@ class BasisAfterOverflow(BasisStage):
 
 
 def _is_asked_for(state: RunState) -> bool:
-    model, structure = state.learning.model, state.learning.structure
-    is_named = structure == NAME or isinstance(structure, ReducedBasis)
-    return is_named if model is None else model.structure == NAME
+    model = state.learning.model
+    return is_meant_by(state.learning.structure if model is None else model.structure)
 
 
 def _is_pass_next(state: RunState) -> bool:

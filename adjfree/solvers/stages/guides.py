@@ -48,7 +48,9 @@ class QuickGuide(Stage):
         system = state.system
         if state.learning.structure != "auto" or not is_worth_looking(system.d):
             return False
-        if not (system.has_guide or (system.is_plain and _identity_regularises(state))):
+        # Damping keeps the residual above the level, and steps cannot prove x to be stationary.
+        can_end = system.is_plain and system.damp * state.b_norm <= system.gain * state.level
+        if not (system.has_guide or (can_end and _identity_regularises(state))):
             return False
         return _has_a_guide(state)
 

@@ -8,18 +8,23 @@ from typing import ClassVar
 
 import numpy as np
 
+from adjfree.core.result import Status
+from adjfree.engine.judging import overfitting, stationarity
 from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
+from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.records import Record
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.box import MeteredBox
 from adjfree.learning.model import Model
-from adjfree.learning.search import Search, is_worth_looking
+from adjfree.learning.search import GOOD_GUIDE, Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.linalg.arrays import epsilon
+from adjfree.linalg.matrix import Matrix
 from adjfree.solvers import kept_model
 from adjfree.solvers.outer import matrices
-from adjfree.solvers.outer.linear import solve_on
+from adjfree.solvers.outer.linear import LinearSurrogate
+from adjfree.solvers.outer.loop import outer_loop
 from adjfree.solvers.stages import following
 from adjfree.solvers.stages.base import HandOver, Stage, can_afford_a_pass, origin
 from adjfree.solvers.stages.guides import FEWEST_STEPS, before_a_pass, is_capture_next
@@ -29,8 +34,15 @@ _USELESS = 0.5  # an error from which a model is no guide; that of having none i
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
 _NEARLY_EXACT = 1e-4  # its solution then needs a correction or two, a guide an evaluation a step
 _HIDDEN_BY_NOISE = 0.1  # of the noise; such an error adds half a percent to the residual
-_GOOD_FOR_PENALTIES = 1e-2  # each correction against A then gains two digits
 _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter pass is cheaper
+# Of the gradient that the penalty or the bounds hold. Under damping, x is then at most this far
+# from the optimum of A, relative to its size. Under a penalty it is far nearer in practice.
+_SLIGHT = 0.25
+_LEVELLED_OFF = Ending(
+    Status.STALLED,
+    explanation="The residual has levelled off on an inexact model, and a closer fit would mostly "
+    "fit noise. Give penalty= or noise_level=, or set gtol yourself to ask for the optimum.",
+)
 
 
 @dataclass(eq=False)
@@ -62,9 +74,8 @@ class GivenModel(Stage):
         precision = state.system.precision
         # A model from single precision is no longer exact in double, though A is the same.
         should_be_exact = model.exact and epsilon(model.dtype) <= precision
-        if found.error > _CHANGED * max(model.error, precision) or (
-            should_be_exact and not found.exact
-        ):
+        has_changed = found.error > _CHANGED * max(model.error, precision)
+        if is_outdated := has_changed or (should_be_exact and not found.exact):
             state.remark(
                 f"The model does not match A (its error is {found.error:.1e}): it belongs to "
                 "another operator, or A has changed."
@@ -75,7 +86,8 @@ class GivenModel(Stage):
             return HandOver()
         measured = copy.copy(model)  # the user's own keeps its figures
         measured.error, measured.exact = found.error, found.exact
-        return _use(engine, measured, alternative=model.evaluations) or HandOver()
+        should_learn = is_outdated or found.error > _SLIGHT
+        return _use(engine, measured, model.evaluations, lambda: should_learn) or HandOver()
 
 
 class Learn(Stage):
@@ -86,7 +98,9 @@ class Learn(Stage):
 
     def applies(self, state: RunState) -> bool:
         structure = state.learning.structure
-        return is_worth_looking(state.dim) if structure == "auto" else structure != "dense"
+        if structure == "auto":
+            return is_worth_looking(state.dim)
+        return structure != "dense" and not reduced_basis.is_meant_by(structure)
 
     def run(self, engine: Engine) -> Ending | HandOver:
         state, meter = engine.state, engine.state.system.meter
@@ -108,10 +122,12 @@ class Learn(Stage):
             if not model.is_live:
                 kept_model.keep(state, model)
             unused = model if _is_refined_sooner(state, model, search.next_cost) else None
-            if unused is None and (ending := _use(engine, model, search.next_cost)):
+            if unused is None and (
+                ending := _use(engine, model, search.next_cost, search.is_worth_going_on)
+            ):
                 return ending
         state.task = None
-        if unused is not None and (ending := _use(engine, unused, math.inf)):
+        if unused is not None and (ending := _use(engine, unused, math.inf, lambda: False)):
             return ending
         if search.best is None:
             state.stages[:] = stages  # a look in vain is no method
@@ -119,7 +135,10 @@ class Learn(Stage):
         return HandOver(search.summary if is_news else "", for_now=is_short_of_budget)
 
     def _search(self, state: RunState, box: MeteredBox) -> Search:
-        return Search(box, state.learning.structure, with_pass=False, without=("symmetric",))
+        # Two steps of so good a guide are expected to reach the level.
+        ample = math.sqrt(state.level / state.residual_norm) * state.objective.is_least_squares
+        structure = state.learning.structure
+        return Search(box, structure, with_pass=False, without=("symmetric",), guide_error=ample)
 
 
 class OwnTranspose(Learn):
@@ -151,20 +170,33 @@ def _is_refined_sooner(state: RunState, model: Model, cost: float) -> bool:
     return model.error > _NEARLY_EXACT and model.error**cost * state.residual_norm > state.level
 
 
-def _use(engine: Engine, model: Model, alternative: float) -> Ending | None:
-    """None if the model leads no further. `alternative` is what a better one would cost."""
-    state, system = engine.state, engine.state.system
-    if can_guide := state.objective.is_least_squares:
-        is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * state.objective.noise_level
-        is_usable = (model.error <= _NEARLY_EXACT or is_hidden) and not model.is_live
+def _use(
+    engine: Engine, model: Model, alternative: float, is_better_near: Callable[[], bool]
+) -> Ending | None:
+    """None if the model leads no further.
+
+    `alternative` is what a better one would cost, and `is_better_near` says if that is worth it.
+    """
+    state, system, objective = engine.state, engine.state.system, engine.state.objective
+    is_plain = objective.is_least_squares and not (objective.damp or objective.is_penalised)
+    if is_plain:
+        is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * objective.noise_level
+        is_usable = model.error <= _NEARLY_EXACT or is_hidden or model.exact
     else:
-        is_usable = model.error <= _GOOD_FOR_PENALTIES or math.isinf(alternative)
-    if is_usable or (model.exact and not model.is_live):
+        is_usable = model.error <= GOOD_GUIDE or model.exact or not is_better_near()
+    is_usable &= not (model.is_live and objective.is_least_squares)
+    if is_usable:
         matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
-        ending = solve_on(engine, matrix, memory, origin(state), model=model)
-        if ending is not MODEL_AT_FAULT:
+        surrogate = LinearSurrogate(engine, matrix, memory, origin(state), model=model)
+        if (ending := outer_loop(engine, surrogate)) is not MODEL_AT_FAULT:
             return ending
-    if not can_guide or (is_usable and state.objective.seeks_least_residual):
+        if not (is_plain or _is_proof_due(engine, is_better_near)):
+            if overfitting.is_fitting_noise(state, growth=1):  # bounds alone do not prevent that
+                return _LEVELLED_OFF
+            if surrogate.is_solved and (near := _end_near_optimum(engine, matrix, model)):
+                return near
+        del matrix, surrogate
+    if not objective.is_least_squares or (is_usable and objective.seeks_least_residual):
         return None  # as a guide, it would lead no further than its own solution did
     terms = before_a_pass(state)._replace(patience=FEWEST_STEPS)
     if alternative < terms.alternative:
@@ -175,6 +207,30 @@ def _use(engine: Engine, model: Model, alternative: float) -> Ending | None:
         return following.follow(engine, terms, is_trusted=True)
     finally:
         system.guide_by(own_guide)
+
+
+def _is_proof_due(engine: Engine, is_better_near: Callable[[], bool]) -> bool:
+    """Whether to prove x optimal for A: if the user has set gtol, or if that is cheap."""
+    state = engine.state
+    if not state.limits.gtol_is_default:
+        return True
+    if state.objective.seeks_noise_level and engine.judge.is_at_noise_level:
+        return False
+    return (state.dim <= _OPTIMISER_PRODUCTS and is_capture_next(state)) or is_better_near()
+
+
+def _end_near_optimum(engine: Engine, matrix: Matrix, model: Model) -> Ending | None:
+    """At the optimum of an inexact model, unless that of A may lie elsewhere."""
+    state = engine.state
+    if not stationarity.gradient_error(state, matrix) <= _SLIGHT:
+        return None
+    state.remark(f"x is nearly optimal for a model of A whose error is {model.error:.0e}.")
+    unproved = (
+        "Only an exact model could prove x optimal, and that may take a pass of "
+        f"{state.dim:,} evaluations. It would hardly change x; set gtol yourself to ask for it."
+    )
+    obstacle = Ending(Status.STALLED, explanation=unproved)
+    return engine.judge.conclude(Evidence(obstacle=obstacle, is_regularised=True))
 
 
 def _box(

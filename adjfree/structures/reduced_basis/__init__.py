@@ -15,7 +15,7 @@ from adjfree.linalg.arrays import Array
 from adjfree.structures.composite.part import prefixed, under
 from adjfree.structures.reduced_basis.functions import GridCosines, SmoothBasis, smooth_basis
 
-__all__ = ["NAME", "GridCosines", "ReducedBasis", "Reduction", "SmoothBasis", "smooth_basis"]
+__all__ = ["GridCosines", "SmoothBasis", "smooth_basis"]
 
 NAME = "reduced_basis"
 _FIRST_SIZE, _GROWTH = 64, 4  # a Green's function in the plane needs that growth to halve the error
@@ -74,6 +74,10 @@ class ReducedBasis(Structure):
         shape = reduction.images.shape[1], reduction.basis.shape[1]
         products = reduction.matvec, reduction.rmatvec
         return LinearOperator(shape, *products, dtype=reduction.images.dtype)
+
+
+def is_meant_by(structure: str | Structure) -> bool:
+    return structure == NAME or isinstance(structure, ReducedBasis)
 
 
 def _images(box: BlackBox, basis: SmoothBasis, start: int) -> Array:

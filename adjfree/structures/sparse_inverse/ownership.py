@@ -32,7 +32,8 @@ def is_centred(fits: Regressions, d: int) -> Array:
     variables, fields, sources = _sides(fits, d)
     places = np.indices(variables.shape)[0].ravel(), variables.ravel() % d
     by_node = sparse.csr_array(((fields + sources).ravel(), places), shape=(len(variables), d))
-    return np.asarray(by_node.argmax(axis=1) == fits.targets % d)
+    own = np.sum(fields + sources, axis=1, where=variables % d == variables[:, :1] % d)
+    return np.asarray(own >= by_node.max(axis=1).toarray().ravel())
 
 
 def _sides(fits: Regressions, d: int) -> tuple[Array, Array, Array]:
