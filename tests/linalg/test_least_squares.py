@@ -214,3 +214,14 @@ def test_rounding_errors_of_exact_data_are_not_blown_up_into_x():
     points = np.linspace(0, 1, 100, dtype="f4")
     matrix, truth = np.exp(-500 * (points[:, None] - points) ** 2), np.sin(5 * points) + 1
     assert relative_error(last(matrix, matrix @ truth).x, truth) < 2e-3
+
+
+@pytest.mark.parametrize("is_regular", [True, False])
+def test_a_square_stencil_gets_the_shortest_solution(is_regular):
+    """Insulated ends leave the constants in its null space, and rounding hides that from an LU."""
+    rates = np.random.default_rng(0).uniform(1, 2, 201)
+    rates[[0, -1]] *= is_regular
+    diagonals = [-rates[1:-1], rates[:-1] + rates[1:], -rates[1:-1]]
+    matrix, b = sparse.diags_array(diagonals, offsets=[-1, 0, 1]), np.linspace(0, 1, 200)
+    shortest = np.linalg.lstsq(matrix.toarray(), b, rcond=1e-12)[0]
+    assert relative_error(METHODS["lu"](matrix, b).x, shortest) < 1e-6

@@ -5,7 +5,8 @@
 
 is regular for any shape and rank, and gives the y that minimises ‖B y − right‖² + δ² ‖y‖².
 Refinement takes the damping away from all singular values above δ. Saunders, Solution of sparse
-rectangular systems using LSQR and Craig, BIT 35 (1995).
+rectangular systems using LSQR and Craig, BIT 35 (1995). A regular square matrix is
+factorised itself, which is several times faster.
 """
 
 import math
@@ -36,6 +37,8 @@ _FILL = 1.5  # its factors have up to this many times the entries of the envelop
 _THIN = 12  # on a mesh of more layers than this each way, its ordering does better than a band
 _PIVOT_THRESHOLD = 0.5  # a smaller one saves little fill here, and loses digits
 _PIVOT_GROWTH = 1e4  # a backward error of more roundings than this cannot be refined away
+_SQUARE_SHARE = 0.2  # of the time for the augmented system, as measured
+_CLEAR = 10.0  # one step of inverse iteration may overrate a singular value by this factor
 _DEPENDENT = "The columns of A are dependent, so other x fit as well."
 
 
@@ -57,7 +60,11 @@ def plan(problem: Subproblem) -> Factorisation | None:
     if _FILL * widths.sum() + entries > min(room, _MOST_FILL):
         return None
     seconds = float(widths @ widths) * clock.SPARSE_FLOP * clock.flop_weight(dtype)
-    return Factorisation(seconds + entries * clock.ORDERED_ENTRY, partial(_solve, problem, dtype))
+    seconds += entries * clock.ORDERED_ENTRY
+    # SuperLU is not safe on a matrix that is singular by its pattern alone.
+    if A.shape[0] == A.shape[1] and A.source.diagonal().all():
+        return Factorisation(_SQUARE_SHARE * seconds, partial(_solve_square, problem, dtype))
+    return Factorisation(seconds, partial(_solve, problem, dtype))
 
 
 def _envelope(matrix: Any) -> Array:
@@ -77,6 +84,19 @@ def _envelope(matrix: Any) -> Array:
     for _ in range(2):  # the first among the neighbours, then among theirs
         first = np.minimum.reduceat(first[graph.indices], graph.indptr[:-1])
     return np.asarray(place - first, float)
+
+
+def _solve_square(problem: Subproblem, dtype: np.dtype[Any]) -> Solution | None:
+    """By the LU of A, unless a singular value is so small that the shift would matter."""
+    A = problem.A
+    if (factors := _lu(A.sparse_copy(dtype, A.scales))) is not None:
+        once = factors.solve(np.asarray(roundoff.planted(problem) * A.scales, dtype))
+        least = norm(once) / norm(factors.solve(once, "H"))  # by inverse iteration
+        if least > _CLEAR * roundoff.cutoff(problem, dtype):
+            solve = roundoff.refined(problem, lambda b: factors.solve(b.astype(dtype)) / A.scales)
+            return Solution(solve(problem.b), solve, final=True)
+    factors = None  # one set of them at a time
+    return _solve(problem, dtype)
 
 
 def _solve(problem: Subproblem, dtype: np.dtype[Any]) -> Solution | None:
@@ -125,13 +145,7 @@ def _factorise(
     upper, lower = (shift * sparse.eye_array(side, format="csc") for side in A.shape)
     system = sparse.block_array([[upper, scaled], [scaled.conj().T, -lower]], format="csc")
     del scaled
-    try:
-        factors = splu(system, diag_pivot_thresh=_PIVOT_THRESHOLD, panel_size=4, relax=4)
-    except (RuntimeError, MemoryError):  # the former if rounding has made it singular
-        return None
-    sample = system @ np.random.default_rng(0).standard_normal(system.shape[0])
-    error = norm(system @ factors.solve(sample) - sample)
-    if not error <= _PIVOT_GROWTH * epsilon(dtype) * norm(sample):
+    if (factors := _lu(system)) is None:
         return None
 
     def solve(right: Array) -> Array:
@@ -140,3 +154,14 @@ def _factorise(
         return np.asarray(factors.solve(padded)[rows:] / scales)
 
     return roundoff.refined(problem, solve)
+
+
+def _lu(system: sparse.csc_array) -> Any:
+    """SuperLU's factors, or None if they do not solve the system."""
+    try:
+        factors = splu(system, diag_pivot_thresh=_PIVOT_THRESHOLD, panel_size=4, relax=4)
+    except (RuntimeError, MemoryError):  # the former if rounding has made it singular
+        return None
+    sample = system @ np.random.default_rng(0).standard_normal(system.shape[0])
+    error = norm(system @ factors.solve(sample) - sample)
+    return factors if error <= _PIVOT_GROWTH * epsilon(system.dtype) * norm(sample) else None
