@@ -9,7 +9,7 @@ from scipy import sparse
 
 from adjfree.linalg.arrays import Array, is_safe_square, norm
 
-SAMPLES = 16
+SAMPLES = 16  # random vectors, which give each norm to about 18%
 OVERESTIMATE = 2.0  # so many samples overrate a norm by this factor with a chance of 1e-7
 _SLAB = 1 << 13  # entries at a time: enough to hide Python's overhead, too few to count as memory
 

@@ -12,7 +12,7 @@ from adjfree.linalg import blocks
 from adjfree.linalg.arrays import Array, inner, norm, row_norms
 
 MARGIN = 1.05  # subspace iteration approaches the norm from below
-_SAMPLES = 16
+_SAMPLES = 16  # random vectors, which give ‖A‖_F to about 18% even if A has rank 1
 _SAMPLED_MARGIN = 1.5  # 16 samples rarely underrate ‖A‖_F by more
 _BUDGET_PER_STEP, _LEAST_BUDGET = 10, 20_000  # evaluations; the estimate must not dwarf a short run
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 100  # fewer are no estimate; the margin covers what more add

@@ -24,9 +24,7 @@ from adjfree.linalg.subproblem import Subproblem
 Steps = Iterator[Lsmr | Solution]
 
 _HEAD_START = 50  # steps in the user's units alone, which is all that many problems need
-_SCALED_PERIOD = (
-    3  # then every third step is matched, so a needless second run adds a third at most
-)
+_SCALED_PERIOD = 3  # then every third step is matched, so a needless run adds a third at most
 _PATIENCE = 30  # the shortest solution is worth this many times the steps of another
 _STORED_ROUNDING = 0.25  # rounding to a precision p leaves errors of about p/4 on average
 
