@@ -1,8 +1,10 @@
 """Budgets, models, passes and interruptions, with bounds and penalties."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from scipy import ndimage, optimize
+from scipy import ndimage, optimize, sparse
 
 import adjfree
 from tests.helpers import relative_error
@@ -67,6 +69,17 @@ def test_a_resumed_run_keeps_its_strength(tmp_path):
     assert resumed.strength == uncut.strength
     assert np.array_equal(resumed.strength_curve.scores, uncut.strength_curve.scores)
     assert relative_error(resumed.x, uncut.x) < 1e-4
+
+
+def test_a_strength_from_half_a_model_is_chosen_anew_on_resuming(tmp_path):
+    rng = np.random.default_rng(0)
+    A = sparse.random_array((900, 900), density=4 / 900, rng=rng, format="csr")
+    b = A @ rng.standard_normal(900) + 0.01 * rng.standard_normal(900)
+    solve = partial(adjfree.solve, A.__matmul__, b, 900, penalty="ridge", rng=0)
+    assert not solve(max_evals=80, checkpoint=tmp_path / "run").converged
+    resumed = solve(checkpoint=tmp_path / "run")
+    assert resumed.converged
+    assert resumed.strength == pytest.approx(solve().strength, rel=0.1)
 
 
 def test_single_precision_keeps_the_bounds_and_the_model(whole):

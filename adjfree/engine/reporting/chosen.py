@@ -17,12 +17,16 @@ _APART = 5.0  # between nearer strengths the residual hardly falls anywhere
 
 @dataclass(eq=False)
 class ChosenStrength(Record):
-    """A `StrengthChoice` as it stands, so that the result has it however the run ends."""
+    """A `StrengthChoice` as it stands, so that the result has it however the run ends.
+
+    It `is_provisional` if it is made on an inexact model, whose error passes for noise.
+    """
 
     key: ClassVar[str] = "strength"
     strength: float | None = None
     curve: list[Array] | None = None
     is_estimated: bool = True
+    is_provisional: bool = False
 
 
 @dataclass(eq=False)
@@ -65,6 +69,14 @@ def objective(state: RunState) -> Objective:
     if (loss := state.objective.loss) is None:
         return state.objective
     return replace(state.objective, loss=loss.with_scale(state.record(ChosenScale).f_scale))
+
+
+def turn_to_matrix(state: RunState, *, is_exact: bool) -> None:
+    """Only what was chosen on an exact matrix holds for the next, as in a resumed run."""
+    record = state.record(ChosenStrength)
+    if record.is_provisional:
+        doubt_estimate(state)
+    record.is_provisional = not is_exact
 
 
 def doubt_estimate(state: RunState) -> None:

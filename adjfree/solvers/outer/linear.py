@@ -94,6 +94,7 @@ class LinearSurrogate(Surrogate):
         self._adjoint, self._has_scaled_rows = adjoint, False
         self._is_rough = _is_rough(engine.state, model)
         self._gtol = max(engine.state.limits.gtol, ROUGH_GTOL * self._is_rough)
+        chosen.turn_to_matrix(engine.state, is_exact=model is None or model.exact)
         self._begin(origin if self._objective.is_least_squares else None)
 
     def _begin(self, origin: Array | None) -> None:
