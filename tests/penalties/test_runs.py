@@ -82,6 +82,13 @@ def test_a_strength_from_half_a_model_is_chosen_anew_on_resuming(tmp_path):
     assert resumed.strength == pytest.approx(solve().strength, rel=0.1)
 
 
+def test_every_budget_leaves_an_evaluation_for_the_last_x():
+    model = adjfree.learn(lambda x: 1.001 * blur(x), TRUTH.shape, rng=0)  # it needs corrections
+    for budget in range(7, 11):
+        result = adjfree.solve(blur, B, model=model, max_evals=budget, **OPTIONS)
+        assert result.residual_norm == pytest.approx(np.linalg.norm(blur(result.x) - B))
+
+
 def test_single_precision_keeps_the_bounds_and_the_model(whole):
     result = adjfree.solve(blur, B.astype(np.float32), **OPTIONS)
     assert (result.status, result.stages, result.x.dtype) == ("stationary", ("learn",), np.float32)

@@ -60,6 +60,7 @@ def _take(engine: Engine, surrogate: Surrogate, proposal: Proposal) -> Ending | 
         return judge.verdict() if is_kept else None
     # The run follows a descent without evaluations, so that it has an x whenever it is stopped.
     if proposal.x is not state.x and not np.array_equal(proposal.x, state.x):
+        state.system.meter.admit(1, reserved=True)  # the x that is returned must be evaluated
         engine.jump(proposal.x, proposal.residual)
         if proposal.is_semiconvergent:
             overfitting.observe(state)
