@@ -83,10 +83,14 @@ def test_a_strength_from_half_a_model_is_chosen_anew_on_resuming(tmp_path):
 
 
 def test_every_budget_leaves_an_evaluation_for_the_last_x():
-    model = adjfree.learn(lambda x: 1.001 * blur(x), TRUTH.shape, rng=0)  # it needs corrections
-    for budget in range(7, 11):
-        result = adjfree.solve(blur, B, model=model, max_evals=budget, **OPTIONS)
-        assert result.residual_norm == pytest.approx(np.linalg.norm(blur(result.x) - B))
+    def instruments(x):  # a model of the first part alone needs corrections
+        return {"image": ndimage.uniform_filter(x, 3)[::2], "sums": x.sum(axis=0)}
+
+    options = {**OPTIONS, "penalty": "smooth", "gtol": 1e-8}
+    for budget in range(39, 46):
+        result = adjfree.solve(instruments, instruments(TRUTH), max_evals=budget, **options)
+        misfit = [part.ravel() for part in instruments(result.x - TRUTH).values()]
+        assert result.residual_norm == pytest.approx(np.linalg.norm(np.concatenate(misfit)))
 
 
 def test_single_precision_keeps_the_bounds_and_the_model(whole):
