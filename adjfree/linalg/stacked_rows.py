@@ -58,20 +58,24 @@ def with_row_scales(matrix: Matrix, scales: Array, memory: float) -> Matrix:
 
 
 def with_proximal_rows(
-    objective: Objective, matrix: Matrix, anchor: Anchor, diagonal: Array, memory: float
+    objective: Objective, matrix: Matrix, anchor: Anchor, R: Array, memory: float
 ) -> tuple[Matrix, Anchor]:
-    """Rows that add ‖diagonal·(x − anchor.x)‖² to the objective, and their part of the residual."""
-    residual = np.insert(anchor.residual, matrix.source_rows, np.zeros_like(diagonal))
-    if objective.is_least_squares and not matrix.damp and (diagonal == diagonal[0]).all():
+    """Rows that add ‖R (x − anchor.x)‖² to the objective, and their part of the residual.
+
+    A vector stands for a diagonal R.
+    """
+    residual = np.insert(anchor.residual, matrix.source_rows, np.zeros(len(R)))
+    if objective.is_least_squares and not matrix.damp and R.ndim == 1 and np.ptp(R) == 0:
         # Least squares solves for the step, so its damping is just that term, and needs no copy.
         damped = Matrix(
-            matrix.source, damp=diagonal[0], column_norms=matrix.source_norms, pause=matrix.pause
+            matrix.source, damp=R[0], column_norms=matrix.source_norms, pause=matrix.pause
         )
         return damped, Anchor(anchor.x, residual)
-    A, rows = Matrix(matrix.source, pause=matrix.pause), sparse.diags_array(diagonal, format="csr")
-    room = _COPY_SHARE * memory - (diagonal.nbytes * len(diagonal) if A.is_dense else 0)
+    A = Matrix(matrix.source, pause=matrix.pause)
+    rows = sparse.diags_array(R, format="csr") if R.ndim == 1 else R
+    room = _COPY_SHARE * memory - (R.itemsize * len(R) * A.shape[1] if A.is_dense else 0)
     source = (_entries if A.has_entries and A.bytes_of_a_copy <= room else _products)(A, None, rows)
-    norms = np.hypot(matrix.source_norms, diagonal)
+    norms = np.hypot(matrix.source_norms, R if R.ndim == 1 else column_norms(R))
     return matrix.with_source(source, norms), Anchor(anchor.x, residual)
 
 

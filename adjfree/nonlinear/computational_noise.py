@@ -97,11 +97,13 @@ class Line:
             values = self._simulator.weighed(self.values(spacing, count))
             is_too_wide, is_too_narrow = True, False
             if is_finite(values):
-                found = self._read(values, spacing)
+                narrower, found = found, self._read(values, spacing)
                 third, fourth = _deviations(values)[2:4]
                 change = found.slope * spacing
                 is_too_wide = third > _AGREEMENT * max(fourth, _EPSILON * found.magnitude)
                 is_too_wide |= count * change > LONGEST_STEP * data_size
+                if is_too_wide and was_too_narrow and narrower and not narrower.is_rounding:
+                    return narrower  # a bend of f would pass for noise
                 is_too_narrow = not is_too_wide and change <= VISIBLE * found.level
                 is_too_narrow &= spacing * _RESPACING * count <= 2 * LONGEST_STEP
             if is_too_wide and not (was_too_narrow and is_finite(values)):
@@ -156,11 +158,11 @@ def _deviations(values: Array) -> list[float]:
 
 
 def size_of_zeros(
-    simulator: Simulator, x: Array, value: Array, zeros: Array, data_size: float
+    simulator: Simulator, x: Array, value: Array, zeros: Array, data_size: float, visible: float
 ) -> float:
     """How far the unknowns that start at 0 must move to change f by the size of the data.
 
-    1 if f does not respond to moves up to that.
+    1 if moves up to that change f by no more than `visible`.
     """
     size, rng = 1.0, np.random.default_rng(0)
     for _ in range(_ATTEMPTS):
@@ -168,7 +170,7 @@ def size_of_zeros(
         change = simulator.size_of(line.values(FIRST_SPACING, 1)[1] - value)
         if not change <= LONGEST_STEP * data_size:  # it may have saturated, or failed
             size *= FIRST_SPACING
-        elif change:
+        elif change > visible:
             return size * FIRST_SPACING * data_size / change
         elif 1 <= size < LONGEST_STEP / FIRST_SPACING:
             size /= math.sqrt(FIRST_SPACING)

@@ -21,6 +21,8 @@ _SURPRISE = 4.0  # two measurements of one noise seldom differ by more than this
 _MOST_JUMP = 1e-2  # of the data; a larger jump of f is part of the map, and no noise
 _SHORT = 1e-3  # of the sizes of the unknowns; no curvature spoils a step of this length
 _EPSILON = epsilon(np.dtype(float))
+_ORIGIN = 1e-10  # of the first sizes; a smaller x is 0
+_MISLED = 1e4  # times the true error; differences that assumed so much have lost two digits
 _CLEAR = 1e-5  # of the slope; more noise than this may hide any curvature from the test
 
 
@@ -46,9 +48,14 @@ class Differentiation:
         self._is_given = hints.is_given
         self._fields = [part for part in hints.unscaled_parts if _is_field(state.x[part])]
         self._has_sizes = bool(self._is_given.any() or state.x.any())
-        self._sizes, is_guess = self._first_sizes()
         self._column_norms: Array | None = None
+        self._sizes, is_guess = self._first_sizes(0.0)
+        self._confirmed: tuple[Array, bool] | None = None
+        self._last_miss = math.inf
         self._noise, line = self._measure(FIRST_SPACING)
+        if not self._noise.is_rounding:  # the noise may have passed for the effect of the zeros
+            self._sizes = self._first_sizes(VISIBLE * self._noise.level)[0]
+        self._origin = self._sizes * _ORIGIN
         if not self._noise.curvature and self._noise.slope:
             self._noise = line.with_far_curvature(self._noise)
         is_straight = bool(self._noise.slope) and not self._noise.curvature
@@ -61,12 +68,16 @@ class Differentiation:
 
     @property
     def data_size(self) -> float:
-        return max(self._first_size, self._simulator.size_of(self._value))
+        """Without data, as for a root, f at a remote start must not set the scale for good."""
+        size, data = self._simulator.size_of(self._value), self._first_size
+        if not self._state.b_norm and self._column_norms is not None:
+            data = min(data, norm(self._column_norms * self._x) or data)
+        return max(data, size)
 
     @property
     def error(self) -> float:
         """The weighted norm of the noise of f at the present x."""
-        least = _EPSILON**2 * self.data_size  # where f is exactly 0, and seems to have no noise
+        least = _EPSILON**2 * self._state.b_norm  # where f is exactly 0, and seems to have no noise
         return max(self._noise.precision * self.magnitude(), self._jump, least)
 
     @property
@@ -139,11 +150,13 @@ class Differentiation:
             self.measure_again()
         while True:
             try:
-                self.jacobian.renew(self._site())
-                break
+                self.jacobian.renew(site := self._site())
             except NoJacobian:
                 self.jacobian = next(self._kinds)
-        self._sizes, self._column_norms = self.jacobian.sizes, self.jacobian.column_norms
+                continue
+            self._sizes, self._column_norms = self.jacobian.sizes, self.jacobian.column_norms
+            if site.error <= _MISLED * self.error:  # else old terms have set the steps
+                break
         self.is_fresh, self.staleness = True, 0.0
 
     def observe(self, trial: Trial, value: Array) -> None:
@@ -177,19 +190,44 @@ class Differentiation:
         self._noise = self._measure(self._noise.spacing)[0]
         return not 1 / _SURPRISE <= self.error / (expected or 1.0) <= _SURPRISE
 
+    def confirms_error(self) -> bool:
+        """Check `error` at the present x, before the residual is put down to it.
+
+        It goes by the terms of f, and those of an old Jacobian may be too large by any factor.
+        """
+        if self._confirmed is None or self._confirmed[0] is not self._x:
+            is_right = True
+            if not self.is_fresh:
+                line = Line(self._simulator, self._x, self._value, np.abs(self._x), self._state.rng)
+                change = self._simulator.size_of(line.values(FIRST_SPACING, 1)[1] - self._value)
+                terms = self._simulator.size_of(self._value) + change / FIRST_SPACING
+                is_right = self.magnitude() <= _DRIFT * terms
+            if is_right and not self.is_only_rounding:
+                self.measure_again()
+            self._confirmed = self._x, is_right
+        return self._confirmed[1]
+
+    @property
+    def is_root_at_origin(self) -> bool:
+        """There the rounding of f shrinks with x, so the residual would never come down to it."""
+        is_small = self._simulator.size_of(self._value) <= _ORIGIN**2 * self._first_size
+        return is_small and not self._state.b_norm and bool((abs(self._x) <= self._origin).all())
+
     def finds_more_noise(self, trial: Trial, start: Array) -> bool:
         """Blame the noise for a step from `start` that is short, and yet was predicted badly.
 
         An inner iteration that stops early is smooth until it takes one step more, so a short line
-        may not show its noise. The jump that such a step has met then counts as that.
+        may not show its noise. The jump that such a step has met then counts as that. Unlike a
+        bend, it is still there when the step is shortened.
         """
+        earlier, self._last_miss = self._last_miss, trial.mismatch
         terms = norm(self.jacobian.column_norms * (trial.step.proposal.x - start))
         if trial.step.length > _SHORT or trial.mismatch <= max(
             terms / VISIBLE, VISIBLE * self.error
         ):
             return False
         if not self.measure_again():
-            if not terms <= trial.mismatch <= _MOST_JUMP * self.data_size:
+            if not max(terms, earlier / 2) <= trial.mismatch <= _MOST_JUMP * self.data_size:
                 return False
             self._jump = trial.mismatch
         self.renew()
@@ -224,12 +262,12 @@ class Differentiation:
             return self._noise.magnitude
         return self._simulator.size_of(self._value) + norm(self._column_norms * self._x)
 
-    def _first_sizes(self) -> tuple[Array, Array]:
+    def _first_sizes(self, visible: float) -> tuple[Array, Array]:
         """|x0|, and a guess where that is 0; and where it is a guess."""
         sizes = np.where(self._is_given, self._hints.x_scale, np.abs(self._x))
         if (zeros := sizes == 0).any():
             sizes[zeros] = size_of_zeros(
-                self._simulator, self._x, self._value, zeros, self.data_size
+                self._simulator, self._x, self._value, zeros, self.data_size, visible
             )
         return sizes, zeros
 

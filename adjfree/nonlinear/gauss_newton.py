@@ -15,6 +15,7 @@ from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, is_finite, norm
 from adjfree.linalg.proposal import Anchor, Proposal
 from adjfree.linalg.stall import Stall
+from adjfree.nonlinear.curvature import Curvature
 from adjfree.nonlinear.differentiation import Differentiation
 from adjfree.nonlinear.linearisation import Linearisation, Step, fall
 from adjfree.nonlinear.promise import Promise
@@ -33,8 +34,9 @@ _WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut th
 _LARGE, _LEAST_SHARE = 1000, 0.01
 _FEW = 10  # unknowns; so few cannot fit the curvature of f as if it were data
 _MENDABLE = 0.5  # a Jacobian that errs by more along one step is as wrong in other directions
-_CREEPING, _PATIENCE = 1e-6, 50  # the run has stalled if so many Jacobians gain less than this
+_CREEPING, _PATIENCE = 1e-6, 20  # the run has stalled if so many Jacobians gain less than this
 _TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
+_HALVINGS = 20  # of a step that the parabolas of a loss have made too long
 _WORTH_A_STEP = 0.01  # of a residual that is already down to the noise of f
 
 
@@ -45,24 +47,29 @@ class GaussNewton(Surrogate):
         self._region = derivatives.trust_region()
         self._progress, self._renewals = Stall(1 - _CREEPING), 0
         self._failures = self._misses = 0
+        self._curvature = Curvature(derivatives.sizes, derivatives.data_size)
+        self._exit: Array | None = None
         self._linearise()
 
     def proposals(self) -> Iterator[Proposal]:
         state, derivatives = self._state, self._derivatives
-        anchor = Anchor(state.x, state.residual[: state.system.data_rows].copy())
+        self._anchor = anchor = Anchor(state.x, state.residual[: state.system.data_rows].copy())
+        self._trial: Trial | None = None
+        if self._exit is not None:
+            self._first = self._step = self._tangent.to(self._exit, self._targets.objective, anchor)
+            yield self._step.proposal
+            return
         self._take_aim(norm(anchor.residual))
         whole = self._targets.whole_step(tangent := self._tangent, anchor)
         objective, self._was_fresh = self._targets.objective, derivatives.is_fresh
         self._promise = Promise(state, derivatives, tangent, self._targets, anchor, whole)
-        self._trial: Trial | None = None
         if not self._promise.is_worth_trying(derivatives.staleness):
             return
-        share = self._region.radius / (whole.length or 1.0)
-        if _LEAST_SHARE <= share < 1 and state.dim > _LARGE and not self._targets.aim:
-            self._first = tangent.shortened(whole, objective, anchor, share)
-        else:
-            self._first = self._region.restrict(whole, partial(tangent.step, objective, anchor))
-        self._anchor, self._step = anchor, self._first
+        if self._was_fresh and not self._targets.aim:
+            self._curvature.observe(tangent, objective, anchor, derivatives.sizes)
+        if (rows := self._curvature.rows()) is not None:
+            whole = (tangent := tangent.curved(rows)).step(objective, anchor)
+        self._first = self._step = self._within_region(tangent, whole)
         yield self._step.proposal
         if self._was_fresh and (corrected := self._corrected(tangent)) is not None:
             self._step = corrected
@@ -76,12 +83,13 @@ class GaussNewton(Surrogate):
             return False
         start, predicted = self._first.start, self._first.fall
         gained = fall(start, self._targets.objective.root(proposal.x, residual))
+        if earlier is None:
+            self._curvature.judge(step, proposal.x - self._anchor.x, gained)
         ratio = gained / predicted if predicted > 0 else 0.0
         if earlier is not None and ratio <= earlier.ratio:
             return False
-        is_kept = gained > (
-            -_TIE if self._targets.reaches_level(norm(before), norm(residual)) else 0
-        )
+        is_tie_enough = self._targets.reaches_level(norm(before), norm(residual))
+        is_kept = gained > -_TIE * is_tie_enough
         mismatch = norm(residual - step.residual)
         nonlinearity = mismatch / (norm(before - step.residual) or 1.0)
         self._trial = Trial(step, is_kept, ratio, mismatch, nonlinearity)
@@ -90,6 +98,10 @@ class GaussNewton(Surrogate):
 
     def improve(self) -> bool:
         derivatives, trial = self._derivatives, self._trial
+        if self._exit is not None:
+            self._exit = None
+            self._region.reset()
+            return trial is not None and trial.is_kept and self._renew()
         if trial is None:
             if self._promise.is_residual_noise() or self._promise.is_at_estimated_level():
                 return False
@@ -126,6 +138,18 @@ class GaussNewton(Surrogate):
         self._targets.set_aim(level, misfit, is_cautious=is_cautious)
         if objective.noise_level and derivatives.enlarge(self._targets.aim):
             self._linearise()
+
+    def _within_region(self, tangent: Linearisation, whole: Step) -> Step:
+        objective, anchor = self._targets.objective, self._anchor
+        share = self._region.radius / (whole.length or 1.0)
+        if _LEAST_SHARE <= share < 1 and self._state.dim > _LARGE and not self._targets.aim:
+            return tangent.shortened(whole, objective, anchor, share)
+        step = self._region.restrict(whole, partial(tangent.step, objective, anchor))
+        for _ in range(_HALVINGS):
+            if objective.loss is None or step.gain > 0:
+                break
+            step = tangent.shortened(step, objective, anchor, 0.5)
+        return step
 
     def _corrected(self, tangent: Linearisation) -> Step | None:
         """The same step again, for data that make up for the curvature that it has met."""
@@ -175,24 +199,23 @@ class GaussNewton(Surrogate):
 
     def _renew(self) -> bool:
         self._renewals += 1
-        objective = self._promise.whole.start
-        if self._progress.idle_steps(objective, self._renewals) > _PATIENCE:
+        if self._progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE:
             return False
         self._derivatives.renew()
         return self._linearise()
 
     def _look_closer(self) -> bool:
-        """A fresh Jacobian leads no further. Try a more precise one, unless it has proved x."""
-        if not self._derivatives.sharpen(is_proved=self._promise.is_kept_promise()):
-            return False
-        self._region.reset()
-        return self._linearise()
+        """A fresh Jacobian leads no further. Try a more precise one, or look for a saddle."""
+        if self._derivatives.sharpen(is_proved=self._promise.is_kept_promise()):
+            self._region.reset()
+            return self._linearise()
+        self._exit = self._promise.way_down(self._simulator)
+        return self._exit is not None
 
     def _linearise(self) -> bool:
-        derivatives, self._misses = (
-            self._derivatives,
-            self._misses * (not self._derivatives.is_fresh),
-        )
+        derivatives = self._derivatives
+        if derivatives.is_fresh:
+            self._misses = 0
         self._tangent = Linearisation(
             self._state, self._simulator, derivatives.jacobian, derivatives.sizes
         )

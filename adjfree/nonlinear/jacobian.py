@@ -10,6 +10,7 @@ from adjfree.learning.model import Model
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.nonlinear.computational_noise import Noise
 
+RESOLVED = 100  # in errors of the columns; such a singular value has two digits
 _CONDITION = 1e4  # what is assumed where the condition number is too dear to compute
 
 
@@ -98,6 +99,10 @@ class Jacobian(ABC):
         Near 1, those errors may hide a direction in which the fit would improve.
         """
         return max(1 / (_CONDITION * self.precision), ROUNDING_PEAK)
+
+    def blind_directions(self) -> Array:
+        """As rows, each as long as the `sizes`: those along which f may not change at all."""
+        return np.empty((0, len(self.sizes)))
 
     def search_further(self, site: Site) -> bool:
         """Look harder for the effect of unknowns that seem to have none; True if one was found."""

@@ -12,7 +12,7 @@ from adjfree.core.structure import Structure
 from adjfree.engine.state import RunState
 from adjfree.learning.search import is_worth_looking
 from adjfree.linalg.arrays import Array, norm
-from adjfree.nonlinear.computational_noise import FIRST_SPACING, VISIBLE, Line
+from adjfree.nonlinear.computational_noise import VISIBLE, Line
 from adjfree.nonlinear.jacobian import Jacobian, Site
 from adjfree.nonlinear.partials import Partials
 from adjfree.nonlinear.reduced import Reduced
@@ -20,7 +20,8 @@ from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.structured_jacobian import Learned
 from adjfree.structures.dense import Dense
 
-_DECADES = 1e3  # sizes and curvatures that differ by less are alike
+_ALIKE = 10.0  # sizes and curvatures that differ by less than this factor
+_SPACING = 1e-3  # of the sizes; the bend over two such steps stands out from six printed digits
 _COPIES = 4  # of a dense Jacobian: the old one, the new one, its changes and its factors
 
 
@@ -59,7 +60,9 @@ def jacobians(
 
     is_open = structure == "auto" and is_worth_looking(state.dim)
     if is_open or not (structure in ("auto", "dense") or isinstance(structure, Dense)):
-        yield learned(Learned, "learned jacobian", structure)
+        yield (first := learned(Learned, "learned jacobian", structure))
+        if first.is_refitted:  # the pattern of an earlier x may be what it lacks
+            yield learned(Learned, "learned jacobian", structure)
     # Smooth functions cannot make the edges and the points that other penalties ask for.
     is_smooth = objective.is_residual_norm or (objective.chooses_strength and objective.quadratic)
     if is_open and (state.dim > simulator.plannable or (objective.noise_level and is_smooth)):
@@ -81,17 +84,17 @@ def _sharing(
 ) -> tuple[list[slice], Array]:
     """The parts whose unknowns can share one size, and the unknowns that need their own.
 
-    Values of many decades may be the tails of one field, or be in different units. In the second
+    Values of different sizes may be the tails of one field, or be in different units. In the second
     case f bends far sooner if all unknowns move alike.
     """
     shared, is_shared = sizes.copy(), np.zeros(len(sizes), bool)
     for part in hints.unscaled_parts:
         shared[part], is_shared[part] = norm(sizes[part]) / math.sqrt(len(sizes[part])), True
-    if (shared > _DECADES * sizes).any():
+    if (shared > _ALIKE * sizes).any():
         line = Line(simulator, site.x, site.value, shared, state.rng)
-        values = simulator.weighed(line.values(FIRST_SPACING, 2))
+        values = simulator.weighed(line.values(_SPACING, 2))
         change, bend = norm(values[1] - values[0]), norm(np.diff(values, 2, axis=0))
-        usual = max(site.noise.curvature / (site.noise.slope or 1.0), 1.0) * FIRST_SPACING * change
-        if not bend <= _DECADES * usual + VISIBLE * site.error:
+        usual = max(site.noise.curvature / (site.noise.slope or 1.0), 1.0) * _SPACING * change
+        if not bend <= _ALIKE * usual + VISIBLE * site.error:
             return [], ~hints.is_given
     return hints.unscaled_parts, ~(hints.is_given | is_shared)

@@ -1,6 +1,8 @@
 """The objective with f replaced by its tangent at one x, and the steps that minimise it."""
 
+import copy
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,23 +67,36 @@ class Linearisation:
     ) -> None:
         self._state, self._simulator, self._sizes = state, simulator, sizes
         self._precision = min(jacobian.precision, _MOST_CUT)
-        self._J = Matrix(matrices.embedded(state, jacobian.matrix), pause=state.pause)
-        self._weights = state.objective.row_weights(self._J.shape[0], self._J.dtype)
+        self.J = Matrix(matrices.embedded(state, jacobian.matrix), pause=state.pause)
+        self._weights = state.objective.row_weights(self.J.shape[0], self.J.dtype)
         self._solved: tuple[tuple[object, ...], Proposal] | None = None
+        self._curvature: Array | None = None
+
+    def curved(self, rows: Array) -> "Linearisation":
+        """The same, with ‖rows · step‖² added to the objective."""
+        other = copy.copy(self)
+        other._curvature, other._solved = rows, None
+        return other
+
+    def slopes(self, objective: Objective, anchor: Anchor) -> Array:
+        """Half the descent of the data's term with respect to f."""
+        objective, anchor = _parabolas(objective, anchor)
+        weights = objective.row_weights(len(anchor.residual), float)
+        return anchor.residual if weights is None else weights * anchor.residual
 
     def length(self, step: Array) -> float:
         return norm(step / self._sizes)
 
     def _change(self, step: Array) -> Array:
         """That of the weighted f."""
-        image = self._J.apply(step)
+        image = self.J.apply(step)
         return image if self._weights is None else self._weights * image
 
     def step(
         self, objective: Objective, anchor: Anchor, damping: float = 0.0, aim: float = 0.0
     ) -> Step:
         """The minimum of the objective plus (damping · length)², or the first point at `aim`."""
-        if objective.loss is None or damping:
+        if objective.loss is None or damping or self._curvature is not None:
             proposal = self._minimise_within_bounds(*_parabolas(objective, anchor), damping, aim)
             return self._step_to(proposal, objective, anchor, damping)
         step = self._step_to(self._minimise(objective, anchor, 0.0, aim), objective, anchor, 0.0)
@@ -92,6 +107,9 @@ class Linearisation:
         near = self._minimise_within_bounds(*_parabolas(objective, anchor), 0.0, 0.0)
         near = dataclasses.replace(near, choice=step.proposal.choice, loss=objective.loss)
         return self._step_to(near, objective, anchor, 0.0)
+
+    def to(self, x: Array, objective: Objective, anchor: Anchor) -> Step:
+        return self._step_to(Proposal(x), objective, anchor, 0.0)
 
     def shortened(self, step: Step, objective: Objective, anchor: Anchor, share: float) -> Step:
         """The objective is convex on the tangent, so this keeps at least that share of the gain."""
@@ -115,13 +133,15 @@ class Linearisation:
         objective = _as_chosen(objective, proposal)
         x = self._simulator.feasible(proposal.x)
         residual = anchor.residual - self._change(x - anchor.x)
-        start = objective.root(anchor.x, anchor.residual)
+        start, end = objective.root(anchor.x, anchor.residual), objective.root(x, residual)
+        if self._curvature is not None:
+            end = math.hypot(end, norm(self._curvature @ (x - anchor.x)))
         return Step(
             dataclasses.replace(proposal, x=x, residual=None),
             damping,
             self.length(x - anchor.x),
             start,
-            start - objective.root(x, residual),
+            start - end,
             residual,
         )
 
@@ -129,7 +149,7 @@ class Linearisation:
         """The largest cosine between the residual and a column, as far as the bounds allow."""
         objective, anchor = _parabolas(objective, anchor)
         free = dataclasses.replace(objective, bounds=None)
-        matrix = stacked_rows.with_rows(free, self._J, self._state.model_room)
+        matrix = stacked_rows.with_rows(free, self.J, self._state.model_room)
         residual, scales = _with_other_rows(free, anchor, matrix), matrix.scales
         pull = matrix.adjoint(residual) / scales
         if objective.bounds is not None:
@@ -140,13 +160,13 @@ class Linearisation:
         self, objective: Objective, anchor: Anchor, damping: float, aim: float
     ) -> Proposal:
         state, memory = self._state, self._state.model_room // 2
-        matrix = stacked_rows.with_rows(objective, self._J, memory)
+        matrix = stacked_rows.with_rows(objective, self.J, memory)
         anchor = Anchor(anchor.x, _with_other_rows(objective, anchor, matrix))
-        if damping:
-            diagonal = damping / self._sizes
-            matrix, anchor = stacked_rows.with_proximal_rows(
-                objective, matrix, anchor, diagonal, memory
-            )
+        for R in (self._curvature, damping / self._sizes if damping else None):
+            if R is not None:
+                matrix, anchor = stacked_rows.with_proximal_rows(
+                    objective, matrix, anchor, R, memory
+                )
         key = objective.strength, damping, aim
         is_factorised = objective.is_least_squares and self._solved and self._solved[0] == key
         if is_factorised and self._solved and (correct := self._solved[1].correct):

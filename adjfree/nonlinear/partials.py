@@ -9,9 +9,9 @@ import numpy as np
 
 from adjfree.core.operator import unit_vectors
 from adjfree.learning.model import Model
-from adjfree.linalg.arrays import Array, epsilon, row_norms
+from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, row_norms
 from adjfree.nonlinear.computational_noise import LONGEST_STEP
-from adjfree.nonlinear.jacobian import Jacobian, Site, broyden
+from adjfree.nonlinear.jacobian import RESOLVED, Jacobian, Site, broyden
 from adjfree.nonlinear.simulator import Simulator
 
 _ROUNDS = 5  # of differences for one column; each may change its step by `_LEAP`
@@ -49,10 +49,22 @@ class Partials(Jacobian):
         return np.flatnonzero(self._has_responded & (self.column_norms == 0))
 
     def resolution(self) -> float:
+        return float(self._singular_pairs()[0].min(initial=np.inf))
+
+    def blind_directions(self) -> Array:
+        values, vectors = self._singular_pairs()
+        blind = vectors[values < RESOLVED]
+        return np.asarray(blind / row_norms(blind / self.sizes)[:, None])
+
+    def _singular_pairs(self) -> tuple[Array, Array]:
+        """For the columns that respond, each divided by its error; the vectors are steps in x."""
         responds = self.column_norms > 0
-        errors = (self._errors * self.column_norms)[responds, None]
-        columns = np.ascontiguousarray(self._simulator.weighed(self.matrix.T[responds] / errors))
-        return float(np.linalg.svd(columns.view(float), compute_uv=False).min(initial=np.inf))
+        errors = (self._errors * self.column_norms)[responds]
+        columns = self._simulator.weighed(self.matrix.T[responds] / errors[:, None])
+        left, values, _ = np.linalg.svd(np.ascontiguousarray(columns).view(float), False)
+        vectors = np.zeros((len(values), len(responds)))
+        vectors[:, responds] = left.T / errors
+        return values, vectors
 
     def renew(self, site: Site) -> None:
         simulator, d = self._simulator, len(site.x)
@@ -161,8 +173,8 @@ class Partials(Jacobian):
                 break
         if np.isnan(taken[pending]).any():
             raise simulator.cannot_differentiate()
-        # A change that is no larger than the noise says nothing about the column.
-        columns[norms * taken <= 2 * site.error] = 0
+        # A change that the noise may explain says nothing about the column.
+        columns[norms * taken <= ROUNDING_PEAK * site.error] = 0
         truncation = 0.0 if site.is_affine else (taken / sizes) ** site.order
         return np.asarray(
             np.maximum(site.error / (norms * taken), site.noise.precision) + truncation

@@ -7,11 +7,13 @@ from adjfree.core.result import Status
 from adjfree.engine.judging.ending import Ending
 from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.state import RunState
-from adjfree.linalg.arrays import ROUNDING_PEAK, norm
+from adjfree.linalg.arrays import ROUNDING_PEAK, Array, is_finite, norm
 from adjfree.linalg.proposal import Anchor
-from adjfree.nonlinear.computational_noise import VISIBLE
+from adjfree.nonlinear.computational_noise import LONGEST_STEP, VISIBLE
 from adjfree.nonlinear.differentiation import Differentiation
+from adjfree.nonlinear.jacobian import RESOLVED
 from adjfree.nonlinear.linearisation import Linearisation, Step
+from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.targets import Targets
 from adjfree.nonlinear.trial import Trial
 
@@ -21,7 +23,6 @@ _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
 _SMALL, _MOST_FLOOR = 1e-4, 1e-2
 _NEAR_LEVEL = 1.02  # an estimate of the noise in the data is no better than this
-_RESOLVED = 100  # the least singular value of the Jacobian then has two digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,26 @@ class Promise:
     def is_kept_promise(self) -> bool:
         """Whether nothing is left to gain, by a Jacobian that is precise enough to tell."""
         is_spent = self._optimality <= self._gtol or self.whole.gain <= self._excused_gain
-        return is_spent and self.derivatives.jacobian.resolution() >= _RESOLVED
+        return is_spent and self.derivatives.jacobian.resolution() >= RESOLVED
+
+    def way_down(self, simulator: Simulator) -> Array | None:
+        """A better x along a direction that the Jacobian does not see, if x is a saddle.
+
+        Two like terms with equal starts lead to one. At this length, the gain from the curvature
+        of f is a fixed share of the objective, and far above the terms of higher order.
+        """
+        objective, (x, residual, _) = self.targets.objective, self.anchor
+        length = LONGEST_STEP * math.sqrt(min(norm(residual) / self.derivatives.data_size, 1.0))
+        least = max(_ALWAYS_TRIED * self.whole.start, 2 * self.derivatives.error)
+        for direction in self.derivatives.jacobian.blind_directions():
+            point = simulator.feasible(x + length * direction)
+            there = simulator.weighed(objective.b.ravel() - simulator.values(point[None])[0])
+            if (
+                is_finite(there)
+                and self.whole.start - objective.root(point, there.view(float)) > least
+            ):
+                return point
+        return None
 
     def evidence(self, trial: Trial | None) -> Evidence:
         derivatives, jacobian, whole = self.derivatives, self.derivatives.jacobian, self.whole
@@ -77,8 +97,8 @@ class Promise:
         floor = self._floor(_MOST_FLOOR)
         if obstacle := self._obstacle():
             return Evidence(obstacle=Ending(Status.STALLED, obstacle), floor=floor)
-        optimality, excused = self._optimality, math.sqrt(2 * self._excused_gain / whole.start)
-        excused = max(excused, jacobian.tolerance)
+        optimality = self._optimality
+        excused = self._as_cosine(max(2 * self._excused_gain / whole.start, jacobian.tolerance**2))
         # At a minimum with a singular Jacobian, the tangent promises what the curvature withholds.
         if trial is not None and self.targets.objective.is_quadratic:
             cosine = self.tangent.optimality(self.targets.objective, self.anchor)
@@ -104,7 +124,10 @@ class Promise:
                 "max_evals."
             )
         if not self.derivatives.is_fresh or self.anchor.x is not self.state.x:
-            return "The steps have become very short. Try another x0, or give x_scale."
+            return (
+                "The steps gain next to nothing, as on a plateau or in a valley that has no lowest "
+                "point. Give bounds or x_scale, or try another x0."
+            )
         if not (jacobian.column_norms.any() or self.derivatives.is_fixed):
             return "f does not respond to any unknown at this x. Try another x0."
         if (lost := self.derivatives.lost_unknowns()) is not None:
@@ -131,12 +154,15 @@ class Promise:
     @property
     def _gtol(self) -> float:
         jacobian = self.derivatives.jacobian
-        return max(self.state.limits.gtol, jacobian.tolerance if jacobian.is_whole else 0.0)
+        tolerance = jacobian.tolerance if jacobian.is_whole else 0.0
+        return max(self.state.limits.gtol, self._as_cosine(tolerance**2))
 
     @property
     def _optimality(self) -> float:
-        """The cosine between the residual and its fit by the tangent, or what stands for it."""
-        fall = max(self.whole.fall, 0.0)
+        return self._as_cosine(max(self.whole.fall, 0.0))
+
+    def _as_cosine(self, fall: float) -> float:
+        """That between the residual and a fit which gains this share, or what stands for it."""
         return math.sqrt(fall) if self.targets.objective.is_quadratic else fall / _GAP_PER_GTOL
 
     @property
@@ -150,8 +176,15 @@ class Promise:
 
     def _floor(self, share: float) -> float:
         """The residual that the noise of f explains, up to this share of the data."""
-        objective = self.state.objective
+        objective, derivatives = self.state.objective, self.derivatives
         if objective.is_penalised and not objective.is_least_squares:
             return 0.0
-        size = max(self.derivatives.data_size, self.derivatives.magnitude() * _SMALL)
-        return min(ROUNDING_PEAK * self.derivatives.error, share * size)
+        if derivatives.is_root_at_origin:
+            return math.inf
+
+        def explained() -> float:
+            size = max(derivatives.data_size, derivatives.magnitude() * _SMALL)
+            return min(ROUNDING_PEAK * derivatives.error, share * size)
+
+        is_within = self.state.residual_norm <= explained() and derivatives.confirms_error()
+        return explained() if is_within else 0.0

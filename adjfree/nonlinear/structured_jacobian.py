@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,7 @@ from adjfree.solvers.outer.model_entries import sparse_entries
 _USEFUL = 0.3  # the error of a model whose steps still take most of what can be fitted
 _GOOD = 0.03  # with such an error, steps are predicted as well as by the Jacobian itself
 _PROVING = 1e-4  # the largest error that can vouch for a minimum, unless the noise explains more
+_READABLE = 1e-2  # forward differences that err by more hide the structure
 _NOISES = 10  # a model with up to this many times the error of a difference has missed nothing
 _TESTS = 4  # evaluations that a refit takes beyond those for the entries of one row
 
@@ -49,6 +51,7 @@ class Learned(Jacobian):
         self._state, self._simulator, self._parts = state, simulator, parts
         self._diff_step, self._structure = diff_step, structure
         self._model: Model | None = None
+        self.is_refitted = False
         self._has_own_size = has_own_size
         self._shared = {
             part.start: norm(sizes[part]) / math.sqrt(len(sizes[part])) for part in parts
@@ -56,6 +59,8 @@ class Learned(Jacobian):
         self.sizes, self.column_norms = sizes.copy(), np.zeros(len(sizes))
 
     def renew(self, site: Site) -> None:
+        if self._best_step(site)[1] > _READABLE:
+            site = replace(site, is_central=True)
         box, derivative = self._box(site)
         # A symmetric model would pay an evaluation for each of its products.
         search = Search(
@@ -64,25 +69,29 @@ class Learned(Jacobian):
             with_pass=False,
             without=["symmetric"],
             earlier=self._model,
-            goal=self._goal(site),
+            goal=self._harmless(site)
+            if self._state.objective.is_residual_norm
+            else self._proving(site),
         )
         if (model := search.run()) is None or model.error > _USEFUL or model.calls_operator:
             raise NoJacobian
         self.cost = derivative.cost * (box.spent if self._model else _refit_cost(model, box.spent))
         self.precision = max(model.error, box.precision)
-        self.is_whole = model.error <= max(_PROVING, _NOISES * box.precision)
+        self.is_whole = model.error <= max(_PROVING, self._proving(site), _NOISES * box.precision)
+        self.tolerance, self.is_refitted = model.error, self._model is not None
         self._take(model, derivative.scales)
 
-    def _goal(self, site: Site) -> float:
-        """The error that does no harm, since f corrects each step.
+    def _harmless(self, site: Site) -> float:
+        """The error that does no harm on the way to a noise level, since f corrects each step.
 
         Data with the relative noise δ are fitted by the singular values down to about √δ of the
-        largest. Only f can show that a noise level is met; any other claim rests on the model.
+        largest.
         """
-        objective = self._state.objective
-        if not (objective.noise_level and objective.is_residual_norm):
-            return _PROVING if objective.noise_level else 0.0
-        return min(_USEFUL * math.sqrt(objective.noise_level / site.data_size), _GOOD)
+        return min(_USEFUL * math.sqrt(self._state.objective.noise_level / site.data_size), _GOOD)
+
+    def _proving(self, site: Site) -> float:
+        """The error at which the model can also show that a penalty is least at that level."""
+        return self._harmless(site) / 10
 
     @property
     def _wants_entries(self) -> bool:

@@ -23,11 +23,12 @@ def error(x, truth):
 @pytest.mark.parametrize(
     ("build", "most"),
     [
-        (lambda: simulators.poisson_boltzmann(36), 130),
+        (lambda: simulators.poisson_boltzmann(24), 130),
+        (lambda: simulators.poisson_boltzmann(32), 130),
         (lambda: simulators.broyden_tridiagonal(2000), 80),
         (lambda: simulators.network(600), 300),
     ],
-    ids=["PDE", "tridiagonal", "network"],
+    ids=["damped PDE", "PDE", "tridiagonal", "network"],
 )
 def test_exact_data_are_fitted_to_rounding_in_a_part_of_a_pass(build, most):
     problem = build()
@@ -123,6 +124,19 @@ def test_named_arrays_in_different_units():
     assert named.x["rate"] == pytest.approx(truth["rate"], rel=1e-9, abs=0)
     assert packed.x[300:] == pytest.approx(truth["rate"], rel=1e-9, abs=0)
     assert max(named.evaluations, packed.evaluations) < 250
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": "huber", "f_scale": 10.0}], ids=str)
+def test_a_height_and_a_rate_for_each_pixel_keep_their_own_sizes(options):
+    def f(x):
+        return x[:, :1] * np.exp(-x[:, 1:] * np.linspace(0, 3, 12))
+
+    truth = np.random.default_rng(0).uniform([1e3, 0.5], [3e3, 2], (110, 2))
+    b = f(truth) + np.random.default_rng(1).normal(0, 5, (110, 12))
+    result = solve_nonlinear(f, b, np.tile([500.0, 1.0], (110, 1)), rng=0, **options)
+    assert result.converged
+    assert result.x == pytest.approx(truth, rel=0.05)
+    assert result.evaluations < 100
 
 
 def test_a_jvp_is_learned_like_a_difference():

@@ -35,8 +35,8 @@ def integrated(x):
     return course.y[0] + x[2]
 
 
-def sampled(x):
-    scatter = np.random.default_rng(np.frombuffer(x.tobytes(), np.uint32)).normal(0, 1e-5, 60)
+def sampled(x, share):
+    scatter = np.random.default_rng(np.frombuffer(x.tobytes(), np.uint32)).normal(0, share, 60)
     return decay(x) * (1 + scatter)
 
 
@@ -50,7 +50,8 @@ SIMULATORS = {
     "float32": single,
     "stops early": stopping_early,
     "adapts its steps": integrated,
-    "samples": sampled,
+    "samples": lambda x: sampled(x, 1e-5),
+    "takes few samples": lambda x: sampled(x, 1e-3),
 }
 
 
@@ -73,7 +74,7 @@ def test_the_default_tolerance_follows_the_noise(name, error):
 
 def test_the_message_counts_the_failures():
     f = Watched(crashing)
-    result = solve_nonlinear(f, DATA, [3e5, 990, 0], rng=0)
+    result = solve_nonlinear(f, DATA, [3e5, 1000, 0], rng=0)
     failures = sum(not 0 <= x[1] <= 1000 for x in f.points)
     assert result.converged
     assert failures > 1

@@ -13,7 +13,9 @@ def test_a_kink_is_stalled_and_not_converged():
 
     result = solve_nonlinear(kinked, [0, 5], [1.0, 0.0], rng=0)
     least = np.hypot(1 + 0.1 * (best := 4.9 / 1.01), 5 - best)
-    assert result.converged == (result.residual_norm < 1.001 * least)
+    assert result.status == "stalled"
+    assert "kink" in result.message
+    assert result.residual_norm < 1.001 * least
 
 
 @pytest.mark.parametrize(
@@ -57,27 +59,65 @@ def test_unknowns_that_are_redundant_or_unused_do_no_harm():
     assert result.x[4] == 7
 
 
-def test_a_root_at_zero_converges():
+def test_two_like_terms_with_one_start_do_not_end_on_their_saddle():
+    def f(x):
+        return decay([*x[:2], 0]) + decay([*x[2:], 0])
+
+    b = f([3, 4000, 1, 300])
+    result = solve_nonlinear(f, b, [1, 1000, 1, 1000], rng=0)
+    assert result.converged
+    assert sorted(result.x) == pytest.approx([1, 3, 300, 4000])
+
+
+def test_a_large_residual_converges_in_few_steps():
+    """Brown and Dennis's function, with the minimum that Moré, Garbow and Hillstrom give."""
+    t = np.arange(1, 21) / 5
+
+    def f(x):
+        return (x[0] + t * x[1] - np.exp(t)) ** 2 + (x[2] + x[3] * np.sin(t) - np.cos(t)) ** 2
+
+    result = solve_nonlinear(f, 0 * t, [25, 5, -5, -1], rng=0)
+    assert result.status == "stationary"
+    assert result.residual_norm**2 == pytest.approx(85822.2, abs=0.1)
+    assert result.evaluations < 150
+
+
+@pytest.mark.parametrize("as_root", [False, True])
+def test_the_rounding_at_a_remote_start_excuses_no_residual(as_root):
+    t = np.linspace(0, 10, 80)
+    b = 3 * np.exp(0.2 * t) + 0.1 * np.sin(9 * t)
+
+    def f(x):
+        return x[0] * np.exp(x[1] * t) - as_root * b
+
+    result = solve_nonlinear(f, b - as_root * b, [1, 9], max_evals=100, rng=0)
+    assert result.residual_norm < np.linalg.norm(b)
+
+
+@pytest.mark.parametrize("distance", [1, 100])
+def test_a_root_at_zero_converges(distance):
     """Powell's function has a singular Jacobian there, so each step only halves x."""
 
     def f(x):
         return [x[0] + 10 * x[1], x[2] - x[3], (x[1] - 2 * x[2]) ** 2, (x[0] - x[3]) ** 2]
 
-    result = solve_nonlinear(f, np.zeros(4), [3, -1, 0, 1], rng=0)
+    result = solve_nonlinear(f, np.zeros(4), distance * np.array([3, -1, 0, 1]), rng=0)
     assert result.converged
     assert np.abs(result.x).max() < 1e-6
     assert result.evaluations < 500
 
 
 def test_stated_tolerances_end_the_run_sooner():
-    level = 1.5 * np.linalg.norm(decay(solve_nonlinear(decay, DATA, START).x) - DATA)
+    whole = solve_nonlinear(decay, DATA, START, rng=0)
+    level = 1.5 * whole.residual_norm
     relative = level / np.linalg.norm(DATA)
     cases = {"residual": {"rtol": relative}, "discrepancy": {"noise_level": level}}
     for status, tolerance in cases.items():
         result = solve_nonlinear(decay, DATA, START, rng=0, **tolerance)
         assert result.status == status
-        assert 0.9 * level < result.residual_norm <= 1.001 * level or status == "residual"
+        assert result.evaluations < whole.evaluations
         assert result.residual_norm <= 1.001 * level
+    assert result.residual_norm > 0.9 * level  # a smaller one would fit the noise
 
 
 @pytest.mark.parametrize("budget", [0, 1, 2, 7, 12, 20])
