@@ -52,7 +52,7 @@ class Model(PicklableOperator):
 
     precision: float = 0.0
     takes_complex: bool = False
-    _geometry: Geometry | None = None  # for a refit; no file holds it
+    _geometry: Geometry | None = None  # for a refit
 
     def __init__(
         self,
@@ -69,11 +69,12 @@ class Model(PicklableOperator):
         apply: Callable[[Array], Array] | None = None,
         precision: float = 0.0,
         takes_complex: bool = False,
+        geometry: Geometry | None = None,
     ) -> None:
         super().__init__(dtype, (math.prod(b_shape), math.prod(x_shape)))
         self.structure, self.x_shape, self.b_shape = structure, x_shape, b_shape
         self.error, self.exact, self.evaluations = error, exact, evaluations
-        self.precision, self.takes_complex = precision, takes_complex
+        self.precision, self.takes_complex, self._geometry = precision, takes_complex, geometry
         self._family, self._parameters = as_stored(structure, family, parameters), parameters
         adjoint = None if apply is None else family.live(parameters, apply)
         self.calls_operator = adjoint is not None
@@ -97,9 +98,8 @@ class Model(PicklableOperator):
     ) -> "Model":
         """A model of the box's operator that has not been measured yet."""
         layout = box.x_shape, box.b_shape, box.image_type
-        model = cls(structure, family, parameters, *layout, apply=box.apply)
+        model = cls(structure, family, parameters, *layout, apply=box.apply, geometry=box.geometry)
         model.precision, model.takes_complex = box.stated_precision, box.dtype.kind == "c"
-        model._geometry = box.geometry
         return model
 
     @classmethod
@@ -127,7 +127,7 @@ class Model(PicklableOperator):
                 'learn(..., structure="dense") gives one that can be saved'
             )
         facts = {name: getattr(self, name) for name in model_file.FACTS}
-        model_file.write(Path(path), facts, self._parameters)
+        model_file.write(Path(path), facts | {"geometry": self._geometry}, self._parameters)
 
     def refit(
         self, A: Any, *, max_evals: int | None = None, rng: int | np.random.Generator | None = None
@@ -142,8 +142,7 @@ class Model(PicklableOperator):
         ----------
         A
             As for `solve`. It gets vectors of the shape and the type that this model was learned
-            with, and is taken to have the same `precision` and `points`. A file does not keep
-            the points, nor that x was a dict: after `load`, A gets the flat vector.
+            with, and is taken to have the same `precision` and `points`.
         max_evals
             A budget. When it ends, the best model so far is returned; see `exact`.
         rng
@@ -164,9 +163,8 @@ class Model(PicklableOperator):
         >>> newer.exact, newer.evaluations
         (True, 8)
         """
-        from adjfree.api.learning import (
-            refit,
-        )  # that layer reads the user's A, and imports this one
+        # That layer reads the user's A, and imports this one.
+        from adjfree.api.learning import refit
 
         return refit(self, A, max_evals, rng)
 

@@ -54,6 +54,7 @@ def restore(state: RunState) -> None:
         if not isinstance(family, Structure):
             family = registry.create("structure", record.facts["structure"])
         facts = {**record.facts, "dtype": np.dtype(record.facts["dtype"])}
+        facts["geometry"] = state.system.geometry
         state.model = Model(family=family, parameters=record.parameters, **facts)
     elif record is not None:
         state.model = state.learning.model

@@ -92,6 +92,7 @@ def with_facts(**facts):
         ("model.json", with_facts(format="other"), "is no model"),
         ("model.json", with_facts(structure="wavelet"), "unknown structure 'wavelet'"),
         ("model.json", with_facts(x_shape=[3]), "damaged"),
+        ("model.json", with_facts(geometry={"channel_axis": 2, "parts": []}), "do not fit"),
         ("indices.npy", lambda content: content[:-1] + b"\x7f", "damaged"),
         ("values.npy", lambda content: content[:-8] + np.float64("nan").tobytes(), "finite"),
         ("values.npy", lambda content: content[:-9], "damaged"),

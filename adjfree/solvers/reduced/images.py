@@ -142,7 +142,7 @@ class GrowingBasis:
     def model(self) -> Model:
         system, reduction = self._system, self.reduction
         assert self.kept.probe_image is not None
-        model = Model(
+        return Model(
             reduced_basis.NAME,
             reduced_basis.ReducedBasis(),
             reduction.parameters,
@@ -152,9 +152,8 @@ class GrowingBasis:
             error=norm(self.unexplained()) / (norm(self.kept.probe_image) or 1.0),
             evaluations=len(self),
             takes_complex=system.dtype.kind == "c",
+            geometry=system.geometry,
         )
-        model._geometry = system.geometry
-        return model
 
     @property
     def _batch(self) -> int:
