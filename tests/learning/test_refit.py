@@ -84,6 +84,15 @@ def test_a_convolution_takes_twelve_also_from_a_file(name, width, tmp_path):
     assert error_of(model, second) < 1e-13
 
 
+@pytest.mark.parametrize("edge", ["constant", "reflect", "wrap"])
+def test_a_wide_kernel_behind_a_long_stride_takes_twelve_too(edge):
+    kernels = np.random.default_rng(0).standard_normal((2, 19, 19))
+    first, second = (lambda x, k=k: ndimage.convolve(x, k, mode=edge)[::4, ::4] for k in kernels)
+    model = adjfree.learn(first, (64, 72), structure="convolution", rng=0).refit(second, rng=0)
+    assert model.evaluations <= 12
+    assert error_of(model, second) < 1e-13
+
+
 LEFT, RIGHT = np.random.default_rng(0).standard_normal((2, 16, 16))
 SQUARE = np.random.default_rng(0).standard_normal((256, 256))
 

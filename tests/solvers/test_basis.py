@@ -110,6 +110,12 @@ def test_points_or_a_penalty_give_the_order(order):
     assert relative_error(result.x, TRUTH.ravel()[ORDER]) < 0.1
 
 
+def test_a_penalty_gives_the_order_also_where_the_shape_of_x_suggests_another():
+    result = solve(lambda x: SHUFFLED @ x.ravel(), noise_level=LEVEL, penalty=LAPLACE)
+    assert (result.status, result.stages) == ("discrepancy", ("basis",))
+    assert relative_error(result.x.ravel(), TRUTH.ravel()[ORDER]) < 0.1
+
+
 def test_a_matrix_without_structure_costs_one_evaluation_more():
     matrix = np.random.default_rng(4).standard_normal((700, 576))
     b, level = with_noise(matrix @ np.ones(576), 0.01, np.random.default_rng(5))

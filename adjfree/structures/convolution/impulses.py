@@ -74,13 +74,21 @@ class Reader:
             self.reaches.append((rows[0] <= present[0], rows[-1] >= present[-1]))
 
     def from_middle(self) -> ReadingPlan:
-        """Impulses far from the edges, whatever those are. It misses taps beyond half the size."""
+        """Impulses far from the edges, whatever those are. It misses taps beyond half the size.
+
+        Where the edges are known, more impulses fit: from the first place that no window overhangs.
+        """
         points = []
         for at, (axis, offsets) in enumerate(zip(self.layout.axes, self.offsets, strict=True)):
             anchor, patch, taps = self._anchor[at], self._patch[at], len(offsets)
             spacing = taps + (1 - taps) % axis.stride  # each impulse has the next phase
-            first = max(offsets[-1], taps)
-            last = min(offsets[0] + axis.stride * (axis.samples - 1), axis.size - taps) - patch
+            last_start = axis.stride * (axis.samples - 1)
+            overhang = 1 + max(-offsets[0], last_start + offsets[-1] - axis.size, 0)
+            margin = overhang if self._earlier_taps else taps
+            first = max(offsets[-1], margin)
+            last = min(offsets[0] + last_start, axis.size - margin) - patch
+            if self._earlier_taps and first <= last and self._kept.all():
+                anchor = first
             places = anchor + spacing * np.array(sorted(range(-patch, patch + 1), key=abs))
             points.append(places[(places == anchor) | (places >= first) & (places <= last)][:patch])
         return self._plan(self.offsets, [points])

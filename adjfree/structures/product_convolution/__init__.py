@@ -48,6 +48,8 @@ class ProductConvolution(Composite):
     def forecast(self, box: BlackBox) -> Forecast | None:
         if "rows" in box.notes and box.notes["rows"].entries <= _FEW_ENTRIES:
             return None
+        if box.geometry.points is not None and len(box.x_shape) == 1:  # the nodes have no order
+            return None
         if (grids := _on_grids(box)) is None or (footprint := find_footprint(grids)) is None:
             return None
         box.notes["product_convolution"] = footprint

@@ -22,9 +22,9 @@ _NEGLIGIBLE = 0.1  # of the error; a term that is fainter is dropped
 _BY_CHANCE = 0.99  # of the error; other edges that leave more are no better
 _KEPT = 0.85  # of the error; a larger blend that leaves more is not worth its cost
 _CLEARER = 3  # edges are chosen anew whenever the error has fallen by this factor
-# Filtered images, over all steps: about the arithmetic of a solve with `tv`, and twice what the
-# hardest exact fits take. An A that is only like a blend could otherwise be fitted for ever.
-_MOST_PRODUCTS = 20_000
+# The fit ends after so many filtered images in which its error has not fallen by that factor. They
+# cost about what a solve with `tv` does. An A that is only like a blend could be fitted for ever.
+_MOST_PRODUCTS, _TWO_DIGITS = 20_000, 100
 
 
 class Aim(NamedTuple):
@@ -48,7 +48,7 @@ class Fitting:
         self.probes, self.aim = probes, aim
         self.blend, self.error = start, math.inf
         self._has_stalled, self._error_at_window, self._error_at_edges = False, math.inf, math.inf
-        self._products = 0
+        self._products, self._error_at_count = 0, 1.0
 
     @property
     def is_spent(self) -> bool:
@@ -133,6 +133,8 @@ class Fitting:
                     break
             self._products += step.products
             del step
-            yield (error := self.probes.error(fit.blend)), fit.blend
+            if (error := self.probes.error(fit.blend)) < self._error_at_count / _TWO_DIGITS:
+                self._products, self._error_at_count = 0, error
+            yield error, fit.blend
             if not fit.misfit < _AT_MINIMUM * misfit:
                 return

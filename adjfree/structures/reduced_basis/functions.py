@@ -26,6 +26,7 @@ _NOVEL = 0.1
 _MOST_SKIPPED = 30  # cosines for each that is kept; then the points have no finer ones to offer
 _BLOCK = 32  # cosines that are orthogonalised at once
 _SHIFT = 1e-12  # of the largest entry of LᴴL; makes that definite, and keeps the modes apart
+_REACH = 4  # points along an axis, as far as fourth differences couple them
 _MODE_TOLERANCE = 1e-3  # a mixture of neighbouring modes is as smooth as they are
 
 
@@ -77,13 +78,14 @@ class SmoothBasis(ABC):
 def smooth_basis(geometry: Geometry, operators: Sequence[Any] = ()) -> SmoothBasis:
     """An empty basis, to be `resized`: cosines, or the lowest modes of a user's `operators`.
 
-    Points and grids come first, since cosines need no factorisation.
+    Cosines need no factorisation, so they serve on points, and on a grid that the operators follow.
     """
     d = math.prod(geometry.shape)
     if geometry.points is not None:
         places = np.empty(0, np.int64)
         return PointCosines(np.empty((0, d)), geometry.coordinates, geometry.channels, places)
-    if operators and not cosines.is_grid(geometry.shape) and (gram := _gram(operators)) is not None:
+    are_modes_wanted = operators and not _follow_the_grid(operators, geometry.shape)
+    if are_modes_wanted and (gram := _gram(operators)) is not None:
         return LowestModes(np.empty((0, d)), gram)
     grids = geometry.parts or (geometry,)
     axes = np.array([-1 if grid.channel_axis is None else grid.channel_axis for grid in grids])
@@ -225,6 +227,17 @@ class LowestModes(_Tabulated):
     @property
     def parameters(self) -> Parameters:
         return {"table": self.table, **prefixed("gram", entries.pack(self.gram))}
+
+
+def _follow_the_grid(operators: Sequence[Any], shape: tuple[int, ...]) -> bool:
+    """Whether they couple only nearby points of a grid. Without their entries, that is assumed."""
+    if not cosines.is_grid(shape):
+        return False
+    if not all(map(sparse.issparse, operators)) or (gram := _gram(operators)) is None:
+        return True
+    ones, others = (np.array(np.unravel_index(ends, shape)).T for ends in gram.nonzero())
+    steps = np.abs(ones - others)
+    return bool(np.minimum(steps, shape - steps).max() <= _REACH)
 
 
 def _gram(operators: Sequence[Any]) -> Any:
