@@ -164,3 +164,10 @@ def test_one_slow_call_does_not_spoil_the_forecasts(monkeypatch):
     for _ in range(4):
         counted.one(np.ones(2))
     assert counted.pace == 1
+
+
+def test_the_last_few_evaluations_are_not_spent_on_random_steps():
+    sensors = np.exp(-np.outer(np.arange(1, 30), np.linspace(0, 1, 100)))
+    result = solve_black_box(sensors, sensors.sum(axis=1), "auto", max_evals=7)
+    assert result.status == "max_evaluations"
+    assert relative_error(result.x, np.ones(100)) <= 1

@@ -74,3 +74,10 @@ def test_damping_spares_the_steps_along_the_residual():
     result = adjfree.solve(blur, B, SHAPE, damp=0.2, rng=0)
     assert (result.status, result.stages) == ("stationary", ("learn",))
     assert result.evaluations < 30
+
+
+def test_within_a_short_budget_a_model_that_ends_up_fitting_noise_returns_to_the_corner():
+    result = solve(lambda x: spoilt(x, 1e-6), max_evals=40)
+    assert not result.converged
+    assert "taken back" in result.message
+    assert relative_error(result.x, TRUTH) < 0.5

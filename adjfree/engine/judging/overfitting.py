@@ -49,14 +49,14 @@ class CornerIterate(Record):
     product: float = math.inf
 
 
-def note_iterate(state: RunState) -> None:
+def note_point(state: RunState, x: Array, residual_norm: float) -> None:
     """For a run that nothing regularises, and that a short budget may end."""
     objective, record = state.objective, state.record(CornerIterate)
     if objective.noise_level or objective.damp or objective.is_penalised:
         return
-    product = state.residual_norm * norm(state.x)
-    if state.residual_norm <= _EXPLAINED * state.b_norm and product < record.product:
-        record.x, record.product = state.x.copy(), product
+    product = residual_norm * norm(x)
+    if residual_norm <= _EXPLAINED * state.b_norm and product < record.product:
+        record.x, record.product = x.copy(), product
 
 
 def return_to_corner(state: RunState) -> bool:

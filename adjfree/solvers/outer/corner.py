@@ -4,6 +4,8 @@ from itertools import islice
 
 import numpy as np
 
+from adjfree.engine.calling import passes
+from adjfree.engine.judging import overfitting
 from adjfree.engine.judging.overfitting import LCurve
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import Array, divided, norm
@@ -41,6 +43,8 @@ class CornerSearch:
                 curve.add(steps, residual, norm(iterate), self._state.b_norm)
             if curve.corner is not None:
                 self._curve.corner = curve.corner
+                if not passes.can_finish(self._state):
+                    overfitting.note_point(self._state, start + iterate, curve.residual_norm)
                 return
 
 

@@ -37,8 +37,6 @@ class BasisStage(Stage):
     key: ClassVar[str] = "basis"
 
     def applies(self, state: RunState) -> bool:
-        if state.system.meter.left < _FEWEST and not state.find(KeptBasis):
-            return False
         if not _is_pass_next(state):
             return _may_stand_in(state)
         return _is_worth_a_try(state) or bool(state.find(KeptBasis))
@@ -46,6 +44,8 @@ class BasisStage(Stage):
     def run(self, engine: Engine) -> Ending | HandOver:
         state, stages = engine.state, list(engine.state.stages)
         is_short = not _is_pass_next(state)
+        if is_short and state.system.meter.left < _FEWEST and not state.find(KeptBasis):
+            return Ending(Status.MAX_EVALUATIONS)  # a random step or two may only amplify noise
         outcome: Ending | HandOver = HandOver()
         if is_short or _is_worth_a_try(state):
             outcome = self._solve(engine, GrowingBasis(state), is_short)

@@ -60,7 +60,7 @@ def follow(engine: Engine, terms: Terms, *, is_trusted: bool = False) -> Ending 
 
     def give_up() -> bool:
         if is_short_of_budget:
-            overfitting.note_iterate(state)
+            overfitting.note_point(state, state.x, state.residual_norm)
         is_late = terms.has_alternative_in_time and meter.seconds > deadline
         return is_late or (not is_trusted and _has_amplified(state)) or not _pays(state, terms)
 

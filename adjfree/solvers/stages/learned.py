@@ -13,6 +13,7 @@ from adjfree.engine.judging import overfitting, stationarity
 from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.records import Record
+from adjfree.engine.reporting.outcome import BestPoint
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.box import MeteredBox
@@ -189,6 +190,8 @@ def _use(
         matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
         surrogate = LinearSurrogate(engine, matrix, memory, origin(state), model=model)
         if (ending := outer_loop(engine, surrogate)) is not MODEL_AT_FAULT:
+            if ending.status is Status.STALLED and overfitting.return_to_corner(state):
+                state.forget(BestPoint)
             return ending
         if not (is_plain or _is_proof_due(engine, is_better_near)):
             if overfitting.is_fitting_noise(state, growth=1):  # bounds alone do not prevent that
