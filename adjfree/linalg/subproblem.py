@@ -65,8 +65,7 @@ class Subproblem:
     Every other subproblem is real. R(x) is ‖L x‖² if `parts` is 0. Otherwise L x is cut into so
     many equal parts, and R sums the lengths of the vectors that take one entry from each.
     `shrinks_x` says that L is the identity. `spectra` holds the diagonals of AᵀA and LᵀL in the
-    cosine basis. `recentre` gives the b whose gradient at an x is that of a loss, or None where
-    the loss is too far from a square; ADMM follows it as it goes, and so need not start again.
+    cosine basis.
     """
 
     A: Matrix
@@ -80,7 +79,6 @@ class Subproblem:
     bounds: tuple[Array, Array] | None = None
     linear_term: Array | None = None
     shrinks_x: bool = False
-    recentre: Callable[[Array], Array | None] | None = None
     spectra: Callable[[], tuple[Array, Array]] | None = None
 
     @property

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import ndimage, special
-from skimage.data import camera
+from skimage.data import camera, shepp_logan_phantom
 
 import adjfree
 from adjfree.linalg.losses.poisson import Poisson
@@ -62,9 +62,20 @@ def test_a_count_that_no_x_can_explain_is_not_converged():
     assert "background" in result.message
 
 
-def test_it_beats_least_squares_at_a_few_counts():
-    x = camera()[::8, ::8].astype(float)
-    x *= 5 / x.mean()
+def spots(side):
+    """A few bright discs on an empty field."""
+    rows, columns = np.indices((side, side)) / side
+    discs = [(0.3, 0.3, 0.12, 1.0), (0.7, 0.4, 0.06, 2.0), (0.5, 0.75, 0.1, 0.5)]
+    return sum(top * (np.hypot(rows - i, columns - j) < size) for i, j, size, top in discs)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [camera()[::8, ::8], shepp_logan_phantom()[::10, ::10], spots(40)],
+    ids=["photograph", "phantom", "spots"],
+)
+def test_it_beats_least_squares_at_a_few_counts(truth):
+    x = 5 * (truth / truth.mean())
 
     def blur(image):
         return ndimage.gaussian_filter(image, 1)
@@ -110,7 +121,9 @@ def test_bad_counts_are_named(A, b, background, cause):
         adjfree.solve(A, b, loss="poisson", background=background)
 
 
-@pytest.mark.parametrize(("penalty", "background"), [("smooth", 0), ("smooth", 1), ("tv", 1)])
+@pytest.mark.parametrize(
+    ("penalty", "background"), [("smooth", 0), ("smooth", 1), ("tv", 0), ("tv", 1)]
+)
 def test_a_dark_image_converges_without_bounds(penalty, background):
     x = np.zeros((24, 24))
     x[6:18, 6:18] = 20

@@ -1,4 +1,4 @@
-"""The alternating direction method of multipliers, for a penalty that is not quadratic."""
+"""The alternating direction method of multipliers, for `tv`, `l1` and losses."""
 
 import dataclasses
 import math
@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.convex.data_copy import DataCopy
 from adjfree.linalg.convex.optimality import Point, assess
 from adjfree.linalg.convex.preconditioner import preconditioner
 from adjfree.linalg.subproblem import Subproblem
 
 _RELAXATION = 1.8  # anything below 2 converges, and near 2 in about half the iterations of 1
 # The most conjugate gradient steps, and the share of the preconditioned square of the gradient that
-# ends them. The next iteration goes on from there, so few will do. A loss has weights that the
-# preconditioner does not know, and with so few steps ADMM would not converge at a small ρ.
-_INNER, _INNER_UNDER_A_LOSS = (4, 0.1), (12, 0.01)
+# ends them. The next iteration goes on from there, so few will do.
+_INNER_STEPS, _INNER_DECREASE = 4, 0.1
 _TEST_EVERY = 5  # iterations; the steps that are needed change slowly
 _FIRST_REVIEW = 10  # iterations; fewer tell nothing of the penalty parameters
 _REVIEW_GROWTH = 1.3  # ever rarer changes of them leave the method time to converge
@@ -25,10 +25,13 @@ _GREATEST_CHANGE = 2.0  # a parameter follows its noisy estimate by at most this
 _CYCLE = 2, 1 / 2, 1 / 8, 1 / 2
 _NEARLY = 3.0  # times the tolerance; from this gap on, only a steady ρ leaves a small gradient
 _LONGEST_CYCLING = 1000  # iterations; the proof of convergence needs a ρ that comes to rest
+_BOX_SHARE = 0.15  # of the data's term, for σ under a loss; τ overrates the curvature of most data
 _UNEVEN = 16.0  # squared column norms within this factor count as equal, which suits the cosines
 
 
-def admm(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
+def admm(
+    problem: Subproblem, start: Point, stride: int, data: DataCopy | None = None
+) -> Iterator[Point]:
     """A point after every `stride` iterations, for ever.
 
     The copies z = L x and w = x carry the penalty and the bounds (Boyd et al., 2011). The
@@ -36,8 +39,11 @@ def admm(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
     Each follows the ratio of how far the multiplier and the copy have moved. A great ρ
     closes the duality gap and a small one removes the gradient, so ρ falls once the gap is closed.
     Until then it cycles about that value, like the shifts of Peaceman and Rachford.
+
+    With `data`, a third copy carries a loss. A quadratic penalty needs no copy: z and y stay zero,
+    and ρ is the strength.
     """
-    state, tolerance = _Splitting(problem, start), problem.goal.gtol
+    state, tolerance = _Splitting(problem, start, data), problem.goal.gtol
     del start
     steps, reviewed, is_cycling = 0, 0, True
     # A trial needs no small gradient, and the answer z of a penalty on x itself never has slack.
@@ -47,10 +53,7 @@ def admm(problem: Subproblem, start: Point, stride: int) -> Iterator[Point]:
             state.move_x(is_tested=count % _TEST_EVERY == 0)
             state.move_copies()
         steps += stride
-        if problem.recentre is not None and (b := problem.recentre(state.answer())) is not None:
-            state.problem = problem = dataclasses.replace(problem, b=b)
-            state.gradient = problem.data_gradient(state.x, b - problem.A.apply(state.x))
-        point = assess(problem, state.answer(), state.y)
+        point = state.point()
         slack, optimality = point.slack, point.optimality
         yield dataclasses.replace(point, penalty_parameters=state.parameters)
         del point
@@ -70,19 +73,22 @@ class _Splitting:
     commute with Lᵀ. Vectors as long as L x are changed in place, as they take most of the memory.
     """
 
-    def __init__(self, problem: Subproblem, start: Point) -> None:
+    def __init__(self, problem: Subproblem, start: Point, data: DataCopy | None) -> None:
         assert problem.L is not None
+        self.data = data
         self.problem, self.A, self.L = problem, problem.A, problem.L
         self.limit, self.is_bounded = problem.strength / 2, problem.bounds is not None
         self.x, self.w = start.x.copy(), start.x if self.is_bounded else np.zeros(0)
         self.Lx = self.L.apply(self.x).copy()
-        self.z = self.Lx.copy()
-        self.u = problem.shortened(0 * self.z if start.dual is None else start.dual, self.limit)
+        self.z, self.u = self.Lx * bool(problem.parts), 0 * self.Lx
+        if problem.parts and start.dual is not None:
+            self.u = problem.shortened(start.dual, self.limit)
         self.row_weights: Array | float = 1.0
-        self.gradient = problem.data_gradient(self.x, start.residual)
+        self.gradient = problem.data_gradient(self.x, data.tension if data else start.residual)
         self.nu = np.zeros(0)
         if self.is_bounded:
-            pull = self.gradient + self.L.adjoint(self.u)
+            y = self.u if problem.parts else problem.strength * self.Lx
+            pull = self.gradient + self.L.adjoint(y)
             self.nu = np.where(problem.free(self.x, pull), 0.0, -pull)
         share, self.sigma = start.penalty_parameters or self._first_parameters()
         self.rho: float = share * problem.strength
@@ -95,6 +101,10 @@ class _Splitting:
     @property
     def y(self) -> Array:
         return self.row_weights * self.u
+
+    @property
+    def tau(self) -> float:
+        return self.data.tau if self.data else 1.0
 
     @property
     def parameters(self) -> tuple[float, float]:
@@ -111,15 +121,16 @@ class _Splitting:
         gradient = self._lagrangian_gradient()
         direction = self.inverse(gradient)  # x moves against it
         slope = first = gradient @ direction
-        limit, decrease = _INNER if self.problem.recentre is None else _INNER_UNDER_A_LOSS
-        most = limit if is_tested else self._inner_steps
+        most = _INNER_STEPS if is_tested else self._inner_steps
         for count in range(1, most + 1) if slope > 0 else ():
             image = A.apply(direction)
-            curvature, change = image @ image, A.adjoint(image)
+            change, rough = A.adjoint(image), L.apply(direction)
+            curvature = _square(image, self.tau) + _square(rough, rows)
+            length = slope / (curvature + _square(direction, box + damping))
+            if self.data:
+                self.data.r += length * image
+                change = self.tau * change
             del image
-            rough = L.apply(direction)
-            curvature += _square(rough, rows) + _square(direction, box + damping)
-            length = slope / curvature
             change = length * (change + damping * direction if damping else change)
             self.x -= length * direction
             self.gradient -= change
@@ -131,13 +142,24 @@ class _Splitting:
             gradient -= change + rows * L.adjoint(rough) + length * box * direction
             del change, rough
             scaled, previous = self.inverse(gradient), slope
-            if (slope := gradient @ scaled) <= decrease * first * is_tested:
+            if (slope := gradient @ scaled) <= _INNER_DECREASE * first * is_tested:
                 return
             direction = slope / previous * direction + scaled
             del scaled
 
     def move_copies(self) -> None:
         """Shrink z and clip w; their multipliers take up the difference."""
+        if self.problem.parts:
+            self._shrink()
+        if self.is_bounded:
+            target = self.w + _RELAXATION * (self.x - self.w) + self.nu / self.box_weights
+            self.w = self.problem.clip(target)
+            self.nu = self.box_weights * (target - self.w)
+        if self.data:
+            self.data.move(_RELAXATION)
+            self.gradient = self.problem.data_gradient(self.x, self.data.tension)
+
+    def _shrink(self) -> None:
         z, u, parts = self.z, self.u, self.problem.parts
         z -= self.Lx  # these four lines make z + α (L x − z) + u
         z *= 1 - _RELAXATION
@@ -148,24 +170,29 @@ class _Splitting:
         np.divide(limits, shares, out=shares)
         np.multiply(z.reshape(parts, -1), shares, out=u.reshape(parts, -1))
         z -= u
-        if self.is_bounded:
-            target = self.w + _RELAXATION * (self.x - self.w) + self.nu / self.box_weights
-            self.w = self.problem.clip(target)
-            self.nu = self.box_weights * (target - self.w)
 
-    def answer(self) -> Array:
+    def point(self) -> Point:
         """The copy that has exact zeros, or else the one that meets the bounds."""
-        if self.problem.shrinks_x:
-            return self.problem.clip(self.z.copy())
-        return self.w if self.is_bounded else self.x.copy()
+        problem, dual = self.problem, self.y if self.problem.parts else None
+        if problem.shrinks_x:
+            x = problem.clip(self.z.copy())
+        else:
+            x = self.w if self.is_bounded else self.x.copy()
+        return self.data.assess(x, dual) if self.data else assess(problem, x, dual)
 
     def retune(self, ratio: float | None) -> None:
         """Move σ towards its balance, and ρ too, or else towards `ratio` times itself."""
         y, z, nu, w = self._anchor
         if ratio is None:
             ratio = _imbalance(self.y - y, self.z - z, self.rho * self.row_shape)
-        self.rho *= _change(ratio)
-        if self.is_bounded:
+        if self.problem.parts:
+            self.rho *= _change(ratio)
+        if self.data:  # the bounds and the loss may hold the same means, so ν tells nothing
+            self.data.retune(_GREATEST_CHANGE)
+            diagonal = _BOX_SHARE * self.tau * self.A.squares + self.rho * self.L.squares
+            self.sigma = self.is_bounded * float(diagonal.mean() + self.problem.damp**2)
+            self.gradient = self.problem.data_gradient(self.x, self.data.tension)
+        elif self.is_bounded:
             self.sigma *= _change(_imbalance(self.nu - nu, self.w - w, self.box_weights))
         np.multiply(self.row_weights, self.u, out=y)
         z[:] = self.z
@@ -173,10 +200,10 @@ class _Splitting:
 
     def set_weights(self, factor: float) -> None:
         """Set the weights of the constraints to factor·ρ and σ."""
-        weights = factor * self.rho * self.row_shape
+        weights = (factor if self.problem.parts else 1.0) * self.rho * self.row_shape
         self.u *= self.row_weights / weights
         self.row_weights, self.box_weights = weights, self.sigma * self.box_shape
-        self.inverse = preconditioner(self.problem, self.row_weights, self.box_weights)
+        self.inverse = preconditioner(self.problem, self.row_weights, self.box_weights, self.tau)
 
     def _lagrangian_gradient(self) -> Array:
         tension = self.Lx - self.z
@@ -189,16 +216,19 @@ class _Splitting:
 
     def _first_parameters(self) -> tuple[float, float]:
         """ρ makes y of its greatest length from L x, or from a tenth of a gradient step."""
-        typical = float(self.A.squares.mean()) + self.problem.damp**2
+        typical = self.tau * float(self.A.squares.mean()) + self.problem.damp**2
+        sigma = (typical or 1.0) if self.is_bounded else 0.0
+        if not self.problem.parts:
+            return 1.0, sigma
         assert self.problem.spectra is not None
-        largest = float(self.problem.spectra()[0].max()) or 1.0
+        largest = self.tau * float(self.problem.spectra()[0].max()) or 1.0
         reach = max(norm(self.Lx), norm(self.gradient) / largest / 10)
         rho = self.limit * math.sqrt(self.L.shape[0] / self.problem.parts) / reach if reach else 1.0
-        return rho / self.problem.strength, (typical or 1.0) if self.is_bounded else 0.0
+        return rho / self.problem.strength, sigma
 
     def _shape(self) -> Array | float:
         """A factor for the weight of each unknown's constraint, so that mixed units do no harm."""
-        squares = self.A.squares + self.problem.damp**2
+        squares = self.tau * self.A.squares + self.problem.damp**2
         if self.problem.shrinks_x:  # the parts of a complex number shrink as one
             parts = self.problem.parts
             squares = np.tile(squares.reshape(parts, -1).mean(axis=0), parts)

@@ -3,16 +3,18 @@
 import dataclasses
 import math
 from collections.abc import Generator
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from adjfree.linalg import robust_gcv
-from adjfree.linalg.arrays import norm
+from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.convex.continuation import Continuation
 from adjfree.linalg.convex.methods import is_small
 from adjfree.linalg.convex.optimality import Point
+from adjfree.linalg.stacked_rows import with_row_scales
 
 _RATIO = 10 ** (1 / 3)  # of neighbouring strengths; the error changes by a few percent in between
 _RISE = 3.0  # chance moves the score by about 1/√m, so this many times that is a true rise
@@ -27,10 +29,12 @@ _PROBED_DATA = 4000  # probes times data; so many fix the degrees of freedom to 
 _MOST_PROBES = 8  # each costs a solve
 _NUDGE = 0.3  # of the residual: above the error of a rough solve, yet adds a mere 4% to the noise
 _SEED = 0x9E3779B9  # the same data get the same strength; no user's noise has this seed
-_BLIND = 1e-12  # a row with this share of the whole image and of b is empty
+_BLIND = 1e-12  # a datum with this share of b is 0 but for rounding
 
 
-def cross_validate(path: Continuation) -> Generator[None, None, None]:
+def cross_validate(
+    path: Continuation, variances: Array | float = 1.0
+) -> Generator[None, None, None]:
     """Move `path` to the strength of robust generalised cross-validation (Lukas, 2006).
 
     For H, the derivative of A x by b, the score is m‖r‖²/(m − tr H)² · (1 + c‖H‖²_F/m). Plain
@@ -44,8 +48,10 @@ def cross_validate(path: Continuation) -> Generator[None, None, None]:
 
     If no strength predicts b better than x = 0 does, the penalty does not suit x. Then the choice
     is the weakest that does not amplify the noise.
+
+    If the rows have unequal `variances`, each counts in m and in the traces by its own.
     """
-    grid = _Grid(path)
+    grid = _Grid(path, variances)
     yield from grid.descend()
     yield from grid.ascend()
     if grid.fallback is not None and grid.is_clueless:
@@ -65,7 +71,7 @@ class _Response(NamedTuple):
 class _Grid:
     """The strengths first·_RATIO^index that have been scored."""
 
-    def __init__(self, path: Continuation) -> None:
+    def __init__(self, path: Continuation, variances: Array | float) -> None:
         self.path, problem = path, path.problem
         self.best, self.least = 0, math.inf
         self.fallback: tuple[float, Point] | None = None
@@ -73,15 +79,18 @@ class _Grid:
         self._deviations: dict[int, float] = {}  # of the noise in a datum, as each index has it
         self._gains: dict[int, float] = {}  # from that to the norm of the noise in x
         self._top = 0, path.point  # the highest index, and its solution
-        # Rows of weight 0, or those that a mask has emptied, would pass for data without noise.
-        image = problem.A.apply(np.random.default_rng(0).standard_normal(problem.d))
-        rows = np.abs(image) > _BLIND * norm(image)
-        rows |= np.abs(problem.b) > _BLIND * norm(problem.b)
-        self.m = max(int(rows.sum()), 1)
+        # Noise leaves no datum at exactly 0. Such a row is masked, or is dark and free of noise.
+        shares = (np.abs(problem.b) > _BLIND * norm(problem.b)) * variances
+        self._sizes: Array | None = None
+        if shares.min() < shares.max():
+            shares = shares / shares.max()
+            shares *= shares.sum() / (shares @ shares)  # their sum is now their effective number
+            self._sizes = np.sqrt(shares)
+        self.m = len(shares) if self._sizes is None else round(shares.sum())
         self._rise = 1 + _RISE / math.sqrt(self.m)
         probes = min(math.ceil(_PROBED_DATA / self.m), _MOST_PROBES)
         rng = np.random.default_rng(_SEED)
-        self._probes = rng.choice(np.array([-1, 1], np.int8), (probes, len(rows))) * rows
+        self._probes = rng.choice(np.array([-1, 1], np.int8), (probes, len(shares)))
         self._slopes = np.zeros((probes, problem.d), np.float32)  # of x along each probe, as starts
         pulled = norm(problem.A.adjoint(problem.b))
         self._least_size = norm(problem.b) ** 2 / pulled if pulled else 1.0  # of an x that fits b
@@ -89,6 +98,12 @@ class _Grid:
     @property
     def is_clueless(self) -> bool:
         return self._rise * self.least * self.m > norm(self.path.problem.b) ** 2
+
+    @cached_property
+    def _gram(self) -> Array:
+        """The covariance of Aᵀb."""
+        A, memory = self.path.problem.A, self.path.problem.goal.memory
+        return (A if self._sizes is None else with_row_scales(A, self._sizes, memory)).gram
 
     def strength(self, index: int) -> float:
         return self.path.first * _RATIO**index
@@ -179,13 +194,14 @@ class _Grid:
         """Exactly if the problem is small, else by nudging b (Ramani, Blu and Unser, 2008)."""
         path, problem = self.path, self.path.at(strength, self.path.rough)
         if point.inverse_hessian is not None and is_small(problem):
-            influence = point.inverse_hessian(problem.A.gram)  # has the eigenvalues of H
+            influence = point.inverse_hessian(self._gram)  # has the eigenvalues of H
             spread = np.trace(point.inverse_hessian(influence.T))
             return _Response(np.trace(influence), np.sum(influence * influence.T), spread)
         size = norm(point.residual) if problem.parts else math.sqrt(point.objective)
         nudge = _NUDGE * size / math.sqrt(self.m)
         totals = np.zeros(3)
-        for probe, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
+        for signs, slope in zip(self._probes, self._slopes, strict=True) if nudge else ():
+            probe = signs if self._sizes is None else signs * self._sizes
             nudged = dataclasses.replace(problem, b=problem.b + nudge * probe)
             moved = yield from path.solve(
                 nudged,

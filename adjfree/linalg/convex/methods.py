@@ -35,6 +35,10 @@ def is_small(problem: Subproblem) -> bool:
     return problem.d <= _SMALL and _allows_dense(problem)
 
 
+def has_stalled(stall: Stall, point: Point, steps: int) -> bool:
+    return stall.idle_steps(point.optimality, steps) >= max(_PATIENCE, 2 * stall.step)
+
+
 def descend(problem: Subproblem, best: Point) -> Iterator[Point]:
     """The best point so far, after each stride of work. The last meets the goal, if any can.
 
@@ -68,10 +72,10 @@ def _iterate(problem: Subproblem, best: Point, most: float) -> Iterator[Point]:
             residual = point.residual
         if is_met(goal, point) or point.objective <= best.objective:
             best = point
-        has_stalled = stall.idle_steps(point.optimality, steps) >= max(_PATIENCE, 2 * stall.step)
+        is_stuck = has_stalled(stall, point, steps)
         del point
         yield best
-        if is_met(goal, best) or steps >= most or has_stalled:
+        if is_met(goal, best) or steps >= most or is_stuck:
             return
 
 

@@ -15,7 +15,7 @@ from adjfree.linalg.subproblem import Subproblem
 
 # The gap bounds the excess of the objective, but only of a point whose gradient vanishes; the
 # usual tolerance of 1e-6 allows it half of the fourth digit, and leaves the rest to the gradient.
-_GAP_PER_TOLERANCE = 50.0
+GAP_PER_TOLERANCE = 50.0
 _LEAST_ROUNDING = 1e-9  # of the residual; less explains nothing that a tolerance could notice
 _MOST_ROUNDING = 0.01  # of the residual; more would excuse a gradient that matters
 
@@ -25,8 +25,8 @@ class Point:
     """An x within the bounds, and what is known of it.
 
     `dual` is the y that vouches for x, and `residual` is b − A x. `penalty` is strength·R(x), and
-    `gap` is the part of it that y does not account for. ADMM leaves its
-    `penalty_parameters`, and the interior-point method its `inverse_hessian`.
+    `gap` is the part of it that y does not account for. ADMM leaves its `penalty_parameters`, and
+    `slopes` that vouch for x under a loss. The interior-point method leaves its `inverse_hessian`.
     """
 
     x: Array
@@ -37,12 +37,13 @@ class Point:
     penalty: float = 0.0
     gap: float = 0.0
     penalty_parameters: tuple[float, float] | None = None
+    slopes: Array | None = None
     inverse_hessian: Callable[[Array], Array] | None = None
 
     @property
     def slack(self) -> float:
         """The part of the optimality that is due to the gap."""
-        return self.gap / self.objective / _GAP_PER_TOLERANCE if self.gap else 0.0
+        return self.gap / self.objective / GAP_PER_TOLERANCE if self.gap else 0.0
 
 
 def assess(
@@ -78,7 +79,7 @@ def assess(
         cosine = float(np.max(np.abs(pull) / (columns * size), where=pull != 0, initial=0.0))
     # The gap is that of the problem with `pull` as a further linear term; this is the change.
     change = 2 * abs(float(pull @ x)) if problem.parts else 0.0
-    optimality = max(cosine, (gap + change) / objective / _GAP_PER_TOLERANCE)
+    optimality = max(cosine, (gap + change) / objective / GAP_PER_TOLERANCE)
     return Point(x, dual, residual, objective, optimality, penalty, gap)
 
 

@@ -1,4 +1,4 @@
-"""A cheap inverse of AᵀA + weight·LᵀL + shift."""
+"""A cheap inverse of gain·AᵀA + weight·LᵀL + shift."""
 
 from collections.abc import Callable
 
@@ -32,7 +32,7 @@ def jacobi(diagonal: Array) -> Callable[[Array], Array]:
 
 
 def preconditioner(
-    problem: Subproblem, weight: Array | float, shift: Array | float = 0.0
+    problem: Subproblem, weight: Array | float, shift: Array | float = 0.0, gain: float = 1.0
 ) -> Callable[[Array], Array]:
     """The inverse of the matrix's diagonal, in the plain or in the cosine basis.
 
@@ -44,8 +44,8 @@ def preconditioner(
     assert L is not None
     assert problem.spectra is not None
     of_data, of_penalty = problem.spectra()
-    plain = A.squares + weight * L.squares + problem.damp**2 + shift
-    cosine = of_data + np.mean(weight) * of_penalty + problem.damp**2 + np.mean(shift)
+    plain = gain * A.squares + weight * L.squares + problem.damp**2 + shift
+    cosine = gain * of_data + np.mean(weight) * of_penalty + problem.damp**2 + np.mean(shift)
     np.maximum(cosine, _FLOOR * cosine.max(), out=cosine)
     if not plain.all() or np.log(plain).mean() <= np.log(cosine).mean():
         return jacobi(plain)

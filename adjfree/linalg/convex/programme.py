@@ -16,7 +16,7 @@ from adjfree.linalg.convex.workspace import remark_on_memory
 from adjfree.linalg.matrix import Matrix
 from adjfree.linalg.objective import Objective
 from adjfree.linalg.proposal import Anchor, Proposal, StrengthChoice
-from adjfree.linalg.subproblem import Goal
+from adjfree.linalg.subproblem import Goal, Subproblem
 
 _SHARE_OF_GTOL = 0.8  # the rest is left for the difference between the matrix and A
 _FINEST = 1e-9  # the aim if gtol is switched off; a first-order method hardly gets further
@@ -90,7 +90,12 @@ class Programme:
         problem = self.path.at(
             problem.strength, dataclasses.replace(problem.goal, precision=precision)
         )
-        return assess(problem, x, self.path.point.dual, residual).optimality
+        return self._assess(
+            problem, dataclasses.replace(self.path.point, x=x, residual=residual)
+        ).optimality
+
+    def _assess(self, problem: Subproblem, point: Point) -> Point:
+        return assess(problem, point.x, point.dual, point.residual)
 
     def _align(self, anchor: Anchor) -> tuple[Array, Array]:
         """Make the subproblem agree with A at the anchor, and return that in scaled units.

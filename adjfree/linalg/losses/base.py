@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from adjfree.linalg.arrays import Array
+import numpy as np
+
+from adjfree.linalg.arrays import Array, norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,11 @@ class Loss(ABC):
         """The size of residual at which the loss leaves the square, if it has one by now."""
         return None
 
+    @property
+    def variances(self) -> Array | float:
+        """Those of the weighted data, up to a common factor."""
+        return 1.0
+
     @abstractmethod
     def value(self, residual: Array) -> float:
         """The sum."""
@@ -36,6 +43,10 @@ class Loss(ABC):
     @abstractmethod
     def curvatures(self, residual: Array) -> Array:
         """Positive stand-ins for half the second derivatives. For a square, they are 1."""
+
+    @abstractmethod
+    def proximal(self, target: Array, weight: float, near: Array) -> Array:
+        """The r with the least loss + weight·|r − target|², or a step towards it from `near`."""
 
     @abstractmethod
     def whitened(self, residual: Array) -> tuple[Array, Array]:
@@ -65,9 +76,17 @@ class Loss(ABC):
         """After a step, with the multipliers of its constraints moved on."""
         return self
 
+    def with_slopes(self, residual: Array, slopes: Array) -> Self:
+        """With multipliers that give it these slopes, where its constraints leave them open."""
+        return self
+
     def violation(self, residual: Array) -> float:
         """How far those constraints are from holding, in the units of the root of the loss."""
         return 0.0
+
+    def root_of_gap(self, residual: Array, slopes: Array) -> float:
+        """Of the duality gap with multipliers that are nearly the slopes at this residual."""
+        return norm((self.slopes(residual) - slopes) / np.sqrt(self.curvatures(residual)))
 
     def influence(self, residual: Array) -> Array | None:
         """The share of its full weight that each datum has, if the loss weights some down."""

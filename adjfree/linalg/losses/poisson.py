@@ -13,6 +13,7 @@ from adjfree.linalg.losses.base import Loss
 _FIRST_KNEE = 0.1  # of the count; a mean is seldom lower, and the curvature there is moderate
 _KNEE_STEP = 2.0  # a knee falls no faster than Newton's method can follow a logarithm
 _LAST_KNEE = 1e-12  # of the count; a mean that must be lower cannot be told from zero
+_LEAST_MULTIPLIER = 1e-9  # a smaller one is the rounding of a slope of 1
 _FAINTEST = 0.1  # of the average count; weights by fainter means would amplify their own errors
 _EMPTY_CURVATURE = 0.1  # of that which a count would be expected to have; enough to bound a step
 # The augmented Lagrangian's parameter, in curvatures of a single count. It doubles whenever the
@@ -39,6 +40,10 @@ class Poisson(Loss):
         "A count above 0 needs a mean above 0. If no x gives it one, pass background=; if means "
         "are held at 0, bounds=(0, None) may help."
     )
+
+    @property
+    def variances(self) -> Array:
+        return np.asarray(self.weights**2 * self.b)
 
     def means(self, residual: Array) -> Array:
         unweighted = np.divide(residual, self.weights, where=self.weights > 0, out=0.0 * self.b)
@@ -71,6 +76,14 @@ class Poisson(Loss):
         )
         return np.where(self.b > 0, self.b / self._nearest(means) ** 2, empty)
 
+    def proximal(self, target: Array, weight: float, near: Array) -> Array:
+        """The mean μ is the positive root of 1 − b/μ + weight·(μ − wanted)."""
+        wanted, product = self.means(target), self.b / weight
+        half = (wanted - 1 / weight) / 2
+        larger = np.abs(half) + np.sqrt(half**2 + product)
+        means = np.divide(product, larger, where=half < 0, out=larger)
+        return np.asarray(target + self.weights * (wanted - means))
+
     def whitened(self, residual: Array) -> tuple[Array, Array]:
         return 1 / self._variances(self.means(residual)), residual - self.weights * self.background
 
@@ -90,11 +103,34 @@ class Poisson(Loss):
             self, knees=knees, multipliers=multipliers, rho=rho, last_violation=violation
         )
 
+    def with_slopes(self, residual: Array, slopes: Array) -> Self:
+        means, is_empty = self.means(residual), self.b == 0
+        lifts, pressed = self._lifts(slopes), self._rho * means
+        multipliers = np.where(lifts > _LEAST_MULTIPLIER, lifts + pressed, np.minimum(pressed, 0))
+        shares = np.divide(means, self.b, where=~is_empty & (means > 0), out=np.ones(len(means)))
+        knees = np.clip(shares / _KNEE_STEP, _LAST_KNEE, _FIRST_KNEE)
+        return replace(self, knees=knees, multipliers=multipliers * is_empty)
+
     def violation(self, residual: Array) -> float:
         means = self.means(residual)
         if ((means < self.knees * self.b) & (self.b > 0)).any():
             return math.inf
         return self._negativity(means) / math.sqrt(min(self._average, 1.0))
+
+    def root_of_gap(self, residual: Array, slopes: Array) -> float:
+        """A mean below zero is charged as if it were as far above it, with a lift of 1 or more."""
+        from scipy import special  # slow to import
+
+        means, lifts, is_seen = self.means(residual), self._lifts(slopes), self.weights > 0
+        empty = np.maximum(lifts * np.abs(means), -means)
+        gaps = np.where(self.b > 0, special.kl_div(self.b, lifts * means), empty)
+        return math.sqrt(2 * abs(self.weights[is_seen] ** 2 @ gaps[is_seen]))
+
+    def _lifts(self, slopes: Array) -> Array:
+        """b/μ for a count, and the multiplier for a count of 0: how hard each raises its mean."""
+        return 1 + np.divide(
+            slopes, self.weights, where=self.weights > 0, out=-np.ones_like(self.b)
+        )
 
     def _negativity(self, means: Array) -> float:
         """How far the means are below zero, or above it where a multiplier still holds them."""

@@ -56,6 +56,9 @@ class Robust(Loss):
         least = _LEAST_CURVATURE * np.median(weights[self._is_seen(residual)])
         return np.asarray(np.maximum(seconds, np.maximum(_SHARE_OF_WEIGHT * weights, least)))
 
+    def proximal(self, target: Array, weight: float, near: Array) -> Array:
+        return np.asarray(target * (weight / (weight + self.influence(near))))
+
     def whitened(self, residual: Array) -> tuple[Array, Array]:
         is_inlier = np.abs(residual) <= _OUTLIER * self._deviation(residual)
         return is_inlier.astype(float), residual
