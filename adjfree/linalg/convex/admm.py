@@ -25,7 +25,7 @@ _GREATEST_CHANGE = 2.0  # a parameter follows its noisy estimate by at most this
 _CYCLE = 2, 1 / 2, 1 / 8, 1 / 2
 _NEARLY = 3.0  # times the tolerance; from this gap on, only a steady ρ leaves a small gradient
 _LONGEST_CYCLING = 1000  # iterations; the proof of convergence needs a ρ that comes to rest
-_BOX_SHARE = 0.15  # of the data's term, for σ under a loss; τ overrates the curvature of most data
+_BOX_SHARE = 0.15  # of the data's term, for σ under a loss; more slows the drift of a flat part
 _UNEVEN = 16.0  # squared column norms within this factor count as equal, which suits the cosines
 
 
@@ -100,7 +100,7 @@ class _Splitting:
 
     @property
     def y(self) -> Array:
-        return self.row_weights * self.u
+        return np.asarray(self.row_weights * self.u)
 
     @property
     def tau(self) -> float:
@@ -189,7 +189,8 @@ class _Splitting:
             self.rho *= _change(ratio)
         if self.data:  # the bounds and the loss may hold the same means, so ν tells nothing
             self.data.retune(_GREATEST_CHANGE)
-            diagonal = _BOX_SHARE * self.tau * self.A.squares + self.rho * self.L.squares
+            share = _BOX_SHARE if self.problem.parts else 1.0
+            diagonal = share * self.tau * self.A.squares + self.rho * self.L.squares
             self.sigma = self.is_bounded * float(diagonal.mean() + self.problem.damp**2)
             self.gradient = self.problem.data_gradient(self.x, self.data.tension)
         elif self.is_bounded:

@@ -1,5 +1,7 @@
 """The copy of the residual that carries a loss in ADMM (Figueiredo and Bioucas-Dias, 2010)."""
 
+import numpy as np
+
 from adjfree.linalg.arrays import Array
 from adjfree.linalg.convex.loss_problem import LossProblem
 from adjfree.linalg.convex.optimality import Point
@@ -23,7 +25,7 @@ class DataCopy:
     @property
     def tension(self) -> Array:
         """What takes the place of the residual in the gradient."""
-        return self.tau * (self.r - self.v + self.p)
+        return np.asarray(self.tau * (self.r - self.v + self.p))
 
     def move(self, relaxation: float) -> None:
         problem, target = self.problem, self.v + relaxation * (self.r - self.v) + self.p
