@@ -236,8 +236,8 @@ class _Splitting:
         else:
             squares = squares + self.rho * self.L.squares
         shares = np.where(squares > 0, squares / (squares.mean() or 1), 1.0)
-        shape: Array = _UNEVEN ** np.round(np.log(shares) / math.log(_UNEVEN))
-        return 1.0 if (shape == 1).all() else shape
+        powers = np.log(shares) / math.log(_UNEVEN)
+        return 1.0 if np.abs(powers).max() < 1 else np.asarray(_UNEVEN ** np.round(powers))
 
 
 def _square(vector: Array, weights: Array | float) -> float:
