@@ -71,7 +71,7 @@ def spots(side):
 
 @pytest.mark.parametrize(
     "truth",
-    [camera()[::8, ::8], shepp_logan_phantom()[::20, ::20], spots(20)],
+    [camera()[::8, ::8], shepp_logan_phantom()[::10, ::10], spots(20)],
     ids=["photograph", "phantom", "spots"],
 )
 def test_it_beats_least_squares_at_a_few_counts(truth):

@@ -89,11 +89,12 @@ class Reweighting(Programme):
         return loss
 
     def _scaled(self, loss: Loss) -> Loss:
-        sizes = np.abs(loss.weights * loss.b)
+        problem, data = self._problem(loss), loss.weights * loss.b
+        # A nonlinear map may return residuals, so that only its tangent has data of any size.
+        sizes = np.abs(data if data.any() else problem.data(problem.plain.b))
         typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
         rounding = max(self.path.problem.goal.precision, np.finfo(float).eps) * typical
-        residual = self._problem(loss).data(self.path.point.residual)
-        return loss.scaled_to(residual, _LEAST_SCALE * rounding)
+        return loss.scaled_to(problem.data(self.path.point.residual), _LEAST_SCALE * rounding)
 
     def _descend(self, loss: Loss) -> Generator[None, None, Loss]:
         """Until x is optimal or no longer gains. It returns the loss with its multipliers."""

@@ -122,7 +122,10 @@ class Cauchy(Robust):
     def value(self, residual: Array) -> float:
         if self.scale is None:
             return norm(residual) ** 2
-        return float(2 * self.scale**2 * np.log(np.hypot(1, np.abs(residual) / self.scale)).sum())
+        ratios = self._ratios(residual)
+        larger = np.maximum(ratios, 1.0)  # so that no square overflows
+        logarithms = 2 * np.log(larger) + np.log1p((np.minimum(ratios, 1.0) / larger) ** 2)
+        return float(self.scale**2 * logarithms.sum())
 
     def convex(self) -> Loss:
         return Huber(self.b, self.weights, self.scale and self.scale * Huber.tuning / self.tuning)
