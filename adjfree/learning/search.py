@@ -224,6 +224,8 @@ class Search:
         measured = measure(box, model)
         model.error, model.evaluations = measured.error, box.spent
         model.exact = measured.exact and not fit.has_known_flaw
+        if candidate.name == STACK:  # what fits no part does not fit the whole
+            self._tested.update(names_to_test())
         candidate.findings.append(f"error {model.error:.1e} after {box.spent:,} evaluations")
         if not model.exact and model.error <= max(PROGRESS * candidate.error, box.tolerance):
             candidate.forecast, candidate.error = fit.refinement, model.error

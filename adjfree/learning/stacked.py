@@ -15,6 +15,7 @@ from adjfree.learning.journal import digest
 from adjfree.learning.model import Model
 from adjfree.learning.search import PROGRESS, Search
 from adjfree.linalg.arrays import Array, epsilon
+from adjfree.structures import reduced_basis
 from adjfree.structures.composite import Composite, Fitted, Part, Rearranged, Stack, Tabulated
 from adjfree.structures.orientation import Realigned
 
@@ -25,7 +26,7 @@ _KEPT_SHARE = 8  # of the memory, for the images that other parts may ask for
 class Stacked(Composite):
     """A function that returns a dict or a tuple of arrays. Each of them has a search of its own.
 
-    A part that no structure fits is left at zero, and the model is then only a guide.
+    A part that no structure fits is left at zero in the first model, and then gets a reduced basis.
     """
 
     def forecast(self, box: BlackBox) -> Forecast | None:
@@ -56,6 +57,8 @@ def _fits(box: BlackBox, searches: list["_PartSearch"]) -> Iterator[Fit]:
         models = [each.search.best for each in searches]
         if not any(models):
             return
+        for each in searches:
+            each.turn_to_a_basis_if_lost()
         stack = Stack(*(each.as_part() for each in searches))
         errors = [_shortfall(model) for model in models]
         costs = [cost for each in searches if math.isfinite(cost := each.search.next_cost)]
@@ -84,11 +87,18 @@ class _PartSearch:
     def __init__(self, box: "_PartBox", earlier: Model | None = None) -> None:
         self.box = box
         self.search = Search(box, with_pass=False, without=(STACK, "symmetric"), earlier=earlier)
-        self._models = self.search.models()
+        self._models, self._has_turned = self.search.models(), False
 
     @property
     def nbytes(self) -> int:
         return 0 if self.search.best is None else self.search.best.nbytes
+
+    def turn_to_a_basis_if_lost(self) -> None:
+        """For the next model. A few sensors have no structure, but they see only smooth x."""
+        if self.search.best is None and not self._has_turned:
+            self.search = Search(self.box, reduced_basis.NAME, with_pass=False)
+            self._models, self._has_turned = self.search.models(), True
+            self.search.first_cost()
 
     def halve_error(self) -> None:
         """As the search of the whole expects of each step. Having no model is an error of 1."""

@@ -255,3 +255,9 @@ def test_more_functions_do_not_spoil_x_where_a_wave_is_heard(edge):
         for n in (100, 400)
     )
     assert many < max(few, 0.02)
+
+
+def test_bounds_that_x_does_not_touch_change_nothing(whole):
+    result = solve(noise_level=LEVEL, bounds=(-5, 5))
+    assert (result.status, result.evaluations) == ("discrepancy", whole.evaluations)
+    assert relative_error(result.x, whole.x) < 1e-12

@@ -77,7 +77,29 @@ def test_damping_spares_the_steps_along_the_residual():
 
 
 def test_within_a_short_budget_a_model_that_ends_up_fitting_noise_returns_to_the_corner():
-    result = solve(lambda x: spoilt(x, 1e-6), max_evals=40)
+    def smooth(x):
+        return ndimage.gaussian_filter1d(x, 5)[::2]
+
+    def function(x):
+        return smooth(x) + 1e-6 * fft.dct(x, norm="ortho")[::2]
+
+    model, truth = adjfree.learn(smooth, 400, rng=0), np.sin(np.linspace(0, 20, 400))
+    b = with_noise(function(truth), 0.01, np.random.default_rng(1))[0]
+    result = adjfree.solve(function, b, 400, model=model, max_evals=25, maxiter=1, rng=0)
     assert not result.converged
     assert "taken back" in result.message
-    assert relative_error(result.x, TRUTH) < 0.5
+    assert relative_error(result.x, truth) < 0.2
+
+
+def test_a_few_sensors_beside_a_camera_get_a_basis_and_need_no_pass():
+    places = RNG.random((8, 2, 1, 1)) * 70
+    sensors = 0.1 / (1 + np.hypot(*np.moveaxis(np.indices(SHAPE) - places, 1, 0)) / 5) ** 3
+
+    def instruments(x):
+        return {"camera": blur(x)[::2, ::2], "sensors": np.tensordot(sensors, x)}
+
+    b, level = instruments(TRUTH), 0.05
+    result = adjfree.solve(instruments, b, SHAPE, noise_level=level, penalty="smooth", rng=0)
+    assert (result.status, result.model.structure) == ("discrepancy", "stack")
+    assert result.evaluations < 400
+    assert relative_error(result.x, TRUTH) < 0.1

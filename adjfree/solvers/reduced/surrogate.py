@@ -67,7 +67,7 @@ class BasisSurrogate(Surrogate):
             if self._if_short:
                 yield self._in_the_span()
             return
-        needs_all_of_x = not (self._is_reducible or self.fit.is_shrunk)
+        needs_all_of_x = not (self._is_reducible or self.fit.is_shrunk or self._are_bounds_idle())
         for proposal in self._on_the_model() if needs_all_of_x else [self._in_the_span()]:
             self._last = proposal
             yield proposal
@@ -156,6 +156,14 @@ class BasisSurrogate(Surrogate):
             return True
         is_far = math.isinf(fit.size_at_level) and fit.size < fit.path.rows
         return is_far and fit.size >= _FREE_SHARE * d and fit.size_needed() > self._most
+
+    def _are_bounds_idle(self) -> bool:
+        """Whether bounds are all that the span cannot take, and its x keeps to them anyway."""
+        objective, fit = self._state.objective, self.fit
+        if objective.bounds is None or objective.is_penalised or objective.loss is not None:
+            return False
+        x = self._basis.kept.start + fit.reduction.basis.combine(fit.values())
+        return np.array_equal(x, x.clip(*objective.bounds))
 
     def _in_the_span(self) -> Proposal:
         """The images are exact, so its residual is known, unless the bounds cut it."""

@@ -58,7 +58,9 @@ class BasisStage(Stage):
     def _solve(self, engine: Engine, basis: GrowingBasis, is_short: bool) -> Ending | HandOver:
         state, meter = engine.state, engine.state.system.meter
         most = basis.capacity if is_short else min(basis.capacity, len(basis) + _allowance(state))
-        if most < min(FIRST_SIZE, state.dim, meter.left):
+        # On a grid, steps along the cosines do better than a few of them at once, and need no room.
+        fewest = 1 if is_short and state.system.geometry.points is not None else FIRST_SIZE
+        if most < min(fewest, state.dim, meter.left):
             return HandOver(for_now=is_short)
         if refusal := self._prepare(state, basis):
             return refusal

@@ -22,6 +22,7 @@ from adjfree.learning.search import GOOD_GUIDE, Search, is_worth_looking
 from adjfree.learning.validation import MOST_EVALUATIONS, measure
 from adjfree.linalg.arrays import epsilon
 from adjfree.linalg.matrix import Matrix
+from adjfree.linalg.objective import Objective
 from adjfree.solvers import kept_model
 from adjfree.solvers.outer import matrices
 from adjfree.solvers.outer.linear import LinearSurrogate
@@ -35,6 +36,7 @@ _USELESS = 0.5  # an error from which a model is no guide; that of having none i
 _CHANGED = 10  # times the error that it was learned with; chance does not explain more
 _NEARLY_EXACT = 1e-4  # its solution then needs a correction or two, a guide an evaluation a step
 _HIDDEN_BY_NOISE = 0.1  # of the noise; such an error adds half a percent to the residual
+_WORTH_A_SOLVE = 100  # evaluations, to be spared the arithmetic on a model that may not do
 _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter pass is cheaper
 # Of the gradient that the penalty or the bounds hold. Under damping, x is then at most this far
 # from the optimum of A, relative to its size. Under a penalty it is far nearer in practice.
@@ -122,11 +124,17 @@ class Learn(Stage):
             state.remark(box.fault)
             if not model.is_live:
                 kept_model.keep(state, model)
-            unused = model if _is_refined_sooner(state, model, search.next_cost) else None
-            if unused is None and (
-                ending := _use(engine, model, search.next_cost, search.is_worth_going_on)
-            ):
+            unused = model
+            if _is_refined_sooner(state, model, search):
+                continue
+            if ending := _use(engine, model, search.next_cost, search.is_worth_going_on):
                 return ending
+            if (
+                _is_plain(state.objective)
+                or _is_proof_due(engine)
+                or not search.is_worth_going_on()
+            ):
+                unused = None  # else it may yet end the run, should the better model not come
         state.task = None
         if unused is not None and (ending := _use(engine, unused, math.inf, lambda: False)):
             return ending
@@ -161,12 +169,18 @@ class OwnTranspose(Learn):
         return Search(box, "symmetric", with_pass=False)
 
 
-def _is_refined_sooner(state: RunState, model: Model, cost: float) -> bool:
-    """Whether the next model takes fewer evaluations than a trial of this one as a guide.
+def _is_plain(objective: Objective) -> bool:
+    return objective.is_least_squares and not (objective.damp or objective.is_penalised)
+
+
+def _is_refined_sooner(state: RunState, model: Model, search: Search) -> bool:
+    """Whether the next model costs less than a solve on this one, or its trial as a guide.
 
     A step may be expected to leave a share of the residual that is at least the model's error.
     """
-    if cost >= FEWEST_STEPS or not state.objective.is_least_squares:
+    if not _is_plain(state.objective):
+        return model.error > GOOD_GUIDE and search.next_cost <= _WORTH_A_SOLVE
+    if (cost := search.next_cost) >= FEWEST_STEPS:
         return False
     return model.error > _NEARLY_EXACT and model.error**cost * state.residual_norm > state.level
 
@@ -179,12 +193,9 @@ def _use(
     `alternative` is what a better one would cost, and `is_better_near` says if that is worth it.
     """
     state, system, objective = engine.state, engine.state.system, engine.state.objective
-    is_plain = objective.is_least_squares and not (objective.damp or objective.is_penalised)
-    if is_plain:
-        is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * objective.noise_level
-        is_usable = model.error <= _NEARLY_EXACT or is_hidden or model.exact
-    else:
-        is_usable = model.error <= GOOD_GUIDE or model.exact or not is_better_near()
+    is_plain = _is_plain(objective)
+    is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * objective.noise_level
+    is_usable = not is_plain or model.error <= _NEARLY_EXACT or is_hidden or model.exact
     is_usable &= not (model.is_live and objective.is_least_squares)
     if is_usable:
         matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
@@ -212,7 +223,7 @@ def _use(
         system.guide_by(own_guide)
 
 
-def _is_proof_due(engine: Engine, is_better_near: Callable[[], bool]) -> bool:
+def _is_proof_due(engine: Engine, is_better_near: Callable[[], bool] = lambda: False) -> bool:
     """Whether to prove x optimal for A: if the user has set gtol, or if that is cheap."""
     state = engine.state
     if not state.limits.gtol_is_default:

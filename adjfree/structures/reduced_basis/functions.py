@@ -24,7 +24,7 @@ from adjfree.structures.composite.part import prefixed, under
 # is left of those clings to the boundary, so one with less than this share of its own is skipped.
 _NOVEL = 0.1
 _MOST_SKIPPED = 30  # cosines for each that is kept; then the points have no finer ones to offer
-_BLOCK = 32  # cosines that are orthogonalised at once
+_BLOCKS = 8  # in which the cosines are orthogonalised; larger ones would take much of the memory
 _SHIFT = 1e-12  # of the largest entry of LᴴL; makes that definite, and keeps the modes apart
 _REACH = 4  # points along an axis, as far as fourth differences couple them
 _MODE_TOLERANCE = 1e-3  # a mixture of neighbouring modes is as smooth as they are
@@ -183,7 +183,7 @@ class PointCosines(_Tabulated):
         angles = np.pi * self.coordinates / extents
         every = ((waves, at) for waves in cosines.half_waves(extents) for at in self.channels)
         pending = islice(enumerate(every), places[-1] + 1 if places else 0, _MOST_SKIPPED * size)
-        while len(places) < size and (batch := list(islice(pending, _BLOCK))):
+        while len(places) < size and (batch := list(islice(pending, size // _BLOCKS + 1))):
             block, first = np.zeros((len(batch), self.shape[1])), len(places)
             for row, (_, (waves, channel)) in zip(block, batch, strict=True):
                 row[channel] = np.cos(angles * waves).prod(axis=1)
