@@ -5,6 +5,8 @@ column. So the best step follows from the column itself, and one that turns out 
 is taken again (Gill, Murray and Wright, Practical Optimization, 1981, section 8.6).
 """
 
+import math
+
 import numpy as np
 
 from adjfree.core.operator import unit_vectors
@@ -175,7 +177,8 @@ class Partials(Jacobian):
             raise simulator.cannot_differentiate()
         # A change that the noise may explain says nothing about the column.
         columns[norms * taken <= ROUNDING_PEAK * site.error] = 0
-        truncation = 0.0 if site.is_affine else (taken / sizes) ** site.order
+        truncation = (taken / sizes) ** site.order / math.factorial(site.order + 1)
+        truncation *= not site.is_affine
         return np.asarray(
             np.maximum(site.error / (norms * taken), site.noise.precision) + truncation
         )
