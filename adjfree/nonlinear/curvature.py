@@ -14,6 +14,7 @@ from adjfree.linalg.proposal import Anchor
 from adjfree.nonlinear.linearisation import Linearisation, Step
 
 _MOST_UNKNOWNS = 200  # S is dense, and is decomposed for each Jacobian
+_MATTERS = 0.1  # of the gain of a step; with less, steps without S converge fast enough
 
 
 class Curvature:
@@ -37,7 +38,8 @@ class Curvature:
         """Compare both models with the share of the objective that this move has gained."""
         share = np.square(norm(self._rows @ move) / step.start)
         plain = step.fall + (0.0 if self.rows() is None else share)
-        self._is_useful = abs(plain - share - gained) < abs(plain - gained)
+        is_better = abs(plain - share - gained) < abs(plain - gained)
+        self._is_useful = is_better and share > _MATTERS * plain
         self._left = step.residual
 
     def observe(

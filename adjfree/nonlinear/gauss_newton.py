@@ -18,7 +18,7 @@ from adjfree.linalg.stall import Stall
 from adjfree.nonlinear.curvature import Curvature
 from adjfree.nonlinear.differentiation import Differentiation
 from adjfree.nonlinear.linearisation import Linearisation, Step, fall
-from adjfree.nonlinear.promise import Promise
+from adjfree.nonlinear.promise import SLIGHT, Promise
 from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.targets import Targets
 from adjfree.nonlinear.trial import Trial
@@ -34,9 +34,8 @@ _WORTH = 1e-6  # as many steps on an old Jacobian as a new one costs must cut th
 _LARGE, _LEAST_SHARE = 1000, 0.01
 _FEW = 10  # unknowns; so few cannot fit the curvature of f as if it were data
 _MENDABLE = 0.5  # a Jacobian that errs by more along one step is as wrong in other directions
-_CREEPING, _PATIENCE = 1e-6, 20  # the run has stalled if so many Jacobians gain less than this
+_PATIENCE = 20  # Jacobians that gain next to nothing together, after which the run ends
 _TIE = 1e-4  # an iteration under a penalty gives the objective to about this share
-_HALVINGS = 20  # of a step that the parabolas of a loss have made too long
 _WORTH_A_STEP = 0.01  # of a residual that is already down to the noise of f
 
 
@@ -45,7 +44,8 @@ class GaussNewton(Surrogate):
         self._state, self._simulator, self._derivatives = state, simulator, derivatives
         self._targets = Targets(state)
         self._region = derivatives.trust_region()
-        self._progress, self._renewals = Stall(1 - _CREEPING), 0
+        self._progress, self._renewals = Stall(1 - SLIGHT), 0
+        self._is_creeping = False
         self._failures = self._misses = 0
         self._curvature = Curvature(derivatives.sizes, derivatives.data_size)
         self._exit: Array | None = None
@@ -63,7 +63,7 @@ class GaussNewton(Surrogate):
         whole = self._targets.whole_step(tangent := self._tangent, anchor)
         objective, self._was_fresh = self._targets.objective, derivatives.is_fresh
         self._promise = Promise(state, derivatives, tangent, self._targets, anchor, whole)
-        if not self._promise.is_worth_trying(derivatives.staleness):
+        if self._is_creeping or not self._promise.is_worth_trying(derivatives.staleness):
             return
         if self._was_fresh and not self._targets.aim:
             self._curvature.observe(tangent, objective, anchor, derivatives.sizes)
@@ -103,7 +103,8 @@ class GaussNewton(Surrogate):
             self._region.reset()
             return trial is not None and trial.is_kept and self._renew()
         if trial is None:
-            if self._promise.is_residual_noise() or self._promise.is_at_estimated_level():
+            promise = self._promise
+            if self._is_creeping or promise.is_residual_noise() or promise.is_at_estimated_level():
                 return False
             return self._look_closer() if derivatives.is_fresh else self._renew()
         self._count(trial)
@@ -128,7 +129,7 @@ class GaussNewton(Surrogate):
         )
 
     def evidence(self) -> Evidence:
-        return self._promise.evidence(self._trial)
+        return self._promise.evidence(self._trial, is_creeping=self._is_creeping)
 
     def _take_aim(self, misfit: float) -> None:
         derivatives, objective = self._derivatives, self._state.objective
@@ -144,12 +145,10 @@ class GaussNewton(Surrogate):
         share = self._region.radius / (whole.length or 1.0)
         if _LEAST_SHARE <= share < 1 and self._state.dim > _LARGE and not self._targets.aim:
             return tangent.shortened(whole, objective, anchor, share)
+        if share < 1 and objective.loss is not None:  # the damped steps end at this one
+            whole = tangent.quadratic_step(objective, anchor)
         step = self._region.restrict(whole, partial(tangent.step, objective, anchor))
-        for _ in range(_HALVINGS):
-            if objective.loss is None or step.gain > 0:
-                break
-            step = tangent.shortened(step, objective, anchor, 0.5)
-        return step
+        return tangent.downhill(step, objective, anchor)
 
     def _corrected(self, tangent: Linearisation) -> Step | None:
         """The same step again, for data that make up for the curvature that it has met."""
@@ -199,8 +198,8 @@ class GaussNewton(Surrogate):
 
     def _renew(self) -> bool:
         self._renewals += 1
-        if self._progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE:
-            return False
+        idle = self._progress.idle_steps(self._promise.whole.start, self._renewals)
+        self._is_creeping = idle > _PATIENCE
         self._derivatives.renew()
         return self._linearise()
 

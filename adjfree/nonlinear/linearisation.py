@@ -22,6 +22,7 @@ from adjfree.solvers.outer import matrices
 # A direction that is cut from the rank promises nothing, rightly or not. Above this precision, the
 # trust region keeps the steps out of directions that are only noise.
 _MOST_CUT = 1e-6
+_HALVINGS = 30  # a step is then a billionth of what it was
 _ROUGH = 1e-2  # of the gradient; an iteration for a damped step need not leave less
 
 
@@ -97,16 +98,30 @@ class Linearisation:
     ) -> Step:
         """The minimum of the objective plus (damping · length)², or the first point at `aim`."""
         if objective.loss is None or damping or self._curvature is not None:
-            proposal = self._minimise_within_bounds(*_parabolas(objective, anchor), damping, aim)
-            return self._step_to(proposal, objective, anchor, damping)
+            return self.quadratic_step(objective, anchor, damping, aim)
         step = self._step_to(self._minimise(objective, anchor, 0.0, aim), objective, anchor, 0.0)
         if step.gain >= 0 or step.proposal.loss is None:
             return step
         # A loss that is not convex has led to another minimum, which is no better than this one.
         objective = _as_chosen(objective, step.proposal)
-        near = self._minimise_within_bounds(*_parabolas(objective, anchor), 0.0, 0.0)
-        near = dataclasses.replace(near, choice=step.proposal.choice, loss=objective.loss)
-        return self._step_to(near, objective, anchor, 0.0)
+        near = self.downhill(self.quadratic_step(objective, anchor), objective, anchor)
+        proposal = dataclasses.replace(step.proposal, x=near.proposal.x)
+        return dataclasses.replace(near, proposal=proposal)
+
+    def quadratic_step(
+        self, objective: Objective, anchor: Anchor, damping: float = 0.0, aim: float = 0.0
+    ) -> Step:
+        """The same, with a loss replaced by its parabolas at the anchor."""
+        proposal = self._minimise_within_bounds(*_parabolas(objective, anchor), damping, aim)
+        return self._step_to(proposal, objective, anchor, damping)
+
+    def downhill(self, step: Step, objective: Objective, anchor: Anchor) -> Step:
+        """A loss may curve more than its parabolas, so that only a part of their step gains."""
+        for _ in range(_HALVINGS):
+            if objective.loss is None or step.gain >= 0:
+                break
+            step = self.shortened(step, objective, anchor, 0.5)
+        return step
 
     def to(self, x: Array, objective: Objective, anchor: Anchor) -> Step:
         return self._step_to(Proposal(x), objective, anchor, 0.0)

@@ -20,8 +20,8 @@ _ROUNDS = 5  # of differences for one column; each may change its step by `_LEAP
 _LEAP = 1e3
 _ULPS = 16  # the shortest step, in units of the last digit of the unknown
 _CANCELLATION = 100  # a term of f is seldom more than this many times the data
-_FAR = 1e4  # each step of the search for an unknown's effect is this much longer than the last
-_FAR_STEPS, _MOST_SEARCHES = 4, 2
+_FAR = 1.0, 1e4, 1e8, 1e16, 1e28  # in guessed sizes: the moves that look for an unknown's effect
+_MOST_SEARCHES = 2
 
 
 class Partials(Jacobian):
@@ -116,7 +116,7 @@ class Partials(Jacobian):
             is_upward = (
                 simulator.high[index] - site.x[index] >= site.x[index] - simulator.low[index]
             )
-            for length in self._largest[index] * _FAR ** np.arange(_FAR_STEPS):
+            for length in self._largest[index] * np.array(_FAR):
                 offsets = np.array([length if is_upward else -length])
                 change = simulator.size_of(self._probe(site, np.array([index]), offsets)[1])
                 if change > _ULPS * site.error:

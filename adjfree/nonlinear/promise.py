@@ -22,6 +22,7 @@ _GAP_PER_GTOL = 50.0  # as `minimise` allows the objective under a penalty that 
 _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
 _SMALL, _MOST_FLOOR = 1e-4, 1e-2
+SLIGHT = 1e-6  # of the objective; a gain that is not worth a long series of steps
 _NEAR_LEVEL = 1.02  # an estimate of the noise in the data is no better than this
 
 
@@ -91,23 +92,30 @@ class Promise:
                 return point
         return None
 
-    def evidence(self, trial: Trial | None) -> Evidence:
+    def evidence(self, trial: Trial | None, *, is_creeping: bool) -> Evidence:
+        """`is_creeping` says that many steps have gained less than `SLIGHT` together."""
         derivatives, jacobian, whole = self.derivatives, self.derivatives.jacobian, self.whole
         self.state.system.precision = derivatives.precision
         floor = self._floor(_MOST_FLOOR)
         if obstacle := self._obstacle():
             return Evidence(obstacle=Ending(Status.STALLED, obstacle), floor=floor)
         optimality = self._optimality
-        excused = self._as_cosine(max(2 * self._excused_gain / whole.start, jacobian.tolerance**2))
+        noise = 2 * self._excused_gain / (whole.start or 1.0)
+        excused = self._as_cosine(max(noise, jacobian.tolerance**2, SLIGHT * is_creeping))
         # At a minimum with a singular Jacobian, the tangent promises what the curvature withholds.
         if trial is not None and self.targets.objective.is_quadratic:
             cosine = self.tangent.optimality(self.targets.objective, self.anchor)
             if cosine <= max(self._gtol, min(jacobian.precision, _ALWAYS_TRIED)):
                 optimality = min(optimality, cosine)
         detail = (
-            f"The Jacobian promises {whole.gain / whole.start:.1g} of it, but no step gains that: "
+            f"The Jacobian promises {whole.gain / (whole.start or 1.0):.1g} of it, but no step gains that: "
             "f may have a kink or a jump here, or too much noise. Try another x0."
         )
+        if is_creeping:
+            detail = (
+                "The steps gain next to nothing, as on a plateau or in a valley that has no lowest "
+                "point. Give bounds or x_scale, or try another x0."
+            )
         if self.state.objective.seeks_noise_level and self.targets.is_estimated:
             detail = (
                 "No strength brings it down to noise_level, so that was estimated from the data."
@@ -124,10 +132,7 @@ class Promise:
                 "max_evals."
             )
         if not self.derivatives.is_fresh or self.anchor.x is not self.state.x:
-            return (
-                "The steps gain next to nothing, as on a plateau or in a valley that has no lowest "
-                "point. Give bounds or x_scale, or try another x0."
-            )
+            return "The steps have become very short. Try another x0, or give x_scale."
         if not (jacobian.column_norms.any() or self.derivatives.is_fixed):
             return "f does not respond to any unknown at this x. Try another x0."
         if (lost := self.derivatives.lost_unknowns()) is not None:

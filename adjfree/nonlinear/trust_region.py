@@ -38,7 +38,7 @@ class TrustRegion:
             return whole
         # No step pays more than the whole one gains, so this damping is enough.
         enough = whole.start * math.sqrt(max(whole.fall, _LEAST_FALL)) / self.radius
-        damping = min(self._damping or enough, enough)
+        damping = self._damping if _LEAST_FALL * enough < self._damping < enough else enough
         too_weak, too_strong, shorter = None, None, None
         for solves in range(_MOST_SOLVES):
             step = damped(damping)
