@@ -20,6 +20,7 @@ _NEAR = 1e-3  # a failure beyond this spacing is one of distance, and not of dir
 _EPSILON = epsilon(np.dtype(float))
 _POINTS, _SAMPLES = 4, 4  # further points on the line; more if fewer differences would be pooled
 _ATTEMPTS, _RESPACING = 5, 30.0
+_LEAP = 1e3  # the most by which a guess at a size grows before it is tested
 _AGREEMENT = 4.0  # Moré and Wild's factor between the estimates of successive orders
 VISIBLE = 10.0  # times the noise; a smaller difference may be noise alone
 _WRONG_JVP = 1e-3  # a hundred times the truncation error of the difference that tests it
@@ -171,9 +172,11 @@ def size_of_zeros(
         if not change <= LONGEST_STEP * data_size:  # it may have saturated, or failed
             size *= FIRST_SPACING
         elif change > visible:
-            return size * FIRST_SPACING * data_size / change
+            if (factor := FIRST_SPACING * data_size / change) <= _LEAP:
+                return size * factor
+            size *= _LEAP  # so slight a change may be of the second order
         elif 1 <= size < LONGEST_STEP / FIRST_SPACING:
-            size /= math.sqrt(FIRST_SPACING)
+            size *= _LEAP
         else:
-            break
-    return min(size, 1.0)
+            return min(size, 1.0)
+    return size

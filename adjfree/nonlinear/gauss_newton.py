@@ -6,6 +6,7 @@ predicts well. Only a fresh one can show that x is a minimum.
 """
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
@@ -44,7 +45,9 @@ class GaussNewton(Surrogate):
         self._state, self._simulator, self._derivatives = state, simulator, derivatives
         self._targets = Targets(state)
         self._region = derivatives.trust_region()
-        self._progress, self._renewals = Stall(1 - SLIGHT), 0
+        # Objectives with different values of `f_scale` cannot be compared.
+        self._progress: defaultdict[int, Stall] = defaultdict(partial(Stall, 1 - SLIGHT))
+        self._renewals = 0
         self._is_creeping = False
         self._failures = self._misses = 0
         self._curvature = Curvature(derivatives.sizes, derivatives.data_size)
@@ -198,8 +201,8 @@ class GaussNewton(Surrogate):
 
     def _renew(self) -> bool:
         self._renewals += 1
-        idle = self._progress.idle_steps(self._promise.whole.start, self._renewals)
-        self._is_creeping = idle > _PATIENCE
+        progress = self._progress[self._targets.scales]
+        self._is_creeping = progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE
         self._derivatives.renew()
         return self._linearise()
 

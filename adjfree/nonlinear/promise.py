@@ -22,7 +22,7 @@ _GAP_PER_GTOL = 50.0  # as `minimise` allows the objective under a penalty that 
 _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
 _SMALL, _MOST_FLOOR = 1e-4, 1e-2
-SLIGHT = 1e-6  # of the objective; a gain that is not worth a long series of steps
+SLIGHT = 1e-6  # of the objective; x counts as a minimum if the steps fail to gain as little
 _NEAR_LEVEL = 1.02  # an estimate of the noise in the data is no better than this
 
 
@@ -101,7 +101,7 @@ class Promise:
             return Evidence(obstacle=Ending(Status.STALLED, obstacle), floor=floor)
         optimality = self._optimality
         noise = 2 * self._excused_gain / (whole.start or 1.0)
-        excused = self._as_cosine(max(noise, jacobian.tolerance**2, SLIGHT * is_creeping))
+        excused = self._as_cosine(max(noise, jacobian.tolerance**2, SLIGHT))
         # At a minimum with a singular Jacobian, the tangent promises what the curvature withholds.
         if trial is not None and self.targets.objective.is_quadratic:
             cosine = self.tangent.optimality(self.targets.objective, self.anchor)

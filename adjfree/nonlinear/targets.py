@@ -19,6 +19,7 @@ _SAME_SCALE, _MOST_SCALES = 0.05, 30
 
 class Targets:
     """`objective` is that of the run, with the strength and `f_scale` as last chosen.
+    `scales` counts the choices of `f_scale`.
 
     Far from the solution the tangent errs by more than the noise. So a step for many unknowns
     takes only a share of the residual, which regularises it (Hanke, Inverse Problems 13, 1997).
@@ -27,7 +28,7 @@ class Targets:
     def __init__(self, state: RunState) -> None:
         self._state, self.objective = state, state.objective
         self._estimates, self._estimated_on = 0, object()
-        self.aim, self._scales = 0.0, 0
+        self.aim, self.scales = 0.0, 0
 
     @property
     def is_estimated(self) -> bool:
@@ -50,7 +51,7 @@ class Targets:
         given, objective = self._state.objective, self.objective
         if self._must_choose(tangent, norm(anchor.residual)):
             objective = dataclasses.replace(given, noise_level=self.aim)
-        elif self._scales < _MOST_SCALES:
+        elif self.scales < _MOST_SCALES:
             objective = dataclasses.replace(objective, loss=given.loss)
         step = tangent.step(objective, anchor, aim=self.landing)
         if (choice := step.proposal.choice) is not None:
@@ -61,7 +62,7 @@ class Targets:
             if before and loss.f_scale and 0 < abs(loss.f_scale / before - 1) <= _SAME_SCALE:
                 step = tangent.step(self.objective, anchor, aim=self.landing)
             else:
-                self._scales += loss.f_scale != before
+                self.scales += loss.f_scale != before
                 self.objective = dataclasses.replace(self.objective, loss=loss)
             chosen.keep(self._state, step.proposal)
         return step
