@@ -97,7 +97,8 @@ class Line:
         for _ in range(_ATTEMPTS):
             values = self._simulator.weighed(self.values(spacing, count))
             is_too_wide, is_too_narrow = True, False
-            if is_finite(values):
+            # A wrapper may return a huge number for a failure, which is no noise.
+            if is_usable := norm(values[1:] - values[0]) <= _LEAP * data_size:
                 narrower, found = found, self._read(values, spacing)
                 third, fourth = _deviations(values)[2:4]
                 change = found.slope * spacing
@@ -107,7 +108,7 @@ class Line:
                     return narrower  # a bend of f would pass for noise
                 is_too_narrow = not is_too_wide and change <= VISIBLE * found.level
                 is_too_narrow &= spacing * _RESPACING * count <= 2 * LONGEST_STEP
-            if is_too_wide and not (was_too_narrow and is_finite(values)):
+            if is_too_wide and not (was_too_narrow and is_usable):
                 spacing, was_too_wide = spacing / _RESPACING, True
             elif is_too_narrow and not was_too_wide:
                 spacing, was_too_narrow = spacing * _RESPACING, True

@@ -1,10 +1,11 @@
 """Keeps the noise and the Jacobian of f up to date, and makes them more precise when asked."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
-from adjfree.core.errors import Finished
+from adjfree.core.errors import Finished, OperatorError
 from adjfree.engine.state import RunState
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import Array, epsilon, norm
@@ -187,7 +188,8 @@ class Differentiation:
         if self._measured_at is self._x:
             return False
         expected = self.error
-        self._noise = self._measure(self._noise.spacing)[0]
+        with suppress(OperatorError):  # near the edge of what f takes, the old measurement must do
+            self._noise = self._measure(self._noise.spacing)[0]
         return not 1 / _SURPRISE <= self.error / (expected or 1.0) <= _SURPRISE
 
     def confirms_error(self) -> bool:
@@ -275,9 +277,10 @@ class Differentiation:
         return Line(self._simulator, self._x, self._value, self._sizes, self._state.rng)
 
     def _measure(self, spacing: float) -> tuple[Noise, Line]:
-        line, self._measured_at = self._line(), self._x
+        line = self._line()
         if (noise := line.noise(self.data_size, spacing)) is None:
             raise self._simulator.cannot_differentiate()
+        self._measured_at = self._x
         return noise, line
 
     def _check_jvp(self) -> bool:

@@ -48,7 +48,7 @@ class GaussNewton(Surrogate):
         # Objectives with different values of `f_scale` cannot be compared.
         self._progress: defaultdict[int, Stall] = defaultdict(partial(Stall, 1 - SLIGHT))
         self._renewals = 0
-        self._is_creeping = False
+        self._is_creeping = self._is_straight = False
         self._failures = self._misses = 0
         self._curvature = Curvature(derivatives.sizes, derivatives.data_size)
         self._exit: Array | None = None
@@ -146,7 +146,8 @@ class GaussNewton(Surrogate):
     def _within_region(self, tangent: Linearisation, whole: Step) -> Step:
         objective, anchor = self._targets.objective, self._anchor
         share = self._region.radius / (whole.length or 1.0)
-        if _LEAST_SHARE <= share < 1 and self._state.dim > _LARGE and not self._targets.aim:
+        is_large = share >= _LEAST_SHARE and self._state.dim > _LARGE and not self._targets.aim
+        if share < 1 and (is_large or self._is_straight):
             return tangent.shortened(whole, objective, anchor, share)
         if share < 1 and objective.loss is not None:  # the damped steps end at this one
             whole = tangent.quadratic_step(objective, anchor)
@@ -176,6 +177,9 @@ class GaussNewton(Surrogate):
 
     def _count(self, trial: Trial) -> None:
         self._failures = self._failures + 1 if trial.has_failed else 0
+        # Damped steps may press x against the edge of what f takes, where the whole one leads away.
+        if trial.ratio < GOOD:
+            self._is_straight = trial.has_failed and not self._is_straight
         self._misses = self._misses + 1 if trial.ratio < POOR else 0
         if self._failures == _MOST_FAILURES:
             last = self._simulator.last_failure
@@ -202,7 +206,9 @@ class GaussNewton(Surrogate):
     def _renew(self) -> bool:
         self._renewals += 1
         progress = self._progress[self._targets.scales]
-        self._is_creeping = progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE
+        self._is_creeping = (
+            progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE
+        )
         self._derivatives.renew()
         return self._linearise()
 

@@ -159,10 +159,11 @@ class Partials(Jacobian):
             offsets, changes = zip(*(self._probe(site, pending, o) for o in wanted), strict=True)
             is_good = np.ones(len(pending), bool)
             for offset, change in zip(offsets, changes, strict=True):
-                failed = np.isnan(change[:, 0])
-                rooms[(offset[failed] < 0).astype(int), pending[failed]] = (
-                    abs(offset[failed]) / _LEAP
-                )
+                # A wrapper may return a huge number for a failure.
+                is_huge = row_norms(simulator.weighed(change)) > _LEAP * site.data_size
+                failed = np.isnan(change[:, 0]) | (is_huge & (self.column_norms[pending] > 0))
+                sides = (offset[failed] < 0).astype(int)
+                rooms[sides, pending[failed]] = abs(offset[failed]) / _LEAP
                 is_good &= ~failed
             done = pending[is_good]
             columns[done] = _slopes(offsets, changes)[is_good]

@@ -108,8 +108,8 @@ class Promise:
             if cosine <= max(self._gtol, min(jacobian.precision, _ALWAYS_TRIED)):
                 optimality = min(optimality, cosine)
         detail = (
-            f"The Jacobian promises {whole.gain / (whole.start or 1.0):.1g} of it, but no step gains that: "
-            "f may have a kink or a jump here, or too much noise. Try another x0."
+            f"The Jacobian promises to take {whole.fall:.1g} of the objective, but no step gains "
+            "that: f may have a kink or a jump here, or too much noise. Try another x0."
         )
         if is_creeping:
             detail = (

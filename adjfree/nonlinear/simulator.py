@@ -49,7 +49,7 @@ class Simulator(Meter):
         self.low, self.high = (side.astype(float) for side in bounds or (-endless, endless))
         self.x_type, self.weights, self.jvp = x_type, weights, jvp
         self.image_type = working_type(b.dtype, np.dtype(float))
-        self.failures, self.last_failure = 0, OperatorError()
+        self.failures, self.last_failure = 0, OperatorError("f returned a huge value")
         self.replay: Replay | None = None
         self.jvp_precision = _JVP_ROUNDINGS * epsilon(x_type)
         self.pause: Callable[[], None] = lambda: None

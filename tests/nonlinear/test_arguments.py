@@ -252,6 +252,24 @@ def test_a_robust_loss(loss, f_scale):
     assert result.x == pytest.approx(best, rel=1e-4)
 
 
+def test_a_step_on_the_parabolas_that_loses_proves_no_minimum():
+    """The scale is far below the misfit of the start, so the loss has many minima."""
+
+    def f(x):
+        return x[0] * np.exp(-x[1] * TIMES * 250) * np.cos(x[2] * TIMES * 250 + x[3])
+
+    def misfit(x):
+        return f(x) - f([2, 3, 22, 0.7])
+
+    for start in [2.4, 2, 35, 1], [1, 5, 40, 0]:
+        result = solve_nonlinear(misfit, 0 * TIMES, start, loss="cauchy", f_scale=0.01, rng=0)
+        later = least_squares(misfit, result.x, loss="cauchy", f_scale=0.01, max_nfev=20)
+        assert result.converged
+        assert (
+            0.01**2 * np.log1p((misfit(result.x) / 0.01) ** 2).sum() <= 2.002 * later.cost + 1e-12
+        )
+
+
 def test_counts():
     counts = np.random.default_rng(0).poisson(20 * np.exp(-1500 * TIMES))
 

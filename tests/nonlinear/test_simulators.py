@@ -72,6 +72,21 @@ def test_the_default_tolerance_follows_the_noise(name, error):
     assert result.x == pytest.approx(TRUTH, rel=error)
 
 
+@pytest.mark.parametrize("failure", [np.nan, 1e300])
+def test_steps_that_run_into_the_edge_of_what_f_takes(failure):
+    """The best rate is 900, but the steepest way from the start leads below 750."""
+
+    def f(x):
+        return decay(x) if x[1] > 750 else np.full(60, failure)
+
+    try:
+        result = solve_nonlinear(f, decay([3e6, 900, 1e6]), [1e6, 1250, 0], rng=0)
+    except OperatorError as error:
+        result = error.result
+    assert result.converged == np.allclose(result.x, [3e6, 900, 1e6])
+    assert result.converged or not np.isnan(failure)
+
+
 def test_the_message_counts_the_failures():
     f = Watched(crashing)
     result = solve_nonlinear(f, DATA, [3e5, 1000, 0], rng=0)

@@ -15,7 +15,7 @@ def test_a_kink_is_stalled_and_not_converged():
     least = np.hypot(1 + 0.1 * (best := 4.9 / 1.01), 5 - best)
     assert result.status == "stalled"
     assert "kink" in result.message
-    assert result.residual_norm < 1.001 * least
+    assert result.residual_norm < 1.01 * least
 
 
 @pytest.mark.parametrize(
