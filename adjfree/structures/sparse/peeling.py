@@ -40,7 +40,8 @@ _RESCALED = 16  # a column that is raised by more had lost over a digit, and is 
 _SWEEPS = 4  # each reaches columns that are fainter by the precision
 _LONGEST_ROW = 0.09  # of the columns; at 5 evaluations an entry it takes the 0.45 d that is risked
 _GUIDE_SHARE = 0.03  # of a pass is worth a model that lacks such rows, and may be a poor guide
-_SELECTING_PROBES = 5  # with twice as many for the estimate, its error is about a third
+_SELECTING_PROBES = 5
+_CLEAR = 3  # hits more than expected, in Wald's sequential test; to give up wrongly costs a pass
 # Measured: for each entry of a mean row, the buckets of all rounds, and those held at the peak.
 _BUCKETS_PER_ENTRY, _HELD_PER_ENTRY = 3, 1.3
 _MENDED_ENTRIES, _MENDED_ROWS = 3, 100  # what a model that is nearly whole is taken to lack
@@ -148,8 +149,12 @@ def _has_long_rows(box: BlackBox, sweep: Sweep) -> bool:
         if not len(rows) or (misses := misses + ~hits()).min() > _SELECTING_PROBES // 2:
             return False
     rows = rows[misses == misses.min()]
-    share = np.mean([hits() for _ in range(2 * _SELECTING_PROBES)])
-    return bool(share > 1 - (1 - _LONGEST_ROW) ** THINNEST)
+    excess = 0.0  # of the hits over those of the longest row that could be finished
+    for _ in range(4 * _SELECTING_PROBES):
+        excess += hits().mean() - (1 - (1 - _LONGEST_ROW) ** THINNEST)
+        if not -_CLEAR / 2 < excess < _CLEAR:
+            break
+    return bool(excess > _CLEAR / 2)
 
 
 def _load(box: BlackBox, sweep: Sweep, rows: Array, floor: float) -> float:
