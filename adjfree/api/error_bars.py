@@ -75,10 +75,9 @@ def uncertainty(
         sigma = _known_sigma(solved.objective)
     inference = infer(
         gaussian,
-        solved.objective,
+        solved,
         result.strength,
         None if sigma is None else sigma / gaussian.sigma_unit,
-        memory=solved.memory,
         rng=generator,
         progress=progress,
     )

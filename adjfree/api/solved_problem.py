@@ -38,6 +38,7 @@ def solved_problem(state: RunState, names: tuple[str, ...]) -> SolvedProblem:
         matrix,
         state.model_room,
         names,
+        system.survey.is_linear,
     )
 
 

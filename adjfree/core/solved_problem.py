@@ -46,3 +46,4 @@ class SolvedProblem:
     matrix: Any
     memory: int
     names: tuple[str, ...] = ()
+    is_linear: bool = True

@@ -23,7 +23,7 @@ from adjfree.solvers.outer.matrices import FAINT
 from adjfree.solvers.outer.model_entries import sparse_entries
 
 _FEW_ENTRIES = 2**20  # a model of up to this size is quicker to handle as an array
-_LEAST_MEAN = 1e-6  # of the largest; a smaller mean of a count is held there by its bound of 0
+_LEAST_MEAN = 1e-6  # of the largest; a mean of counts that is held at zero would weigh without end
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Approximation:
     """`problem` has x / `x_unit` for its unknowns and w·b / `data_unit` for its data.
 
     A complex number is two real ones that follow each other, so a datum has `rows_per_datum` rows.
-    The strength of a quadratic penalty is in `strength_unit`.
+    The strength of a quadratic penalty is in `strength_unit`. `A`, `residual` and `L` are real too,
+    but in the user's units, and without the weights of a loss.
     """
 
     problem: GaussianProblem
@@ -39,6 +40,9 @@ class Approximation:
     data_unit: float
     strength_unit: float
     rows_per_datum: int
+    A: Matrix
+    residual: Array
+    L: Matrix | None
 
     @property
     def sigma_unit(self) -> float:
@@ -50,13 +54,13 @@ def approximation(solved: SolvedProblem, precision: float) -> Approximation:
     """`precision` is the relative error of a column of the matrix."""
     objective, is_complex = solved.objective, solved.x.dtype.kind == "c"
     rows_per_datum = 2 if solved.data_type.kind == "c" else 1
-    weights, residual = _weights_and_residual(solved)
-    weights = np.repeat(weights, rows_per_datum)
+    assert solved.residual is not None
+    given = np.ones(objective.b.size) if objective.weights is None else objective.weights
+    roots, residual = _whitened(objective, solved.residual)
+    given, weights = np.repeat(given, rows_per_datum), np.repeat(given * roots, rows_per_datum)
     source = _entries_if_cheap(solved.matrix, solved.memory)
     A = Matrix(_real(source, is_complex, rows_per_datum == 2))
-    weighted = _weighted(A, weights, solved.memory)
-    if isinstance(solved.matrix, Model):
-        weighted = _without_rounding_columns(weighted, A, weights, solved)
+    weighted = _weighted(A, weights, solved)
     x, gain = _as_real(solved.x), weighted.largest_norm or 1.0
     data_unit = max(norm(residual), weighted.rounding(x, 1.0)) or 1.0
     L, L_unit = None, 1.0
@@ -64,7 +68,7 @@ def approximation(solved: SolvedProblem, precision: float) -> Approximation:
         maps = [_entries_if_cheap(each, solved.memory) for each in objective.operators]
         maps = [sparse.csr_array(each) if isinstance(each, np.ndarray) else each for each in maps]
         L = Matrix(_real_penalty(stacked(maps), is_complex))
-        L = _divided(L, L_unit := L.largest_norm or 1.0)
+        L_unit = L.largest_norm or 1.0
     problem = GaussianProblem(
         _divided(weighted, gain),
         x * (gain / data_unit),
@@ -72,26 +76,26 @@ def approximation(solved: SolvedProblem, precision: float) -> Approximation:
         int(np.count_nonzero(weights)),
         (*objective.x_shape, 2) if is_complex else objective.x_shape,
         precision,
-        L,
+        L and _divided(L, L_unit),
         objective.damp / gain,
     )
-    return Approximation(problem, data_unit / gain, data_unit, (gain / L_unit) ** 2, rows_per_datum)
+    units = data_unit / gain, data_unit, (gain / L_unit) ** 2
+    plain = weighted if objective.loss is None else _weighted(A, given, solved)
+    return Approximation(problem, *units, rows_per_datum, plain, _as_real(solved.residual), L)
 
 
-def _weights_and_residual(solved: SolvedProblem) -> tuple[Array, Array]:
-    """Under a loss, the weights are those that make the noise alike. An outlier's is 0."""
-    objective, residual = solved.objective, solved.residual
-    assert residual is not None
-    weights = np.ones(objective.b.size) if objective.weights is None else objective.weights
+def _whitened(objective: Objective, residual: Array) -> tuple[Array | float, Array]:
+    """Further weights that make the noise alike, and the residual with them. An outlier's is 0."""
     if (loss := objective.loss) is None:
-        return weights, _as_real(residual)
+        return 1.0, _as_real(residual)
     residual = objective.by_datum(residual)
     squares, noise = loss.whitened(residual)
     if isinstance(loss, Poisson):
-        means = np.where(weights > 0, loss.means(residual), math.nan)
-        if np.nanmin(means) > _LEAST_MEAN * np.nanmax(means):
-            squares = np.nan_to_num(1 / means)
-    return weights * np.sqrt(squares), _as_real(noise * np.sqrt(squares))
+        means = loss.means(residual)[is_seen := loss.weights > 0]
+        least = _LEAST_MEAN * max(means.max(), 1.0)
+        if means.min() > least or not objective.is_penalised:  # or empty data choose the strength
+            squares[is_seen] = 1 / np.maximum(means, least)
+    return np.sqrt(squares), _as_real(noise * np.sqrt(squares))
 
 
 def _as_real(vector: Array) -> Array:
@@ -126,7 +130,13 @@ def _real_penalty(L: Any, has_complex_x: bool) -> Any:
     return (order if sparse.issparse(source) else aslinearoperator(order)) @ source
 
 
-def _weighted(A: Matrix, weights: Array, memory: float) -> Matrix:
+def _weighted(A: Matrix, weights: Array, solved: SolvedProblem) -> Matrix:
+    weighted = _scaled(A, weights, solved.memory)
+    is_model = isinstance(solved.matrix, Model)
+    return _without_rounding_columns(weighted, A, weights, solved) if is_model else weighted
+
+
+def _scaled(A: Matrix, weights: Array, memory: float) -> Matrix:
     if (weights == 1).all():
         return A
     return stacked_rows.with_rows(Objective(weights, (A.shape[1],), weights), A, memory)
@@ -143,10 +153,7 @@ def _without_rounding_columns(
     is_by_products = solved.matrix.matrix is None
     reference = A.largest_norm if is_by_products else A.column_norms
     is_seen = (weights > 0).astype(float)
-    if A.has_entries:
-        seen = column_norms(A.source, is_seen)
-    else:
-        seen = _weighted(A, is_seen, 0).column_norms
+    seen = column_norms(A.source, is_seen) if A.has_entries else _scaled(A, is_seen, 0).column_norms
     is_kept = seen > FAINT * solved.precision * reference
     if is_kept[seen > 0].all():
         return weighted

@@ -53,17 +53,17 @@ def trusted_factor(
     return factor
 
 
-def penalty_factor(problem: GaussianProblem, memory: float) -> Factor | None:
-    """The cheapest of LᵀL, or None if there is no penalty."""
-    if problem.L is None:
+def prior_factor(problem: GaussianProblem, strength: float, memory: float) -> Factor | None:
+    """The cheapest of strength·LᵀL + damp² I, or None if there is neither."""
+    if not problem.has_prior:
         return None
-    alone = problem.penalty_alone()
+    alone = problem.prior_alone(strength)
     return [*factorisations(alone, memory), by_products(alone)][0].at(0.0)
 
 
 def nullity_of_prior(problem: GaussianProblem, memory: float) -> int:
     """In how many directions the penalty and the damping leave x free, as far as a factor tells."""
-    factor = None if problem.damp else penalty_factor(problem, memory)
+    factor = None if problem.damp else prior_factor(problem, 1.0, memory)
     return 0 if factor is None else factor.nullity
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from adjfree.linalg.arrays import Array, norm
 from adjfree.linalg.matrix import Matrix
@@ -55,11 +56,13 @@ class GaussianProblem:
         damped = self.damp**2 * y
         return damped if self.L is None else damped + strength * self.L.adjoint(self.L.apply(y))
 
-    def penalty_alone(self) -> "GaussianProblem":
-        """The problem whose data are L y."""
-        assert self.L is not None
-        rows, precision = self.L.shape[0], float(np.finfo(float).eps)
-        return GaussianProblem(self.L, np.zeros(self.d), np.zeros(rows), rows, self.grid, precision)
+    def prior_alone(self, strength: float) -> "GaussianProblem":
+        """The problem whose data are √strength·L y, with the same damping."""
+        L = Matrix(sparse.csr_array((1, self.d))) if self.L is None else self.L
+        root, rows = math.sqrt(strength), L.shape[0]
+        L = Matrix(L.source * root, column_norms=L.column_norms * root)
+        x, precision = np.zeros(self.d), float(np.finfo(float).eps)
+        return GaussianProblem(L, x, np.zeros(rows), rows, self.grid, precision, damp=self.damp)
 
 
 class Factor(ABC):

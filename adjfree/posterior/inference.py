@@ -1,24 +1,25 @@
 """The course of `uncertainty`: the strength, the noise, and then the spread of x."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from adjfree.core.solved_problem import SolvedProblem
 from adjfree.linalg.arrays import Array
+from adjfree.linalg.losses.poisson import Poisson
 from adjfree.linalg.objective import Objective
 from adjfree.posterior.approximation import Approximation
 from adjfree.posterior.deviations import Deviation, NormalDeviation, SampledDeviation
-from adjfree.posterior.factorisations import nullity_of_prior, penalty_factor, trusted_factor
+from adjfree.posterior.factorisations import nullity_of_prior, trusted_factor
 from adjfree.posterior.gaussian import Factor, Factorisation, GaussianProblem
 from adjfree.posterior.marginal_likelihood import DataNoise, likeliest_noise, most_likely
-from adjfree.posterior.perturbation import Perturbation, scaled_objective
+from adjfree.posterior.perturbation import Perturbation
 from adjfree.posterior.products_only import by_products
 
-_DEAR_FLOPS = (
-    2e11  # some seconds; such a factor is made once, after iterations have found its strength
-)
+_DEAR_FLOPS = 2e11  # some seconds; such a factor is made once, after iterations find its strength
+_STEADY, _TRIAL_DRAWS = 0.5, 20  # no mean moves by this share in so many: it is 5 deviations from 0
 _CLEARANCE = 5  # deviations; a bound that is further away would not be met in a million samples
 
 
@@ -34,16 +35,16 @@ class Inference:
 
 def infer(
     approximation: Approximation,
-    objective: Objective,
+    solved: SolvedProblem,
     strength: float | None,
     sigma: float | None,
     *,
-    memory: float,
     rng: np.random.Generator,
     progress: bool,
 ) -> Inference:
     """`strength` is that of the run. `sigma` is for one row of the problem, or None if unknown."""
     problem, unit = approximation.problem, approximation.strength_unit
+    objective, memory = solved.objective, solved.memory
     noise = None if sigma is None else DataNoise(sigma)
     # Under tv or l1 the factor has ‖L x‖² in their place, and only tells what is undetermined.
     start = strength / unit if strength and objective.quadratic else 1.0
@@ -54,25 +55,22 @@ def infer(
     else:
         factor = trusted_factor(problem, memory, lambda way: way.at(start))
     assert factor.undetermined is not None
-    scaled = factor.strength
-    if not objective.is_quadratic:  # R is then of the first degree in x
-        scaled = (strength or 0.0) / math.sqrt(unit) / approximation.data_unit
-    restated = scaled_objective(objective, problem, approximation.x_unit, scaled)
+    objective, x_unit = replace(objective, strength=strength), approximation.x_unit
+    if objective.is_quadratic and _is_within(objective, factor, x_unit, 0.0):
+        if noise is None:
+            noise = DataNoise.estimated(factor.residual_norm, problem.data_count - factor.freedom)
+        if _is_nearly_square(solved, approximation, factor, noise.sigma, rng):
+            normal = NormalDeviation(factor, noise.sigma, rng, progress)
+            margin = _CLEARANCE * noise.sigma * np.sqrt(normal.variances)
+            if _is_within(objective, factor, x_unit, margin):
+                return Inference(normal, factor.undetermined, noise, strength)
 
-    if objective.is_quadratic and _is_within(restated, factor, 0.0):
-        noise = noise or DataNoise.estimated(
-            factor.residual_norm, problem.data_count - factor.freedom
-        )
-        normal = NormalDeviation(factor, noise.sigma, rng, progress)
-        if _is_within(restated, factor, _CLEARANCE * noise.sigma * np.sqrt(normal.variances)):
-            return Inference(normal, factor.undetermined, noise, strength)
-
-    perturbation = Perturbation(problem, restated, penalty_factor(problem, memory), memory)
+    perturbation = Perturbation(approximation, objective, memory)
     if noise is None:
         residual_norm, freedom = perturbation.fit(rng)
         noise = DataNoise.estimated(residual_norm, problem.data_count - freedom)
     sampled = SampledDeviation(partial(perturbation.draw, noise.sigma), problem.d, rng, progress)
-    is_free = True if restated.bounds is None else np.less(*restated.bounds)
+    is_free = True if objective.bounds is None else np.less(*objective.bounds)
     return Inference(sampled, factor.undetermined & is_free, noise, strength)
 
 
@@ -86,9 +84,31 @@ def _likeliest(
     return most_likely(way.at, start, sigma, free)
 
 
-def _is_within(objective: Objective, factor: Factor, margin: Array | float) -> bool:
+def _is_within(objective: Objective, factor: Factor, unit: float, margin: Array | float) -> bool:
     """Whether the minimum without the bounds keeps this far inside them."""
     if objective.bounds is None:
         return True
     (low, high), minimum = objective.bounds, factor.problem.x + factor.step
-    return bool(((low <= minimum - margin) & (minimum + margin <= high)).all())
+    return bool(((low <= unit * (minimum - margin)) & (unit * (minimum + margin) <= high)).all())
+
+
+def _is_nearly_square(
+    solved: SolvedProblem,
+    approximation: Approximation,
+    factor: Factor,
+    sigma: float,
+    rng: np.random.Generator,
+) -> bool:
+    """Whether the loss keeps its curvature over the spread of x, as it does for many counts.
+
+    The tangent of a nonlinear map has negative means where the map has none, so solving on it
+    again would be the worse approximation.
+    """
+    if not isinstance(loss := solved.objective.loss, Poisson):
+        return loss is None
+    if not solved.is_linear:
+        return True
+    room = _STEADY * loss.weights * loss.means(approximation.residual).clip(0)
+    moves = (factor.step + sigma * factor.draw(rng) for _ in range(_TRIAL_DRAWS))
+    images = (approximation.A.apply(approximation.x_unit * move) for move in moves)
+    return all((np.abs(image) <= room).all() for image in images)

@@ -98,10 +98,10 @@ def account(result: Result, solved: SolvedProblem, found: Inference) -> str:
         )
     if isinstance(found.deviation, SampledDeviation):
         sentences.append("Each sample solves a perturbed problem, which is an approximation.")
-    if isinstance(objective.loss, Poisson):
+        if objective.bounds is not None or isinstance(objective.loss, Poisson):
+            sentences.append("Where a bound or a count of 0 holds x, the errors may be too small.")
+    elif isinstance(objective.loss, Poisson):
         sentences.append("The counts are approximated as normal, with the fitted means.")
-    elif objective.loss is not None:
-        sentences.append("Outliers count as missing, which is an approximation.")
     if objective.is_penalised:
         sentences.append("They are only as right as the penalty.")
     if objective.chooses_strength and objective.quadratic:

@@ -70,7 +70,10 @@ def report(solved: Solved, spread: Uncertainty) -> list[str]:
 
 def _is_regression(solved: Solved) -> bool:
     """A few named unknowns and nothing that needs samples, so the errors take no time."""
-    is_plain = solved.job.settings.bounds is None and solved.result.strength is None
+    settings = solved.job.settings
+    is_plain = (
+        settings.bounds is None and settings.loss == "linear" and solved.result.strength is None
+    )
     return is_plain and 0 < len(solved.instance.names) <= _MOST_LISTED
 
 

@@ -118,7 +118,8 @@ class _Grid:
             response, score = yield from self._visit(index, point)
             is_fitted = response.freedom >= _FULL_FIT * min(self.m, len(point.x))
             is_past = score >= least * (1 - _FLAT if is_fitted else self._rise)
-            if self.is_clueless and self._caution(point, response) < robust_gcv.MOST_CAUTION / 2:
+            # An x of mere noise would excuse any growth, so the least that fits b is the measure.
+            if self.is_clueless and self._caution(0.0, response) < robust_gcv.MOST_CAUTION / 2:
                 self.fallback = self.strength(index), point
                 is_past = norm(point.residual) <= _FITTED * norm(path.problem.b)
             if is_past or path.is_weakest(self.strength(index)):
@@ -182,11 +183,11 @@ class _Grid:
         if not (left > 0 and response.spread >= 0):  # rounding has taken over
             return math.inf
         fitted = min(response.fitted, _CHANCE * math.sqrt(abs(response.fitted)))
-        fitted *= self._caution(point, response)
+        fitted *= self._caution(size, response)
         return robust_gcv.score(m, norm(point.residual) / left, fitted, size / self._least_size)
 
-    def _caution(self, point: Point, response: _Response) -> float:
-        gain = max(norm(point.x), self._least_size) / (norm(self.path.problem.b) or 1)
+    def _caution(self, size: float, response: _Response) -> float:
+        gain = max(size, self._least_size) / (norm(self.path.problem.b) or 1)
         growth = abs(response.spread) / (response.fitted or 1) / gain**2
         return robust_gcv.caution(growth)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adjfree.linalg.arrays import Array, norm
+from adjfree.linalg.arrays import ROUNDING_PEAK, Array, norm
 from adjfree.linalg.convex.optimality import GAP_PER_TOLERANCE, Point, assess
 from adjfree.linalg.convex.scaling import Scaling
 from adjfree.linalg.losses.base import Loss
@@ -64,7 +64,8 @@ class LossProblem:
         problem, rest = self.weighted(at, loss.curvatures(residual), slopes)
         point, unit = assess(problem, at.x, at.dual, rest), self.scaling.b_unit
         stationarity, size = point.optimality, math.sqrt(point.objective)
-        if problem.L is None and size <= problem.goal.gtol * norm(problem.b):
+        gtol, precision = problem.goal.gtol, ROUNDING_PEAK * problem.goal.precision
+        if problem.L is None and size <= min(gtol, precision / gtol) * norm(problem.b):
             stationarity = 0.0  # no loss is below zero, and the direction of so little is rounding
         if at.slopes is None:
             lag = loss.violation(residual) / unit / (size or 1.0)

@@ -53,6 +53,15 @@ class Loss(ABC):
         """Squared weights that make the noise alike in all data, and the noise that x leaves."""
 
     @abstractmethod
+    def redrawn(
+        self, residual: Array, noise: Array, sigma: float, rng: np.random.Generator
+    ) -> tuple[Self, Array]:
+        """The loss and the residual at the same x, for new data that are drawn about its fit.
+
+        `sigma` is the deviation of a whitened datum, and `noise` is a normal draw with it.
+        """
+
+    @abstractmethod
     def misfit(self, residual: Array) -> float:
         """The norm of that noise, to be compared with `noise_level`."""
 

@@ -14,6 +14,7 @@ _FIRST_KNEE = 0.1  # of the count; a mean is seldom lower, and the curvature the
 _KNEE_STEP = 2.0  # a knee falls no faster than Newton's method can follow a logarithm
 _LAST_KNEE = 1e-12  # of the count; a mean that must be lower cannot be told from zero
 _LEAST_MULTIPLIER = 1e-9  # a smaller one is the rounding of a slope of 1
+_MOST_EVENTS = 1e18  # NumPy draws no more
 _FAINTEST = 0.1  # of the average count; weights by fainter means would amplify their own errors
 _EMPTY_CURVATURE = 0.1  # of that which a count would be expected to have; enough to bound a step
 # The augmented Lagrangian's parameter, in curvatures of a single count. It doubles whenever the
@@ -86,6 +87,15 @@ class Poisson(Loss):
 
     def whitened(self, residual: Array) -> tuple[Array, Array]:
         return 1 / self._variances(self.means(residual)), residual - self.weights * self.background
+
+    def redrawn(
+        self, residual: Array, noise: Array, sigma: float, rng: np.random.Generator
+    ) -> tuple[Self, Array]:
+        """One event counts (σ/w)², so that the variance of a count is that times its mean."""
+        events = self.means(residual).clip(0) * (rates := (self.weights / sigma) ** 2)
+        drawn = np.where(events < _MOST_EVENTS, rng.poisson(events.clip(0, _MOST_EVENTS)), events)
+        counts = np.divide(drawn, rates, where=rates > 0, out=np.zeros_like(rates))
+        return replace(self, b=counts), residual + self.weights * (counts - self.b)
 
     def misfit(self, residual: Array) -> float:
         return norm(residual - self.weights * self.background)

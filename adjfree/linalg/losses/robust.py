@@ -63,6 +63,12 @@ class Robust(Loss):
         is_inlier = np.abs(residual) <= _OUTLIER * self._deviation(residual)
         return is_inlier.astype(float), residual
 
+    def redrawn(
+        self, residual: Array, noise: Array, sigma: float, rng: np.random.Generator
+    ) -> tuple[Self, Array]:
+        """The outliers stay as they are."""
+        return self, np.where(self.whitened(residual)[0] > 0, noise, residual)
+
     def misfit(self, residual: Array) -> float:
         """Each outlier counts as an average inlier."""
         seen = residual[self._is_seen(residual)]
