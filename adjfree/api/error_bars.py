@@ -28,8 +28,8 @@ def uncertainty(
     and the distance from x to the solution for that strength is counted as an error too.
 
     The figures are exact where a factorisation fits the run's `memory` and takes about a minute at
-    most. Otherwise they come from samples. With bounds within reach, `tv`, `l1` or a loss, they
-    are an approximation.
+    most. Otherwise they come from samples. With bounds within reach, `tv`, `l1` or a loss, each
+    sample solves a perturbed problem, which is an approximation.
 
     Parameters
     ----------

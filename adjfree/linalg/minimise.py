@@ -23,7 +23,7 @@ def minimise(
 
     Plain least squares goes to QR, Cholesky, LU or LSMR, and gets the shortest step from the anchor
     where several fit equally. Anything else goes to projected conjugate gradients, ADMM or the
-    interior-point method, which a loss calls again and again with new weights.
+    interior-point method. A loss calls them again and again with new weights, or goes to ADMM.
 
     Parameters
     ----------

@@ -89,6 +89,19 @@ def test_it_beats_least_squares_at_a_few_counts(truth):
     assert result.evaluations <= plain.evaluations + 10
 
 
+def test_an_empty_field_does_not_pass_for_data_without_noise():
+    x = np.zeros((48, 48))
+    x[12:36, 12:36] = 20
+
+    def blur(image):
+        return ndimage.gaussian_filter(image, 1.5)
+
+    b = np.random.default_rng(0).poisson(blur(x))
+    result = adjfree.solve(blur, b, x.shape, penalty="smooth", bounds=(0, None), rng=0)
+    assert result.converged
+    assert relative_error(result.x, x) < 0.3
+
+
 def test_missing_counts_and_counts_in_parts():
     matrix, b = counts(20, 0.5)
     expected = adjfree.solve(matrix[1:], b[1:], loss="poisson", background=0.5)

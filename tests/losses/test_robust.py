@@ -119,6 +119,18 @@ def test_hot_pixels_spoil_neither_x_nor_the_strength(penalty, knows_level):
     assert np.array_equal(result.loss_weights < 0.05, is_hot)
 
 
+def test_outliers_that_dwarf_the_signal_do_not_spoil_the_strength():
+    rng, A = np.random.default_rng(0), ndimage.gaussian_filter1d(np.eye(120), 2, axis=0)
+    x = np.cumsum(0.1 * rng.standard_normal(120))
+    clean = A @ x + 0.05 * rng.standard_normal(120)
+    expected = adjfree.solve(A, clean, penalty="smooth")
+    result = adjfree.solve(
+        A, clean + 30 * (np.arange(120) % 23 == 5), penalty="smooth", loss="huber"
+    )
+    assert result.converged
+    assert relative_error(result.x, x) < 1.3 * relative_error(expected.x, x)
+
+
 def test_a_few_bright_sources_are_not_taken_for_outliers():
     rng, x = np.random.default_rng(0), np.zeros((64, 64))
     x[20, 20] = x[45, 40] = 100

@@ -22,6 +22,8 @@ CASES = {
     "smooth": {"penalty": "smooth"},
     "l1": {"penalty": "l1", "strength": 0.01},
     "tv": {"penalty": "tv", "strength": 0.01},
+    "huber": {"penalty": "smooth", "strength": 0.01, "loss": "huber"},
+    "huber and tv": {"penalty": "tv", "loss": "huber"},
     "tv with its own strength and bounds": {"penalty": "tv", "bounds": (0, 1)},
 }
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import fft, ndimage, optimize
 
 import adjfree
+from adjfree.posterior import deviations
 from benchmarks.uncertainty import at_sensors, coverage, smooth_draw
 
 SHAPE, SIGMA, STRENGTH = (32, 32), 0.1, 0.01
@@ -58,25 +59,74 @@ def test_samples_keep_to_bounds_as_a_clipped_normal_does():
     assert "approximation" in spread.message
 
 
+@pytest.fixture
+def few_draws(monkeypatch):
+    """The errors are then good to 10%."""
+    monkeypatch.setattr(deviations, "_FEWEST_DRAWS", 50)
+    monkeypatch.setattr(deviations, "_MOST_DRAWS", 50)
+
+
+def over_true_error(spread, repeats, truth):
+    """The size of the standard errors over that of the errors in repeated experiments."""
+    return np.sqrt(np.mean(spread.std**2) / np.mean([(each.x - truth) ** 2 for each in repeats]))
+
+
+@pytest.mark.usefixtures("few_draws")
 def test_total_variation_is_least_sure_at_the_edges():
     rng, truth = np.random.default_rng(3), np.repeat([0.0, 2.0, 1.0, 3.0], 30)
     A = ndimage.uniform_filter1d(np.eye(120), 3, axis=0)
-    result = adjfree.solve(A, A @ truth + 0.1 * rng.standard_normal(120), penalty="tv")
+    data = A @ truth + 0.1 * rng.standard_normal((9, 120))
+    result = adjfree.solve(A, data[0], penalty="tv")
     spread = adjfree.uncertainty(result, rng=0, progress=False)
     assert spread.sigma == pytest.approx(0.1, rel=0.2)
     assert coverage(result, spread, truth) > 0.9
     assert spread.std[[29, 30, 59, 60]].mean() > 1.3 * np.median(spread.std)
-    assert np.median(spread.std) < 0.2  # a tenth of the largest jump
+    repeats = [adjfree.solve(A, b, penalty="tv", strength=result.strength) for b in data]
+    assert 0.7 < over_true_error(spread, repeats, truth) < 1.8
 
 
+@pytest.mark.usefixtures("few_draws")
 @pytest.mark.parametrize("loss", ["huber", "cauchy"])
 def test_outliers_do_not_widen_the_errors(loss):
     rng = np.random.default_rng(4)
     A, b = rng.standard_normal((600, 3)), 0.1 * rng.standard_normal(600)
     clean = adjfree.uncertainty(adjfree.solve(A, b))
     b[::30] += 50
-    spread = adjfree.uncertainty(adjfree.solve(A, b, loss=loss))
-    np.testing.assert_allclose(spread.std, clean.std, rtol=0.2)
+    spread = adjfree.uncertainty(adjfree.solve(A, b, loss=loss), rng=0, progress=False)
+    assert np.linalg.norm(spread.std) == pytest.approx(np.linalg.norm(clean.std), rel=0.2)
+    assert "perturbed" in spread.message
+
+
+@pytest.mark.usefixtures("few_draws")
+def test_a_small_scale_costs_precision_as_a_median_does():
+    A = np.kron(np.eye(10), np.ones((101, 1)))
+    b = np.random.default_rng(0).standard_normal(len(A))
+    result = adjfree.solve(A, b, loss="huber", f_scale=0.05)
+    spread = adjfree.uncertainty(result, sigma=1, rng=0, progress=False)
+    assert np.mean(spread.std**2) == pytest.approx(np.pi / 2 / 101, rel=0.2)
+
+
+@pytest.mark.usefixtures("few_draws")
+def test_few_counts_are_drawn_anew_and_give_no_negative_mean():
+    counts = np.tile([1, 2, 3, 0], 5)
+    result = adjfree.solve(np.eye(20), counts, loss="poisson")
+    spread = adjfree.uncertainty(result, rng=0, progress=False)
+    variances = np.mean(spread.std.reshape(5, 4) ** 2, axis=0)
+    np.testing.assert_allclose(variances, [1, 2, 3, 0], rtol=0.25, atol=1e-3)
+    assert spread.sample(3).min() > -1e-3
+    assert "count of 0" in spread.message
+
+
+def test_a_peak_without_background_has_the_errors_of_its_moments():
+    t = np.linspace(-8, 8, 161)
+
+    def peak(p):
+        return p[0] * np.exp(-((t - p[1]) ** 2) / (2 * p[2] ** 2))
+
+    counts = np.random.default_rng(0).poisson(peak([10, 0, 1]))
+    result = adjfree.solve_nonlinear(peak, counts, [8, 0.1, 1.2], loss="poisson")
+    expected = result.x[2] / np.sqrt(counts.sum() * np.array([1, 2]))
+    np.testing.assert_allclose(adjfree.uncertainty(result).std[1:], expected, rtol=0.02)
 
 
 def test_counts_are_weighted_by_their_means():

@@ -6,8 +6,6 @@ from adjfree.linalg.arrays import Array
 from adjfree.linalg.convex.loss_problem import LossProblem
 from adjfree.linalg.convex.optimality import Point
 
-_ABOVE_MEAN = 2.0  # τ over the mean squared weight; the data that weigh most need more than that
-
 
 class DataCopy:
     """v stands for r = b − A x, and x is fitted to ½ τ ‖r − v + p‖² in place of the loss.
@@ -51,5 +49,4 @@ class DataCopy:
         return near.point
 
     def _balanced(self) -> float:
-        squares, _ = self.problem.loss.whitened(self.problem.data(self.v))
-        return _ABOVE_MEAN * float(squares.mean())
+        return self.problem.loss.typical_curvature(self.problem.data(self.v))

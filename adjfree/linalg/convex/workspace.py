@@ -17,9 +17,13 @@ def least_bytes(objective: Objective, problem: Subproblem) -> int:
         numbers += 6 * d
     if problem.L is not None:
         numbers += 8 * rows if problem.parts else 3 * d + 2 * rows
+    choosing = splitting = 0  # one follows the other
     if objective.chooses_strength:  # solutions for other strengths are kept as starts
         solution = d + m + (rows if problem.parts else 0)
-        numbers += solution * (1 if objective.noise_level else 3)
+        choosing = solution * (1 if objective.noise_level else 3)
+    if objective.loss is not None:
+        numbers, splitting = numbers + 9 * m, 0 if problem.L is None else 13 * m
+    numbers += max(choosing, splitting)
     copies = problem.A.nbytes + (0 if problem.L is None else problem.L.nbytes)
     entries = (each.data.nbytes for each in objective.operators if sparse.issparse(each))
     return _NUMBER * numbers + copies + 2 * sum(entries)  # the indices take as much as the values

@@ -69,6 +69,10 @@ class Loss(ABC):
     def settings(self) -> list[Any]:
         """Plain data by which a checkpoint tells this loss from others of its kind."""
 
+    def typical_curvature(self, residual: Array) -> float:
+        """One that can stand for all data, as the weight of `proximal`."""
+        return float(np.exp(np.log(self.curvatures(residual)).mean()))
+
     def scaled_to(self, residual: Array, least: float) -> Self:
         """If `f_scale` was left open, with one from this residual, but at least `least`."""
         return self

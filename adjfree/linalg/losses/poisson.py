@@ -77,6 +77,10 @@ class Poisson(Loss):
         )
         return np.where(self.b > 0, self.b / self._nearest(means) ** 2, empty)
 
+    def typical_curvature(self, residual: Array) -> float:
+        """Twice the mean that the counts are expected to have; the faint ones need the most."""
+        return 2 * float(np.mean(1 / self._variances(self.means(residual))))
+
     def proximal(self, target: Array, weight: float, near: Array) -> Array:
         """The mean μ is the positive root of 1 − b/μ + weight·(μ − wanted)."""
         wanted, product = self.means(target), self.b / weight
