@@ -101,10 +101,6 @@ class Differentiation:
         return TrustRegion(math.inf if is_free else math.sqrt(len(self._x)))
 
     @property
-    def sizes_follow_x(self) -> bool:
-        return not (self.is_affine or self._is_given.any())
-
-    @property
     def can_be_central(self) -> bool:
         """Whether central differences would be more precise than what is in use."""
         return not (self.is_central or self.is_affine or self._simulator.jvp)

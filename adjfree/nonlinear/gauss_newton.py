@@ -51,7 +51,7 @@ class GaussNewton(Surrogate):
         self._is_creeping = self._is_straight = False
         self._failures = self._misses = 0
         self._curvature = Curvature(derivatives.sizes, derivatives.data_size)
-        self._exit: Array | None = None
+        self._exit: Array | None = None  # a point below a saddle, which is the next step
         self._linearise()
 
     def proposals(self) -> Iterator[Proposal]:
@@ -112,7 +112,7 @@ class GaussNewton(Surrogate):
             return self._look_closer() if derivatives.is_fresh else self._renew()
         self._count(trial)
         if self._was_fresh or trial.has_failed or trial.ratio >= POOR or derivatives.is_updated:
-            self._region.adapt(trial, sizes_follow_x=derivatives.sizes_follow_x)
+            self._region.adapt(trial)
         if self._promise.is_residual_noise():
             has_gained = trial.is_kept and trial.ratio * trial.step.fall > _WORTH_A_STEP
             return has_gained and not derivatives.is_only_rounding
@@ -177,10 +177,10 @@ class GaussNewton(Surrogate):
 
     def _count(self, trial: Trial) -> None:
         self._failures = self._failures + 1 if trial.has_failed else 0
+        self._misses = self._misses + 1 if trial.ratio < POOR else 0
         # Damped steps may press x against the edge of what f takes, where the whole one leads away.
         if trial.ratio < GOOD:
             self._is_straight = trial.has_failed and not self._is_straight
-        self._misses = self._misses + 1 if trial.ratio < POOR else 0
         if self._failures == _MOST_FAILURES:
             last = self._simulator.last_failure
             raise OperatorError(
@@ -206,9 +206,8 @@ class GaussNewton(Surrogate):
     def _renew(self) -> bool:
         self._renewals += 1
         progress = self._progress[self._targets.scales]
-        self._is_creeping = (
-            progress.idle_steps(self._promise.whole.start, self._renewals) > _PATIENCE
-        )
+        idle = progress.idle_steps(self._promise.whole.start, self._renewals)
+        self._is_creeping = idle > _PATIENCE
         self._derivatives.renew()
         return self._linearise()
 

@@ -154,14 +154,15 @@ class Partials(Jacobian):
         rooms = np.array([simulator.high - site.x, site.x - simulator.low])
         slack = max(site.noise.precision, site.error / site.data_size) ** (-1 / 8 / site.order)
         taken = np.full(len(steps), np.nan)
-        for _ in range(_ROUNDS):
+        for attempt in range(_ROUNDS):
             wanted = _offsets(steps[pending], rooms[:, pending], site.order)
             offsets, changes = zip(*(self._probe(site, pending, o) for o in wanted), strict=True)
             is_good = np.ones(len(pending), bool)
             for offset, change in zip(offsets, changes, strict=True):
-                # A wrapper may return a huge number for a failure.
+                # A wrapper may return a huge number for a failure, so the other side is tried once.
                 is_huge = row_norms(simulator.weighed(change)) > _LEAP * site.data_size
-                failed = np.isnan(change[:, 0]) | (is_huge & (self.column_norms[pending] > 0))
+                is_huge &= (self.column_norms[pending] > 0) & (attempt == 0)
+                failed = np.isnan(change[:, 0]) | is_huge
                 sides = (offset[failed] < 0).astype(int)
                 rooms[sides, pending[failed]] = abs(offset[failed]) / _LEAP
                 is_good &= ~failed

@@ -26,6 +26,7 @@ from adjfree.solvers.outer.model_entries import sparse_entries
 
 _USEFUL = 0.3  # the error of a model whose steps still take most of what can be fitted
 _GOOD = 0.03  # with such an error, steps are predicted as well as by the Jacobian itself
+_SURE = 0.1  # of an error that is harmless for the steps; it then hides no gain that matters
 _PROVING = 1e-4  # the largest error that can vouch for a minimum, unless the noise explains more
 _READABLE = 1e-2  # forward differences that err by more hide the structure
 _NOISES = 10  # a model with up to this many times the error of a difference has missed nothing
@@ -62,6 +63,9 @@ class Learned(Jacobian):
         if self._best_step(site)[1] > _READABLE:
             site = replace(site, is_central=True)
         box, derivative = self._box(site)
+        # Only f can show that a noise level is met. Any other claim rests on the model.
+        harmless = self._harmless_error(site)
+        goal = harmless if self._state.objective.is_residual_norm else _SURE * harmless
         # A symmetric model would pay an evaluation for each of its products.
         search = Search(
             box,
@@ -69,29 +73,23 @@ class Learned(Jacobian):
             with_pass=False,
             without=["symmetric"],
             earlier=self._model,
-            goal=self._harmless(site)
-            if self._state.objective.is_residual_norm
-            else self._proving(site),
+            goal=goal,
         )
         if (model := search.run()) is None or model.error > _USEFUL or model.calls_operator:
             raise NoJacobian
         self.cost = derivative.cost * (box.spent if self._model else _refit_cost(model, box.spent))
         self.precision = max(model.error, box.precision)
-        self.is_whole = model.error <= max(_PROVING, self._proving(site), _NOISES * box.precision)
+        self.is_whole = model.error <= max(_PROVING, _SURE * harmless, _NOISES * box.precision)
         self.tolerance, self.is_refitted = model.error, self._model is not None
         self._take(model, derivative.scales)
 
-    def _harmless(self, site: Site) -> float:
+    def _harmless_error(self, site: Site) -> float:
         """The error that does no harm on the way to a noise level, since f corrects each step.
 
         Data with the relative noise δ are fitted by the singular values down to about √δ of the
         largest.
         """
         return min(_USEFUL * math.sqrt(self._state.objective.noise_level / site.data_size), _GOOD)
-
-    def _proving(self, site: Site) -> float:
-        """The error at which the model can also show that a penalty is least at that level."""
-        return self._harmless(site) / 10
 
     @property
     def _wants_entries(self) -> bool:

@@ -10,9 +10,6 @@ from adjfree.nonlinear.trial import Trial
 POOR, GOOD = 0.25, 0.75
 _SHORTEST, _LONGEST = 0.7, 1.1  # of the radius; a nearer step is not worth another solve
 _MOST_SOLVES = 12
-# Of the first radius. Sizes that grow with x widen the region already, and an unknown that leaps
-# by several decades may land on a plateau.
-_WIDEST = 3.0
 _LEAST_FALL = 1e-16  # of the objective; a smaller one is rounding
 _SAFE, _MOST_GROWTH = 0.05, 100.0  # a nonlinearity that spoils no step; a factor on the radius
 
@@ -60,7 +57,7 @@ class TrustRegion:
         self._damping = step.damping
         return step
 
-    def adapt(self, trial: Trial, *, sizes_follow_x: bool) -> None:
+    def adapt(self, trial: Trial) -> None:
         """The nonlinearity grows with the length, so a small one allows a far longer step."""
         step, ratio = trial.step, trial.ratio
         if ratio < POOR:
@@ -70,5 +67,3 @@ class TrustRegion:
             growth = _SAFE / max(trial.nonlinearity, _SAFE / _MOST_GROWTH)
             growth = 2.0 if self._has_shrunk else max(growth, 2.0)
             self.radius = max(self.radius, growth * step.length)
-        if sizes_follow_x:
-            self.radius = min(self.radius, _WIDEST * self._first)
