@@ -32,28 +32,28 @@ def _observed(f, truth, x0, pattern=None):
 
 
 def warp(side):
-    """A 5×5 blur of a twisted photograph, and what makes the pattern of that."""
-    twist = bilinear_warp(side)
-
-    def pattern():
-        neighbours = sparse.diags_array([1.0] * 5, offsets=range(-2, 3), shape=(side, side))
-        return sparse.kron(neighbours, neighbours) @ abs(twist.transpose.matrix().tocsr())
-
-    return lambda x: ndimage.gaussian_filter(twist.forward(x), 1.0, radius=2), pattern
+    """A 5×5 blur of a twisted photograph."""
+    twist = bilinear_warp(side).forward
+    return lambda image: ndimage.gaussian_filter(twist(image), 1.0, radius=2)
 
 
 def swirl(side):
-    """The blur and the swirl of the README, likewise."""
+    """The blur and the swirl of the README."""
 
     def distort(image):
         blurred = ndimage.uniform_filter1d(image, 9)
         return transform.swirl(blurred, strength=4, radius=200 * side / 256, clip=False)
 
-    return distort, lambda: adjfree.learn(distort, (side, side), rng=0).matrix
+    return distort
 
 
 def _camera(side, optics, response):
-    (distort, pattern), truth = optics(side), photograph(side, side)
+    """A photograph behind the `optics`, as the detector's `response` records it."""
+    distort, truth = optics(side), photograph(side, side)
+
+    def pattern():
+        return adjfree.learn(distort, (side, side), rng=0).matrix
+
     return _observed(lambda x: response(distort(x)), truth, np.zeros_like(truth), pattern)
 
 
