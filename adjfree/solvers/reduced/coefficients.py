@@ -17,8 +17,6 @@ from adjfree.solvers.reduced.images import GrowingBasis
 SURPLUS = 1.5  # times the functions that just reach the level; those few reach it by fitting noise
 _DECAYED = 0.3  # of the coefficients' norm in the surplus, which has 0.58 if they do not decay
 _MOST_LEAK = 0.25  # of the freedom used; the best shrinking would then change x by a fifth
-# Beyond this leak, the fit is mostly the image of the rest of x, even if that rest is the smaller.
-_ALIASED = 2
 # A level is aimed at if x is then at most this many times as long as cross-validation has it.
 # Noise is orthogonal to the signal, so it adds at most 0.75 and 0.2 of that x.
 _LONGER_AT_NOISE, _LONGER_IF_EXACT = 1.25, 1.02
@@ -174,11 +172,12 @@ class Coefficients:
     def _cross_validated(self) -> float:
         """Cross-validation takes the image of the rest of x for signal, and so needs a floor.
 
-        There is no such rest if the data are fitted exactly.
+        That rest must add no more to the coefficients than their own part of the probe does. There
+        is no such rest if the data are fitted exactly.
         """
         strengths = self.path.strengths()
         if self._state.objective.noise_level or self._at_level is None:
-            is_sound = [not self._leaks(each, _ALIASED) for each in strengths]
+            is_sound = [not self._leaks(each, 1.0) for each in strengths]
             strengths = strengths[np.argmax(is_sound) :]
         return float(min(strengths, key=self.path.score))
 
