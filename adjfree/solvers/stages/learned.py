@@ -41,6 +41,7 @@ _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter 
 # Of the gradient that the penalty or the bounds hold. Under damping, x is then at most this far
 # from the optimum of A, relative to its size. Under a penalty it is far nearer in practice.
 _SLIGHT = 0.25
+_GOOD_AT_NOISE = _SLIGHT / 4  # the error of a model that usually passes that test
 _LEVELLED_OFF = Ending(
     Status.STALLED,
     explanation="The residual has levelled off on an inexact model, and a closer fit would mostly "
@@ -179,7 +180,8 @@ def _is_refined_sooner(state: RunState, model: Model, search: Search) -> bool:
     A step may be expected to leave a share of the residual that is at least the model's error.
     """
     if not _is_plain(state.objective):
-        return model.error > GOOD_GUIDE and search.next_cost <= _WORTH_A_SOLVE
+        enough = _GOOD_AT_NOISE if state.objective.seeks_noise_level else GOOD_GUIDE
+        return model.error > enough and search.next_cost <= _WORTH_A_SOLVE
     if (cost := search.next_cost) >= FEWEST_STEPS:
         return False
     return model.error > _NEARLY_EXACT and model.error**cost * state.residual_norm > state.level
