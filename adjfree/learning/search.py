@@ -249,6 +249,8 @@ class Search:
             candidate.findings.append(f"was given up after {box.spent:,} evaluations")
         except MemoryError:
             candidate.findings.append(f"does not fit in {in_bytes(box.memory)} of memory")
+        except np.linalg.LinAlgError:
+            candidate.findings.append("gave singular equations")
         except Exception as error:
             if self._is_chosen:
                 raise

@@ -41,7 +41,7 @@ _OPTIMISER_PRODUCTS = 5000  # about what bounds or a penalty take, so a shorter 
 # Of the gradient that the penalty or the bounds hold. Under damping, x is then at most this far
 # from the optimum of A, relative to its size. Under a penalty it is far nearer in practice.
 _SLIGHT = 0.25
-_GOOD_AT_NOISE = _SLIGHT / 4  # the error of a model that usually passes that test
+_NEAR = _SLIGHT / 4  # the error of a model that usually passes that test
 _LEVELLED_OFF = Ending(
     Status.STALLED,
     explanation="The residual has levelled off on an inexact model, and a closer fit would mostly "
@@ -179,8 +179,8 @@ def _is_refined_sooner(state: RunState, model: Model, search: Search) -> bool:
 
     A step may be expected to leave a share of the residual that is at least the model's error.
     """
-    if not _is_plain(state.objective):
-        enough = _GOOD_AT_NOISE if state.objective.seeks_noise_level else GOOD_GUIDE
+    if not state.objective.is_least_squares:
+        enough = _NEAR if state.objective.seeks_noise_level else GOOD_GUIDE
         return model.error > enough and search.next_cost <= _WORTH_A_SOLVE
     if (cost := search.next_cost) >= FEWEST_STEPS:
         return False
@@ -197,8 +197,8 @@ def _use(
     state, system, objective = engine.state, engine.state.system, engine.state.objective
     is_plain = _is_plain(objective)
     is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * objective.noise_level
-    is_usable = not is_plain or model.error <= _NEARLY_EXACT or is_hidden or model.exact
-    is_usable &= not (model.is_live and objective.is_least_squares)
+    is_near = model.error <= (_NEARLY_EXACT if is_plain else _NEAR) or is_hidden or model.exact
+    is_usable = (is_near and not model.is_live) or not objective.is_least_squares
     if is_usable:
         matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
         surrogate = LinearSurrogate(engine, matrix, memory, origin(state), model=model)

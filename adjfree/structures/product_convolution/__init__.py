@@ -72,7 +72,8 @@ class ProductConvolution(Composite):
 
     def refit(self, box: BlackBox, parameters: Parameters) -> Iterator[Fit]:
         start = Blend.from_parameters(parameters)
-        if start.kernels.dtype.kind == "c" and box.image_type.kind != "c":
+        is_too_complex = start.kernels.dtype.kind == "c" and box.image_type.kind != "c"
+        if is_too_complex or not box.sample[1].any():
             return
         start = start.astype(box.image_type)
         probes = Probes(_view(box, start), max(probes_needed(start), _FIRST_PROBES))
