@@ -1,6 +1,7 @@
 """Refitting a model on its pattern, and learning from imprecise evaluations."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -240,3 +241,12 @@ def test_a_good_guide_is_kept_when_its_refinement_fails(monkeypatch):
     model = adjfree.learn(lambda x: x + faint @ x, D, rng=0)
     assert model.error < 2e-4
     assert model.evaluations < D / 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["sparse_inverse", "product_convolution"])
+def test_a_pattern_that_does_not_fit_is_no_failure(name):
+    model = Model.load(Path(__file__).parent / "models" / f"v1-{name}.npz")
+    newer = model.refit(lambda x: 0 * x[: model.shape[0]], rng=0)
+    assert newer.exact
+    assert not (newer @ np.ones(model.shape[1])).any()

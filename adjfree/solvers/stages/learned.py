@@ -86,8 +86,6 @@ class GivenModel(Stage):
             )
         elif not model.is_live:
             kept_model.keep(state, model)
-        if not found.error < _USELESS:
-            return HandOver()
         measured = copy.copy(model)  # the user's own keeps its figures
         measured.error, measured.exact = found.error, found.exact
         should_learn = is_outdated or found.error > _SLIGHT
@@ -195,6 +193,8 @@ def _use(
     `alternative` is what a better one would cost, and `is_better_near` says if that is worth it.
     """
     state, system, objective = engine.state, engine.state.system, engine.state.objective
+    if not model.error < _USELESS:
+        return None
     is_plain = _is_plain(objective)
     is_hidden = model.error * state.b_norm <= _HIDDEN_BY_NOISE * objective.noise_level
     is_near = model.error <= (_NEARLY_EXACT if is_plain else _NEAR) or is_hidden or model.exact
