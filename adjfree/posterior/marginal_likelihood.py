@@ -83,7 +83,7 @@ def _root(function: Callable[[float], float], place: float) -> float:
     for _ in range(_MOST_STEPS):
         low, high = (place, high) if value > 0 else (low, place)
         step = max(min(value / slope, _LONGEST_STEP), -_LONGEST_STEP)
-        if not low < place + step < high and value:
+        if not low < place + step < high and value and math.isfinite(high - low):
             step = (low + high) / 2 - place
         if abs(step) <= _CLOSE and (slope != 1 or abs(step) <= _CLOSE**2):
             break

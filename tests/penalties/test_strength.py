@@ -93,6 +93,15 @@ def test_a_penalty_that_does_not_suit_leaves_the_data_alone(penalty):
     assert relative_error(result.x, TRUTHS["smooth"]) < 1e-3
 
 
+def test_a_first_strength_that_leaves_nothing_does_not_vouch_for_weaker_ones():
+    rng, x = np.random.default_rng(0), np.eye(20)[3] * (1 + 1j)
+    A, noise = (rng.standard_normal(n) + 1j * rng.standard_normal(n) for n in [(40, 20), 40])
+    result = adjfree.solve(A, A @ x + 0.05 * noise, penalty="l1")
+    assert result.converged
+    assert (np.diff(result.strength_curve.residual_norms[:5]) > 0).all()
+    assert relative_error(result.x, x) < 0.02
+
+
 def test_a_level_out_of_reach_is_admitted():
     tall = np.vstack([BLUR, BLUR])
     b, level = with_noise(tall @ TRUTHS["smooth"], 0.02, generator(0))

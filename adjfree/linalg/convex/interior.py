@@ -97,7 +97,10 @@ class _Barrier:
         self.inverse_hessian = _inverse(hessian, self.moves)
         dx = -self.inverse_hessian(gradient)
         decrement, dz, away = -float(gradient @ dx), self.L @ dx, self.sides * dx[self.bounded]
-        slope, curvature = smooth @ dx, dx @ (self.gram @ dx + mu * self.proximal * dx)
+        # From products, since rounding may have left the Gram matrix indefinite.
+        slope, curvature = smooth @ dx, norm(problem.A.apply(dx)) ** 2
+        curvature += dx @ ((problem.damp**2 + mu * self.proximal) * dx)
+        curvature += 0.0 if self.parts else problem.strength * (dz @ dz)
 
         length = _room(self.distances, away)
         for _ in range(_HALVINGS):

@@ -46,7 +46,11 @@ def descend(problem: Subproblem, best: Point) -> Iterator[Point]:
     they fit and once the iterations have cost as much.
     """
     goal, parameters = problem.goal, best.penalty_parameters
-    best = dataclasses.replace(assess(problem, best.x, best.dual), penalty_parameters=parameters)
+    dual = best.dual
+    if dual is not None and problem.parts:  # that of a greater strength vouches for nothing here
+        dual = problem.shortened(dual, problem.strength / 2)
+    best = dataclasses.replace(assess(problem, best.x, dual), penalty_parameters=parameters)
+    del dual
     switch = _steps_before_factorising(problem)
     if switch or not (best.optimality or goal.is_trial):  # a trial wants the factors
         points = _iterate(problem, best, min(switch, goal.steps))
