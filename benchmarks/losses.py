@@ -1,8 +1,9 @@
-"""Hot pixels and counts in a blurred photograph."""
+"""Hot pixels and counts in a blurred photograph, and counts in a phantom of half its side."""
 
 import numpy as np
 from scipy import ndimage
-from skimage.data import camera
+from skimage.data import camera, shepp_logan_phantom
+from skimage.transform import resize
 
 import adjfree
 from benchmarks.common import against, table
@@ -12,32 +13,33 @@ def blur(image):
     return ndimage.gaussian_filter(image, 2)
 
 
-def cases(truth):
-    """A name, the data for `loss`, those for least squares beside it, and the scale of x."""
+def cases(photograph):
+    """A name, the data for `loss`, those for least squares beside it, and the true x."""
     rng = np.random.default_rng(0)
-    clean = blur(truth) + 0.01 * rng.standard_normal(truth.shape)
-    hot = np.where(rng.random(truth.shape) < 0.03, rng.uniform(1, 5, truth.shape), clean)
-    gain = 5 / truth.mean()
-    counts = rng.poisson(gain * blur(truth))
-    yield "3% of hot pixels", "huber", hot, clean, 1.0
-    yield "3% of hot pixels", "cauchy", hot, clean, 1.0
-    yield "Five counts a pixel", "poisson", counts, counts, gain
+    clean = blur(photograph) + 0.01 * rng.standard_normal(photograph.shape)
+    hot = np.where(rng.random(photograph.shape) < 0.03, rng.uniform(1, 5, photograph.shape), clean)
+    gain = 5 / photograph.mean()
+    counts = rng.poisson(gain * blur(photograph))
+    yield "3% of hot pixels", "huber", hot, clean, photograph
+    yield "3% of hot pixels", "cauchy", hot, clean, photograph
+    yield "Five counts a pixel", "poisson", counts, counts, photograph * gain
+    phantom = resize(shepp_logan_phantom(), (len(photograph) // 2,) * 2)
+    phantom *= 5 / phantom.mean()
+    counts = rng.poisson(blur(phantom))
+    yield "The same on a dark field", "poisson", counts, counts, phantom
 
 
 def rows(step=2):
-    truth = camera()[::step, ::step] / 255
     plain = {}
     for penalty in ("smooth", "tv"):
-        for name, loss, b, other, gain in cases(truth):
+        for name, loss, b, other, truth in cases(camera()[::step, ::step] / 255):
             if (penalty, loss) == ("tv", "cauchy"):
                 continue
             options = {"x_shape": truth.shape, "penalty": penalty, "rng": 0}
             if (penalty, name) not in plain:
                 plain[penalty, name] = adjfree.solve(blur, other, **options)
             pair = adjfree.solve(blur, b, loss=loss, **options), plain[penalty, name]
-            errors = [
-                np.linalg.norm(each.x / gain - truth) / np.linalg.norm(truth) for each in pair
-            ]
+            errors = [np.linalg.norm(each.x - truth) / np.linalg.norm(truth) for each in pair]
             yield [
                 name,
                 f"`{loss}`, `{penalty}`",

@@ -99,8 +99,8 @@ class _Barrier:
         decrement, dz, away = -float(gradient @ dx), self.L @ dx, self.sides * dx[self.bounded]
         # From products, since rounding may have left the Gram matrix indefinite.
         slope, curvature = smooth @ dx, norm(problem.A.apply(dx)) ** 2
-        curvature += dx @ ((problem.damp**2 + mu * self.proximal) * dx)
-        curvature += 0.0 if self.parts else problem.strength * (dz @ dz)
+        curvature += float(dx @ ((problem.damp**2 + mu * self.proximal) * dx))
+        curvature += 0.0 if self.parts else problem.strength * norm(dz) ** 2
 
         length = _room(self.distances, away)
         for _ in range(_HALVINGS):

@@ -30,6 +30,7 @@ _LEAST_SCALE = 100  # roundings of a typical datum; a smaller residual is no out
 _FIRST_STEPS = 2  # towards a noise level; few, so that the weights fall before outliers are fitted
 _MOST_CURVATURE = 1.5  # times the parabolas'; with less than twice theirs, a step lowers the loss
 _STRIDE = 30  # iterations of ADMM between points, each of which costs about five more
+_SLOW_GAIN = 0.8  # counts as progress of ADMM, whose slow end is still quicker than rounds
 _HALVINGS = 60  # of a step; it is then lost in rounding
 
 
@@ -127,7 +128,7 @@ class Reweighting(Programme):
         Rounds would each have to solve `tv` anew, and would free or hold only a few of the means
         of empty counts at a time.
         """
-        copy, stall = DataCopy(problem, self.path.point), Stall()
+        copy, stall = DataCopy(problem, self.path.point), Stall(_SLOW_GAIN)
         for count, point in enumerate(admm(problem.plain, self.path.point, _STRIDE, copy), 1):
             self.path.point = point
             yield
