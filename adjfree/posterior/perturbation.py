@@ -28,6 +28,7 @@ _MOST_PROBES = 64  # each costs a solve
 # `tv` and `l1` wipe out small detail, so the simulated truth gets this share of a draw from their
 # density. A whole draw is far rougher than what they are used for, and none leaves a bias unseen.
 _DETAIL = 1 / 3
+_MOST_DETAIL = 2.0  # times what x has kept; a weak penalty has a wide density, but wipes out little
 
 
 class Perturbation:
@@ -91,8 +92,10 @@ class Perturbation:
             return sigma * self._prior.draw(rng)
         L, parts = self._prior.problem.A, len(self._objective.operators)
         vectors = rng.standard_normal(L.shape[0]).reshape(parts, -1)
-        lengths = rng.gamma(parts, 2 * sigma**2 / self._strength, vectors.shape[1])
-        vectors *= _DETAIL * lengths / np.linalg.norm(vectors, axis=0)
+        kept = np.linalg.norm(L.apply(self._units.problem.x).reshape(parts, -1), axis=0).mean()
+        mean = min(_DETAIL * parts * 2 * sigma**2 / self._strength, _MOST_DETAIL * kept or math.inf)
+        lengths = rng.gamma(parts, mean / parts, vectors.shape[1])
+        vectors *= lengths / np.linalg.norm(vectors, axis=0)
         return self._prior.solve(L.adjoint(vectors.ravel()))
 
     def _solve(self, residual: Array, centre: Array | float, loss: Loss | None) -> Array:
