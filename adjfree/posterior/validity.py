@@ -93,8 +93,8 @@ def account(result: Result, solved: SolvedProblem, found: Inference) -> str:
     ]
     if (freedom := found.noise.freedom) < _FEW_DEGREES:
         sentences.append(
-            f"The residual has only {freedom:.2g} degrees of freedom, so sigma and all errors with "
-            f"it are uncertain by {(2 * freedom) ** -0.5:.0%}; pass sigma= if you know it."
+            f"The residual has few degrees of freedom ({freedom:.2g}), so sigma and all errors "
+            f"with it are uncertain by {(2 * freedom) ** -0.5:.0%}; pass sigma= if you know it."
         )
     if isinstance(found.deviation, SampledDeviation):
         sentences.append("Each sample solves a perturbed problem, which is an approximation.")

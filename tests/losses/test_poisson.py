@@ -149,3 +149,9 @@ def test_a_dark_image_converges_without_bounds(penalty, background):
     assert result.converged
     assert (blur(result.x) + background).min() > -1e-3
     assert relative_error(result.x, x) < 0.4
+
+
+def test_no_counts_at_all_give_means_of_zero():
+    matrix = np.array([[1.0, 0, 0, 2, 1]])
+    result = adjfree.solve(matrix.__matmul__, [0.0], 5, loss="poisson", rng=0)
+    assert matrix @ result.x == pytest.approx(0, abs=1e-9)

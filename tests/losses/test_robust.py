@@ -183,3 +183,23 @@ def test_a_resumed_run_keeps_its_scale_and_strength(tmp_path):
 def test_bad_settings_are_named(options, cause):
     with pytest.raises(adjfree.InputError, match=cause):
         adjfree.solve(np.eye(2), [1, 2], **options)
+
+
+def test_cauchy_is_least_squares_for_residuals_far_below_its_scale():
+    matrix, _, b = regression(wild=0.0)
+    result = adjfree.solve_nonlinear(matrix.__matmul__, b, np.zeros(5), loss="cauchy", f_scale=1e12)
+    assert result.converged
+    assert result.x == pytest.approx(np.linalg.lstsq(matrix, b)[0], rel=1e-5)
+
+
+def test_the_automatic_scale_follows_the_unit_of_a_function_that_returns_residuals():
+    matrix, _, b = regression()
+    usual, tiny = (
+        adjfree.solve_nonlinear(
+            lambda x, unit=unit: unit * (matrix @ x - b), 0 * b, np.zeros(5), loss="huber", rng=0
+        )
+        for unit in (1.0, 1e-12)
+    )
+    assert tiny.converged
+    assert tiny.f_scale == pytest.approx(1e-12 * usual.f_scale, rel=0.1, abs=0)
+    assert tiny.x == pytest.approx(usual.x, rel=1e-2)
