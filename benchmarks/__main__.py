@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import scipy
@@ -42,7 +43,8 @@ def main():
     if unknown := set(names) - set(PAGES):
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
     for name in names or PAGES:
-        report = importlib.import_module(f"benchmarks.{name}").report()
+        with patch.dict(os.environ):  # Dask leaves a setting that slows malloc in new processes
+            report = importlib.import_module(f"benchmarks.{name}").report()
         print(report, end="\n\n", flush=True)
         publish(PAGES[name], name, report)
     if not names:

@@ -20,9 +20,11 @@ import scipy.io
 import scipy.sparse
 
 from adjfree.io.reading import read_system
+from benchmarks.common import against
 
 SIZES = (10**6, 10**7)
 REPEATS = 2
+TARGET = 3  # times the peer's time
 
 
 class Format(NamedTuple):
@@ -108,7 +110,7 @@ def report() -> str:
             np.testing.assert_allclose(ours[2], peer[2], rtol=1e-12)
             lines.append(
                 f"| {name} | {entries:,} | `{form.peer_name}` | {ours[0]:.2f} "
-                f"| {ours[0] / peer[0]:.1f} | {ours[3] / peer[3]:.1f} "
+                f"| {against(ours[0] / peer[0], TARGET, digits=1)} | {ours[3] / peer[3]:.1f} "
                 f"| {ours[1] / 1e6:.0f} | {ours[1] / peer[1]:.1f} |"
             )
     return "\n".join(lines)
