@@ -50,6 +50,11 @@ class Objective:
         return bool(self.operators) and self.strength != 0
 
     @property
+    def has_prior(self) -> bool:
+        """Whether damping or a penalty says anything about x."""
+        return bool(self.damp) or self.is_penalised
+
+    @property
     def is_quadratic(self) -> bool:
         return self.quadratic or not self.is_penalised
 

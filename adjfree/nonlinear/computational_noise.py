@@ -21,6 +21,7 @@ _EPSILON = epsilon(np.dtype(float))
 _POINTS, _SAMPLES = 4, 4  # further points on the line; more if fewer differences would be pooled
 _ATTEMPTS, _RESPACING = 5, 30.0
 _LEAP = 1e3  # the most by which a guess at a size grows before it is tested
+HUGE = 1e3  # times the data; such a change of f is what a wrapper returns for a failure
 _AGREEMENT = 4.0  # Moré and Wild's factor between the estimates of successive orders
 VISIBLE = 10.0  # times the noise; a smaller difference may be noise alone
 _WRONG_JVP = 1e-3  # a hundred times the truncation error of the difference that tests it
@@ -97,8 +98,7 @@ class Line:
         for _ in range(_ATTEMPTS):
             values = self._simulator.weighed(self.values(spacing, count))
             is_too_wide, is_too_narrow = True, False
-            # A wrapper may return a huge number for a failure, which is no noise.
-            if is_usable := norm(values[1:] - values[0]) <= _LEAP * data_size:
+            if is_usable := norm(values[1:] - values[0]) <= HUGE * data_size:
                 narrower, found = found, self._read(values, spacing)
                 third, fourth = _deviations(values)[2:4]
                 change = found.slope * spacing

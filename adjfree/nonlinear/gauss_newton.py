@@ -136,7 +136,7 @@ class GaussNewton(Surrogate):
 
     def _take_aim(self, misfit: float) -> None:
         derivatives, objective = self._derivatives, self._state.objective
-        is_regularised = objective.noise_level or objective.is_penalised or objective.damp
+        is_regularised = objective.noise_level or objective.has_prior
         level = objective.noise_level if is_regularised else derivatives.estimated_level()
         is_cautious = not derivatives.is_affine and self._state.dim > _FEW
         self._targets.set_aim(level, misfit, is_cautious=is_cautious)

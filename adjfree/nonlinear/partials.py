@@ -12,7 +12,7 @@ import numpy as np
 from adjfree.core.operator import unit_vectors
 from adjfree.learning.model import Model
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, epsilon, row_norms
-from adjfree.nonlinear.computational_noise import LONGEST_STEP
+from adjfree.nonlinear.computational_noise import HUGE, LONGEST_STEP
 from adjfree.nonlinear.jacobian import RESOLVED, Jacobian, Site, broyden
 from adjfree.nonlinear.simulator import Simulator
 
@@ -160,7 +160,7 @@ class Partials(Jacobian):
             is_good = np.ones(len(pending), bool)
             for offset, change in zip(offsets, changes, strict=True):
                 # A wrapper may return a huge number for a failure, so the other side is tried once.
-                is_huge = row_norms(simulator.weighed(change)) > _LEAP * site.data_size
+                is_huge = row_norms(simulator.weighed(change)) > HUGE * site.data_size
                 is_huge &= (self.column_norms[pending] > 0) & (attempt == 0)
                 failed = np.isnan(change[:, 0]) | is_huge
                 sides = (offset[failed] < 0).astype(int)

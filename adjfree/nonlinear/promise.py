@@ -8,6 +8,7 @@ from adjfree.engine.judging.ending import Ending
 from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.state import RunState
 from adjfree.linalg.arrays import ROUNDING_PEAK, Array, is_finite, norm
+from adjfree.linalg.convex.optimality import GAP_PER_TOLERANCE
 from adjfree.linalg.proposal import Anchor
 from adjfree.nonlinear.computational_noise import LONGEST_STEP, VISIBLE
 from adjfree.nonlinear.differentiation import Differentiation
@@ -17,7 +18,6 @@ from adjfree.nonlinear.simulator import Simulator
 from adjfree.nonlinear.targets import Targets
 from adjfree.nonlinear.trial import Trial
 
-_GAP_PER_GTOL = 50.0  # as `minimise` allows the objective under a penalty that is not quadratic
 # However noisy f is, a gain of the first share is tried, and one of the second is never excused.
 _ALWAYS_TRIED, _NEVER_EXCUSED = 1e-4, 5e-3
 # Of the data: a residual above the first is worth every effort, and above the second it is no fit.
@@ -143,11 +143,7 @@ class Promise:
         if not jacobian.is_whole:
             return "The Jacobian is known in part only; raise max_evals or memory."
         objective, is_noisy = self.state.objective, not self.derivatives.is_only_rounding
-        if (
-            is_noisy
-            and not (objective.damp or objective.is_penalised)
-            and jacobian.resolution() < ROUNDING_PEAK
-        ):
+        if is_noisy and not objective.has_prior and jacobian.resolution() < ROUNDING_PEAK:
             return (
                 "Some combination of the unknowns changes f by less than its noise, so a better "
                 "fit may be hidden. Fix an unknown by its bounds, or give damp= or a penalty."
@@ -168,7 +164,7 @@ class Promise:
 
     def _as_cosine(self, fall: float) -> float:
         """That between the residual and a fit which gains this share, or what stands for it."""
-        return math.sqrt(fall) if self.targets.objective.is_quadratic else fall / _GAP_PER_GTOL
+        return math.sqrt(fall) if self.targets.objective.is_quadratic else fall / GAP_PER_TOLERANCE
 
     @property
     def _fluctuation(self) -> float:

@@ -41,6 +41,9 @@ class Perturbation:
         self._units, problem = approximation, approximation.problem
         self._objective = objective = _on_real_unknowns(objective, approximation)
         self._goal, self._A = Goal(_GTOL, memory, precision=problem.precision), approximation.A
+        self._damped = Matrix(
+            self._A.source, damp=objective.damp, column_norms=self._A.source_norms
+        )
         self._strength = (objective.strength or 0.0) / approximation.strength_unit
         if not objective.is_quadratic:  # R is then of the first degree in x
             self._strength *= math.sqrt(approximation.strength_unit) / approximation.data_unit
@@ -107,8 +110,7 @@ class Perturbation:
             objective, start = replace(objective, bounds=bounds), np.clip(start, *bounds)
         residual = residual - self._A.apply(start - x)
         damped = np.concatenate([residual, -objective.damp * start]) if objective.damp else residual
-        matrix = Matrix(self._A.source, damp=objective.damp, column_norms=self._A.source_norms)
-        (last,) = deque(minimise(objective, matrix, Anchor(start, damped), self._goal), 1)
+        (last,) = deque(minimise(objective, self._damped, Anchor(start, damped), self._goal), 1)
         return np.asarray(last.x - x)
 
 

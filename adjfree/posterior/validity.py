@@ -33,13 +33,12 @@ def usable_problem(result: Result) -> SolvedProblem:
             f"'{result.status.value}' without that, or in an earlier release; solve again"
         )
     objective = solved.objective
-    has_prior = objective.is_penalised or objective.damp > 0
-    if _is_reduced(solved) and not has_prior:
+    if _is_reduced(solved) and not objective.has_prior:
         raise InputError(
             "the run knows A only on a reduced basis, so error bars need a penalty to say how much "
             "x may vary outside it. Solve again with penalty='smooth', or with solver='capture'"
         )
-    if result.status is Status.DISCREPANCY and not has_prior:
+    if result.status is Status.DISCREPANCY and not objective.has_prior:
         raise InputError(
             "the run stopped at noise_level without a penalty, so x is no minimum that error bars "
             "could describe. Solve again with a penalty= such as 'smooth'; or leave noise_level "
@@ -72,8 +71,11 @@ def model_error(solved: SolvedProblem) -> float:
 
 def matrix_precision(solved: SolvedProblem) -> float:
     """The error below which a singular value counts as 0. A penalty leaves none that small."""
-    has_prior = solved.objective.is_penalised or solved.objective.damp
-    return solved.precision if has_prior else max(solved.precision, model_error(solved))
+    return (
+        solved.precision
+        if solved.objective.has_prior
+        else max(solved.precision, model_error(solved))
+    )
 
 
 def check_model_error(solved: SolvedProblem, problem: GaussianProblem, found: Inference) -> None:

@@ -52,7 +52,7 @@ class CornerIterate(Record):
 def note_point(state: RunState, x: Array, residual_norm: float) -> None:
     """For a run that nothing regularises, and that a short budget may end."""
     objective, record = state.objective, state.record(CornerIterate)
-    if objective.noise_level or objective.damp or objective.is_penalised:
+    if objective.noise_level or objective.has_prior:
         return
     product = residual_norm * norm(x)
     if residual_norm <= _EXPLAINED * state.b_norm and product < record.product:

@@ -37,6 +37,12 @@ def keep_as_best(state: RunState) -> None:
         best.data_norm = _data_norm(state)
 
 
+def end_at_corner(state: RunState) -> None:
+    """If later steps have only fitted noise, return the x before them, although it fits less."""
+    if overfitting.return_to_corner(state):
+        state.forget(BestPoint)
+
+
 def run(engine: Engine, method: Callable[[], Ending], save: Callable[[], None] | None) -> Result:
     """Run `method` on the engine. `save` is called once it stops, while the state is whole."""
     signals = engine.state.system.meter.signals
@@ -63,8 +69,8 @@ def _conclude(engine: Engine, ending: Ending) -> Result:
     state = engine.state
     if state.system.meter.left >= 0:
         with suppress(Finished):  # a cluster may have no worker for it
-            if ending.status in _BUDGETS and overfitting.return_to_corner(state):
-                state.forget(BestPoint)
+            if ending.status in _BUDGETS:
+                end_at_corner(state)
             state.refresh(reserved=True)
     return _result(state, engine.judge.final(ending) if state.fresh else ending)
 

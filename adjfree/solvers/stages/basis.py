@@ -154,7 +154,7 @@ def _may_stand_in(state: RunState) -> bool:
 def _is_worth_a_try(state: RunState) -> bool:
     """Only the noise level can be proved without a pass."""
     objective = state.objective
-    ends_at_noise = objective.seeks_noise_level or not (objective.is_penalised or objective.damp)
+    ends_at_noise = objective.seeks_noise_level or not objective.has_prior
     has_begun_passes = {CaptureStage.key, ProbeStage.key, "passes"} & set(state.stages)
     is_welcome = _is_asked_for(state) or (
         state.learning.structure == "auto" and state.dim > _CHEAP_PASS

@@ -13,7 +13,7 @@ from adjfree.engine.judging import overfitting, stationarity
 from adjfree.engine.judging.ending import MODEL_AT_FAULT, Ending
 from adjfree.engine.judging.judge import Evidence
 from adjfree.engine.records import Record
-from adjfree.engine.reporting.outcome import BestPoint
+from adjfree.engine.reporting.outcome import end_at_corner
 from adjfree.engine.state import RunState
 from adjfree.engine.stepping.engine import Engine
 from adjfree.learning.box import MeteredBox
@@ -169,7 +169,7 @@ class OwnTranspose(Learn):
 
 
 def _is_plain(objective: Objective) -> bool:
-    return objective.is_least_squares and not (objective.damp or objective.is_penalised)
+    return objective.is_least_squares and not objective.has_prior
 
 
 def _is_refined_sooner(state: RunState, model: Model, search: Search) -> bool:
@@ -203,8 +203,8 @@ def _use(
         matrix, memory = matrices.from_model(state, model), state.model_room - model.nbytes
         surrogate = LinearSurrogate(engine, matrix, memory, origin(state), model=model)
         if (ending := outer_loop(engine, surrogate)) is not MODEL_AT_FAULT:
-            if ending.status is Status.STALLED and overfitting.return_to_corner(state):
-                state.forget(BestPoint)
+            if ending.status is Status.STALLED:
+                end_at_corner(state)
             return ending
         if not (is_plain or _is_proof_due(engine, is_better_near)):
             if overfitting.is_fitting_noise(state, growth=1):  # bounds alone do not prevent that
